@@ -1,0 +1,1 @@
+"""Reading tables and aligning them to the calendar."""

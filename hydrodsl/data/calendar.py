@@ -1,0 +1,63 @@
+"""The stages and steps of a horizon."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Arrays over (stage, step) are as wide as the longest stage; `exists` marks the steps that each stage has."""
+
+    start: datetime | None
+    stage_edges: NDArray[np.float64]  # hours from the start to each stage, and to the end
+    steps: NDArray[np.int64]  # in each stage
+    discount: NDArray[np.float64]  # each stage's factor on all later cost
+    months: int = 0  # in a stage; 0 where stages have a fixed length
+    nominal_hours: float | None = None
+    cyclic: bool = False
+
+    @property
+    def stages(self) -> int:
+        return len(self.steps)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.stages, int(self.steps.max())
+
+    @cached_property
+    def exists(self) -> NDArray[np.bool_]:
+        return np.arange(self.shape[1]) < self.steps[:, None]
+
+    @cached_property
+    def step_length(self) -> NDArray[np.float64]:
+        """Hours on the calendar that one step of each stage covers."""
+        return np.diff(self.stage_edges) / self.steps
+
+    @cached_property
+    def step_starts(self) -> NDArray[np.float64]:
+        """Hours from the start to each step."""
+        return self.stage_edges[:-1, None] + np.arange(self.shape[1]) * self.step_length[:, None]
+
+    @cached_property
+    def hours(self) -> NDArray[np.float64]:
+        """Hours that each step counts for in energy and cost; 0 where it does not exist."""
+        length = self.step_length if self.nominal_hours is None else self.nominal_hours / self.steps
+        return length[:, None] * self.exists
+
+    def date(self, stage: int) -> datetime:
+        """When a stage starts; `stages` gives the end of the horizon. Needs `start`."""
+        if self.start is None:
+            raise ValueError("the horizon has no start")
+        return self.start + timedelta(seconds=round(3600 * self.stage_edges[stage]))
+
+    def label(self, stage: int) -> str:
+        """A stage as messages name it, counted from 1."""
+        if self.start is None:
+            return f"stage {stage + 1}"
+        return f"{self.date(stage).isoformat(' ', 'minutes').removesuffix(' 00:00')} (stage {stage + 1})"

@@ -1,0 +1,1 @@
+"""The .hydro language: syntax, units, values and diagnostics."""

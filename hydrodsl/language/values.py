@@ -1,0 +1,203 @@
+"""Values: numbers with a dimension that may vary in time or at random.
+
+A value is a small expression tree. Its leaves say where numbers come from, and are laid over a calendar only later, so
+the same value serves any horizon.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from hydrodsl.language.diagnostics import Span, error
+from hydrodsl.language.units import NUMBER, Dimension, describe, one_currency, parse_unit
+
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
+    "+": operator.add,
+    "-": operator.sub,
+    "*": operator.mul,
+    "/": operator.truediv,
+}
+
+
+@dataclass(frozen=True)
+class ByStage:
+    """A list with an entry for each stage: one number, or one for each step."""
+
+    entries: tuple[float | tuple[float, ...], ...]
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Repeating:
+    """`daily([24 numbers])` from midnight, or `monthly([12 numbers])` from January."""
+
+    cycle: str
+    numbers: tuple[float, ...]
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`csv(file, column, option = ...)`. `path` is where `file` was found; `name` is None for a whole table."""
+
+    file: str
+    path: Path
+    name: str | None = None
+    options: tuple[tuple[str, Any], ...] = ()
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class RandomSeries:
+    """One series of a random process."""
+
+    process: str
+    name: str
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Operation:
+    operator: str
+    left: Tree
+    right: Tree
+
+
+Leaf: TypeAlias = ByStage | Repeating | Column | RandomSeries
+Tree: TypeAlias = float | Leaf | Operation
+
+
+@dataclass(frozen=True)
+class Value:
+    """A quantity in base units (MW, h, hm3, t, money). `+ - * /` check the dimensions."""
+
+    tree: Tree
+    dimension: Dimension = NUMBER
+    currency: str | None = None
+    span: Span | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, number: float, unit: str = "") -> Value:
+        """A constant, such as `Value.of(680, "m3/s")`."""
+        parsed = parse_unit(unit, declared=True)
+        return cls(float(number) * parsed.size, parsed.dimension, parsed.currency)
+
+    @property
+    def is_constant(self) -> bool:
+        return isinstance(self.tree, float)
+
+    @property
+    def is_random(self) -> bool:
+        return any(isinstance(leaf, RandomSeries) for leaf in leaves(self.tree))
+
+    @property
+    def is_zero(self) -> bool:
+        return self.tree == 0.0
+
+    @property
+    def is_unlimited(self) -> bool:
+        return self.tree == math.inf
+
+    @property
+    def number(self) -> float:
+        """The constant, in base units."""
+        if not isinstance(self.tree, float):
+            raise error("constant", "this value varies, but a constant is needed", self.span)
+        return self.tree
+
+    def fits(self, wanted: Dimension | str) -> bool:
+        """Whether this has the dimension of `wanted`. A bare 0 and `unlimited` have any."""
+        dimension = parse_unit(wanted, declared=True).dimension if isinstance(wanted, str) else wanted
+        return self.dimension == dimension or (self.dimension == NUMBER and self.tree in (0.0, math.inf, -math.inf))
+
+    def at(self, span: Span | None) -> Value:
+        return replace(self, span=span)
+
+    def combine(self, symbol: str, other: Value | float) -> Value:
+        other = other if isinstance(other, Value) else Value(float(other))
+        currency = one_currency(self.currency, other.currency)
+        tree = _operate(symbol, self.tree, other.tree)
+        return Value(tree, self._dimension_after(symbol, other), currency, self.span or other.span)
+
+    def _dimension_after(self, symbol: str, other: Value) -> Dimension:
+        if symbol in "*/":
+            return OPERATORS[symbol](self.dimension, other.dimension)
+        if other.fits(self.dimension):
+            return self.dimension
+        if self.fits(other.dimension):
+            return other.dimension
+        left, right = describe(self.dimension), describe(other.dimension)
+        action = f"add {right} to {left}" if symbol == "+" else f"subtract {right} from {left}"
+        raise error("dimension", f"cannot {action}", help="give both sides a unit of the same dimension")
+
+    def __add__(self, other: Value | float) -> Value:
+        return self.combine("+", other)
+
+    def __sub__(self, other: Value | float) -> Value:
+        return self.combine("-", other)
+
+    def __mul__(self, other: Value | float) -> Value:
+        return self.combine("*", other)
+
+    def __truediv__(self, other: Value | float) -> Value:
+        return self.combine("/", other)
+
+    def __rsub__(self, other: float) -> Value:
+        return Value(float(other)).combine("-", self)
+
+    def __rtruediv__(self, other: float) -> Value:
+        return Value(float(other)).combine("/", self)
+
+    def __neg__(self) -> Value:
+        return self.combine("*", -1.0)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+
+def _operate(symbol: str, left: Tree, right: Tree) -> Tree:
+    if symbol == "/" and right == 0.0:
+        raise error("arithmetic", "division by zero")
+    if not (isinstance(left, float) and isinstance(right, float)):
+        return left if symbol in "*/" and right == 1.0 else Operation(symbol, left, right)
+    result: float = OPERATORS[symbol](left, right)
+    if math.isnan(result):
+        raise error("arithmetic", "this arithmetic on `unlimited` has no value")
+    if math.isinf(result) and math.isfinite(left) and math.isfinite(right):
+        raise error("arithmetic", "the result is too large to hold", help="write `unlimited` for no limit")
+    return result
+
+
+def leaves(tree: Tree) -> Iterator[Leaf]:
+    if isinstance(tree, Operation):
+        yield from leaves(tree.left)
+        yield from leaves(tree.right)
+    elif not isinstance(tree, float):
+        yield tree
+
+
+def fold(tree: Tree, read: Callable[[Leaf], Any]) -> Any:
+    """Work out the arithmetic, with each leaf replaced by what `read` gives for it."""
+    if isinstance(tree, Operation):
+        return OPERATORS[tree.operator](fold(tree.left, read), fold(tree.right, read))
+    return tree if isinstance(tree, float) else read(tree)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The name of another block."""
+
+    name: str
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Route:
+    """`a -> b -> c`."""
+
+    stops: tuple[Reference, ...]

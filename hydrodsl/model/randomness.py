@@ -1,0 +1,62 @@
+"""What a random process hands to the compiler."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """A Markov chain over the stages.
+
+    `transitions[t, i, j]` is the chance of state j in stage t after state i in the stage before. Only a cyclic horizon
+    uses `transitions[0]`, to go from the last stage to the first.
+    """
+
+    states: Sequence[str]
+    initial: int
+    transitions: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """The outcomes of one stage.
+
+    Each series is an array in base units over (outcome,), or over (outcome, step) if it varies within the stage.
+    `probabilities` is over (outcome,), or over (Markov state, outcome) if the odds depend on the state.
+    """
+
+    series: Mapping[str, NDArray[np.float64]]
+    probabilities: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The years of a record as paths: the outcome and the Markov state of each (year, stage)."""
+
+    years: Sequence[int]
+    outcomes: NDArray[np.int64]
+    states: NDArray[np.int64] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Randomness:
+    """A fitted process: a draw for each stage, a chain, or both.
+
+    Odds by state refer to `chain`, or to the chain of the process named by `given`. `record` is what the process was
+    fitted to, for the report: a variable for each series over (year, stage), with `units` attributes.
+    """
+
+    draws: Sequence[Draw] = ()
+    chain: Chain | None = None
+    given: str | None = None
+    history: History | None = None
+    record: xr.Dataset | None = None

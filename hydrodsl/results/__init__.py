@@ -1,0 +1,1 @@
+"""What a run leaves behind: the policy, the simulation and the report."""

@@ -1,0 +1,1 @@
+"""The ways to solve stage problems during training."""

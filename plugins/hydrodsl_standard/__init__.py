@@ -1,0 +1,1 @@
+"""The built-in kinds. They use the public plugin API alone."""
