@@ -1,0 +1,69 @@
+"""Where the stages of a horizon lie among the periods of a historical record."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime, time, timedelta
+from typing import Literal, NamedTuple
+
+from hydrodsl.plugin import Calendar, period_of
+
+Period = Literal["day", "week", "month"]
+PERIODS_A_YEAR: dict[Period, int] = {"day": 365, "week": 52, "month": 12}
+_USUAL_HOURS: dict[Period, int] = {"day": 24, "week": 7 * 24, "month": 31 * 24}
+
+
+class Share(NamedTuple):
+    """The part of a stage that lies in one period."""
+
+    years_on: int  # from the year in which the stage starts
+    period: int
+    weight: float
+
+
+def stage_period(calendar: Calendar) -> Period:
+    """The longest period that fits in a stage."""
+    if calendar.months:
+        return "month"
+    return "week" if calendar.date(1) - calendar.date(0) >= timedelta(weeks=1) else "day"
+
+
+def coarsest(periods: list[Period]) -> Period:
+    return min(periods, key=PERIODS_A_YEAR.__getitem__)
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """A horizon laid over the periods of the year."""
+
+    calendar: Calendar
+    period: Period
+
+    @property
+    def count(self) -> int:
+        return PERIODS_A_YEAR[self.period]
+
+    def position(self, stage: int) -> int:
+        """The period in which a stage starts, counted on from January of the horizon's first year."""
+        date = self.calendar.date(stage)
+        return (date.year - self.calendar.date(0).year) * self.count + period_of(date, self.period)
+
+    def restart(self) -> int:
+        """The position of the first stage when a cycle comes round: its period, in the year nearest the cycle's end."""
+        first, last, end = (self.position(stage) for stage in (0, self.calendar.stages - 1, self.calendar.stages))
+        nearest = first + round((end - first) / self.count) * self.count
+        return nearest if nearest >= last else nearest + self.count
+
+    def shares(self, stage: int) -> tuple[Share, ...]:
+        """The period of the stage's start; or, where stages are longer than a period, each that the stage covers."""
+        start, end = self.calendar.date(stage), self.calendar.date(stage + 1)
+        if end - start <= timedelta(hours=_USUAL_HOURS[self.period]):
+            return (Share(0, period_of(start, self.period), 1.0),)
+        covered: dict[tuple[int, int], timedelta] = defaultdict(timedelta)
+        moment = start
+        while moment < end:
+            until = min(end, datetime.combine(moment.date() + timedelta(days=1), time(), moment.tzinfo))
+            covered[moment.year - start.year, period_of(moment, self.period)] += until - moment
+            moment = until
+        return tuple(Share(*place, length / (end - start)) for place, length in covered.items())
