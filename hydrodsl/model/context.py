@@ -1,0 +1,217 @@
+"""What a block can ask about the rest of its model: the calendar, other blocks, and the numbers behind a value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from hydrodsl.data.calendar import Calendar
+from hydrodsl.language import limits
+from hydrodsl.language.diagnostics import ModelError, Problems, did_you_mean, error
+from hydrodsl.language.values import OPERATORS, Column, Leaf, Operation, RandomSeries, Reference, Tree, Value, leaves
+from hydrodsl.model.contracts import Block, Process
+from hydrodsl.model.fields import Fields
+from hydrodsl.model.fitting import check_randomness
+from hydrodsl.model.randomness import Chain, Randomness
+from hydrodsl.model.registry import blame, kind_of
+
+if TYPE_CHECKING:
+    from hydrodsl.data.records import Record
+    from hydrodsl.data.sources import Tables
+
+B = TypeVar("B", bound=Block)
+_FINEST_FIRST = ("day", "week", "month")
+
+
+class Context:
+    """`broken` names blocks whose errors have been reported: asking for one fails without another message."""
+
+    def __init__(
+        self,
+        calendar: Calendar,
+        blocks: Mapping[str, Block],
+        problems: Problems | None = None,
+        broken: Collection[str] = (),
+    ) -> None:
+        self.calendar = calendar
+        self.blocks = blocks
+        self.problems = problems or Problems()
+        self._broken = broken
+        self._aligned: dict[Leaf, np.ndarray] = {}
+        self._fitted: dict[str, Randomness | ModelError] = {}
+
+    @cached_property
+    def _tables(self) -> Tables:
+        from hydrodsl.data.sources import Tables
+
+        return Tables(self.problems)
+
+    def find(self, reference: Reference, kind: type[B]) -> B:
+        """The block that a reference names, which must be of `kind`."""
+        if reference.name in self._broken:
+            raise ModelError()
+        block = self.blocks.get(reference.name)
+        if isinstance(block, kind):
+            return block
+        advice = did_you_mean(reference.name, (other.name for other in self.all(kind)))
+        if block is None:
+            raise error("unknown-name", f"unknown name `{reference.name}`", reference.span, advice)
+        message = f"`{block.name}` is of the kind `{kind_of(block)}`, but a `{kind_of(kind)}` is needed here"
+        raise error("wrong-kind", message, reference.span, advice)
+
+    def all(self, kind: type[B]) -> list[B]:
+        """Every block of a kind, by name."""
+        return [block for block in self.blocks.values() if isinstance(block, kind)]
+
+    def warn(self, block: Fields, field: str | None, message: str, help: str | None = None) -> None:
+        """Note something that is legal but probably wrong."""
+        found = block.error(field, message, help).diagnostics[0]
+        self.problems.warn("suspect", found.message, found.span, help)
+
+    def array(self, value: Value) -> np.ndarray:
+        """A value that is not random, over (stage, step), or (stage, 1) if it is constant within each stage."""
+        if value.is_random:
+            raise error("random", "this value cannot be random", value.span, "give a constant, a list or data")
+        numbers = _compute(value.tree, self._align)
+        numbers = np.broadcast_to(numbers, (self.calendar.stages, np.shape(numbers)[1] if np.ndim(numbers) else 1))
+        if (undefined := np.isnan(numbers)).any():
+            raise _no_value(value, self.moment(undefined))
+        return numbers.copy()
+
+    def outcomes(self, value: Value, stage: int) -> np.ndarray:
+        """A value in one stage, over (outcome of each process that it uses, in order of name..., step or 1)."""
+        return self._outcomes_by_stage(value)(stage)
+
+    def extremes(self, value: Value) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest of a value over all outcomes, each shaped as by `array`."""
+        if not value.is_random:
+            return self.array(value), self.array(value)
+        if self.is_endogenous(value):
+            return np.full((self.calendar.stages, 1), -np.inf), np.full((self.calendar.stages, 1), np.inf)
+        in_stage = self._outcomes_by_stage(value)
+        least, greatest = [], []
+        for stage in range(self.calendar.stages):
+            numbers = in_stage(stage)
+            numbers = numbers.reshape(-1, numbers.shape[-1])
+            least.append(numbers.min(axis=0))
+            greatest.append(numbers.max(axis=0))
+        width = max(map(len, least))
+        return np.array([_widened(row, width) for row in least]), np.array([_widened(row, width) for row in greatest])
+
+    def is_endogenous(self, value: Value) -> bool:
+        """Whether a value uses a series that its process does not draw, but publishes when it is built."""
+        return not all(self._is_drawn(leaf) for leaf in leaves(value.tree) if isinstance(leaf, RandomSeries))
+
+    def record(self, value: Value) -> Record:
+        """Arithmetic on historical records, in their coarsest period. A year that any of them lacks is a gap."""
+        from hydrodsl.data.records import Record
+
+        columns = [leaf for leaf in leaves(value.tree) if isinstance(leaf, Column)]
+        if not columns or len(columns) != len(list(leaves(value.tree))):
+            advice = 'give a column of a table of past years, such as `csv("inflows.csv", "river") m3/s`'
+            raise error("record", "a historical record is needed here", value.span, advice)
+        records: dict[Leaf, Record] = {column: self._tables.record(column) for column in columns}
+        period = max((record.period for record in records.values()), key=_FINEST_FIRST.index)
+        years = np.arange(min(r.years[0] for r in records.values()), max(r.years[-1] for r in records.values()) + 1)
+        tables = {}
+        for column, record in records.items():
+            record = record if record.period == period else record.coarsened(period)
+            tables[column] = np.full((len(years), record.values.shape[1]), np.nan)
+            tables[column][record.years - years[0]] = record.values
+        numbers = _compute(value.tree, tables.__getitem__)
+        undefined = ~np.isfinite(numbers) & ~np.isnan(list(tables.values())).any(axis=0)
+        if undefined.any():
+            year, index = np.argwhere(undefined)[0]
+            raise _no_value(value, f"{period} {index + 1} of {years[year]}")
+        return Record(period, years, numbers)
+
+    def randomness(self, process: str) -> Randomness:
+        """What a process fitted. It is fitted once, and the result is checked."""
+        if process not in self._fitted:
+            block = self.find(Reference(process), Process)  # type: ignore[type-abstract]
+            self._fitted[process] = block.error(None, f"`{process}` depends on itself")
+            try:
+                with blame(block):
+                    fitted = block.fit(self)
+                    check_randomness(block, fitted, self.calendar, self._chain_of)
+                self._fitted[process] = fitted
+            except ModelError as failure:
+                self._fitted[process] = failure
+        known = self._fitted[process]
+        if isinstance(known, ModelError):
+            raise ModelError(*known.diagnostics)
+        return known
+
+    def moment(self, marked: np.ndarray) -> str:
+        """The first marked place of an array over (stage, step or 1), as messages name it."""
+        stage, step = (int(index) for index in np.argwhere(marked)[0])
+        return self.calendar.label(stage) + (f", step {step + 1}" if marked.shape[1] > 1 else "")
+
+    def _chain_of(self, process: str) -> Chain | None:
+        return self.randomness(process).chain
+
+    def _align(self, leaf: Any) -> np.ndarray:
+        if leaf not in self._aligned:
+            self._aligned[leaf] = self._tables.align(leaf, self.calendar)
+        return self._aligned[leaf]
+
+    def _is_drawn(self, series: RandomSeries) -> bool:
+        process = self.find(Reference(series.process, series.span), Process)  # type: ignore[type-abstract]
+        draws = self.randomness(series.process).draws
+        if len(draws) and series.name in draws[0].series:
+            return True
+        process[series.name]  # raises unless it is on offer
+        return False
+
+    def _outcomes_by_stage(self, value: Value) -> Callable[[int], np.ndarray]:
+        if self.is_endogenous(value):
+            raise error("random", "this value is worked out in the solve, so it cannot be used here", value.span)
+        used = list(leaves(value.tree))
+        processes = sorted({leaf.process for leaf in used if isinstance(leaf, RandomSeries)})
+        # By identity, since a long list would be hashed again in every stage.
+        traces = {id(leaf): self._align(leaf) for leaf in used if not isinstance(leaf, RandomSeries)}
+
+        def read(leaf: Leaf, stage: int) -> np.ndarray:
+            if not isinstance(leaf, RandomSeries):
+                return traces[id(leaf)][stage]
+            drawn = np.asarray(self.randomness(leaf.process).draws[stage].series[leaf.name], dtype=float)
+            drawn = drawn.reshape(len(drawn), -1)
+            drawn = _widened(drawn, self.calendar.shape[1]) if drawn.shape[1] > 1 else drawn
+            return drawn.reshape(*(len(drawn) if name == leaf.process else 1 for name in processes), -1)
+
+        def in_stage(stage: int) -> np.ndarray:
+            parts = {id(leaf): read(leaf, stage) for leaf in used}
+            size = math.prod(np.broadcast_shapes(*(part.shape for part in parts.values())))
+            if size > limits.JOINT_OUTCOMES:
+                message = f"this value takes {size:,} numbers in one stage; the limit is {limits.JOINT_OUTCOMES:,}"
+                raise error("too-large", message, value.span, "use fewer outcomes, or put the series in one process")
+            numbers = np.atleast_1d(_compute(value.tree, lambda leaf: parts[id(leaf)]))
+            if np.isnan(numbers).any():
+                raise _no_value(value, self.calendar.label(stage))
+            return numbers
+
+        return in_stage
+
+
+def _widened(numbers: np.ndarray, width: int) -> np.ndarray:
+    """Steps that do not exist repeat the last one."""
+    return numbers[..., np.minimum(np.arange(width), numbers.shape[-1] - 1)]
+
+
+def _compute(tree: Tree, read: Callable[[Leaf], np.ndarray]) -> Any:
+    """Work out the arithmetic. Division by zero and overflow give NaN, so infinity always stems from `unlimited`."""
+    if not isinstance(tree, Operation):
+        return np.float64(tree) if isinstance(tree, float) else read(tree)
+    left, right = _compute(tree.left, read), _compute(tree.right, read)
+    with np.errstate(all="ignore"):
+        result = OPERATORS[tree.operator](left, right)
+    return np.where(np.isinf(result) & np.isfinite(left) & np.isfinite(right), np.nan, result)
+
+
+def _no_value(value: Value, when: str) -> ModelError:
+    advice = "look for a division by zero, or for `unlimited` times 0 or minus itself"
+    return error("arithmetic", f"this arithmetic has no finite value in {when}", value.span, advice)

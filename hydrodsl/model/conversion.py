@@ -1,0 +1,182 @@
+"""From a language value to what a field's annotation asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import date, datetime
+from typing import Any, Literal, get_args, get_origin
+
+from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from hydrodsl.language.formulas import Comparison, Formula
+from hydrodsl.language.values import Reference, Route, Value
+from hydrodsl.model.declarations import Declaration, alternatives, declarations
+
+# For each simple annotation: the language value that it takes, and what messages call it.
+_SIMPLE: dict[Any, tuple[type, str]] = {
+    Value: (Value, "a number"),
+    float: (Value, "a number"),
+    int: (Value, "a whole number"),
+    bool: (bool, "`true` or `false`"),
+    str: (str, "text in quotes"),
+    date: (date, "a date such as 2018-01-01"),
+    datetime: (date, "a date such as 2018-01-01"),
+    Reference: (Reference, "the name of a block"),
+    Route: (Route, "a path such as `upper -> lower`"),
+    Comparison: (Comparison, "a comparison such as `a.power + b.power <= 400 MW`"),
+    type(None): (type(None), ""),
+}
+
+
+def is_record(annotation: Any) -> bool:
+    return isinstance(annotation, type) and hasattr(annotation, "from_entries")
+
+
+def container_of(annotation: Any) -> Any:
+    return get_origin(annotation) or annotation
+
+
+def content_of(annotation: Any) -> Any:
+    """X, of `list[X]` or `dict[str, X]`."""
+    return (get_args(annotation) or (Any,))[-1]
+
+
+def is_supported(annotation: Any) -> bool:
+    """Whether a file can give a value of this type."""
+    return all(
+        is_supported(content_of(arm))
+        if container_of(arm) in (list, dict)
+        else arm is Any or arm in _SIMPLE or get_origin(arm) is Literal or is_record(arm)
+        for arm in alternatives(annotation)
+    )
+
+
+def gather(steps: Iterable[Callable[[], Any]]) -> list[Any]:
+    """The results of all the steps, or one error with the diagnostics of all that failed."""
+    results, failures = [], []
+    for step in steps:
+        try:
+            results.append(step())
+        except ModelError as failure:
+            failures.append(failure)
+    if failures:
+        raise ModelError(*(diagnostic for failure in failures for diagnostic in failure.diagnostics))
+    return results
+
+
+def convert(given: Any, annotation: Any, declared: Declaration, span: Span | None) -> Any:
+    if given is BROKEN:
+        raise ModelError()
+    arm = _choose(given, alternatives(annotation), declared, span)
+    if isinstance(given, list):
+        return _varying(given, declared, span) if arm is Value else _list(given, content_of(arm), declared, span)
+    if isinstance(given, dict):
+        entries = given if isinstance(given, Entries) else Entries(given, span)
+        if is_record(arm):
+            return arm.from_entries(entries, f"`{declared.spelling}`")
+        return _record(entries, content_of(arm), declared, span)
+    if isinstance(given, Value):
+        return _number(given, arm, declared, span)
+    if get_origin(arm) is Literal and given not in get_args(arm):
+        advice = did_you_mean(str(given), map(str, get_args(arm)))
+        raise error("choice", f'`{declared.spelling}` must be {_wanted(arm)}, not "{given}"', span, advice)
+    if arm is datetime and not isinstance(given, datetime):
+        return datetime(given.year, given.month, given.day)
+    return given
+
+
+def _choose(given: Any, arms: list[Any], declared: Declaration, span: Span | None) -> Any:
+    """The arm that the value's shape fits: all the way down if any does, else on the outside."""
+    if len(arms) > 1:
+        for arm in sorted(arms, key=lambda arm: arm is Value and isinstance(given, list)):
+            if _fits(given, arm, deep=True):
+                return arm
+    for arm in sorted(arms, key=lambda arm: arm is Value):
+        if _fits(given, arm, deep=False):
+            return arm
+    raise _wrong_shape(given, arms, declared, span)
+
+
+def _fits(given: Any, arm: Any, deep: bool) -> bool:
+    if arm is Any:
+        return not isinstance(given, Formula | Comparison)
+    if is_record(arm):
+        spellings = {name for declared in declarations(arm) for name in (declared.name, declared.spelling)}
+        return isinstance(given, arm) or (isinstance(given, dict) and (not deep or given.keys() <= spellings))
+    if get_origin(arm) is Literal:
+        return isinstance(given, str) and (not deep or given in get_args(arm))
+    if arm is Value and isinstance(given, list):
+        return not deep or all(isinstance(item, Value | list) for item in given)
+    if container_of(arm) in (list, dict):
+        if not isinstance(given, container_of(arm)):
+            return False
+        inner = alternatives(content_of(arm))
+        parts = given.values() if isinstance(given, dict) else given
+        return not deep or all(any(_fits(part, option, deep) for option in inner) for part in parts)
+    if deep and arm in (float, int) and isinstance(given, Value):
+        return given.is_constant and (arm is float or given.number.is_integer())
+    return arm in _SIMPLE and isinstance(given, _SIMPLE[arm][0])
+
+
+def _wanted(arm: Any) -> str:
+    if get_origin(arm) is Literal:
+        return " or ".join(f'"{choice}"' for choice in get_args(arm))
+    if is_record(arm):
+        return "a record { " + ", ".join(f"{declared.spelling} = ..." for declared in declarations(arm)) + " }"
+    containers = {list: "a list [ ... ]", dict: "a record { name = ... }"}
+    return containers.get(container_of(arm)) or _SIMPLE.get(arm, (None, "a value"))[1]
+
+
+def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span | None) -> ModelError:
+    if isinstance(given, Formula) and Comparison not in arms:
+        term = given.terms[0]
+        message = f"`{declared.spelling}` cannot use `{term.component}.{term.quantity}`: it is not a random series"
+        advice = "what a component does is decided in the solve, so it may stand only in a rule's comparison"
+        return error("formula", message, term.span or span, advice)
+    wanted = " or ".join(dict.fromkeys(filter(None, map(_wanted, arms))))
+    mend = None
+    if isinstance(given, str) and any(arm in _SIMPLE for arm in arms):
+        mend = "remove the quotes"
+    elif isinstance(given, Reference) and any(_fits("", arm, deep=False) for arm in arms):
+        mend = f'write "{given.name}"'
+    return ModelError(
+        Diagnostic("type", f"`{declared.spelling}` takes {wanted} here, not {shape_of(given)}", span, mend)
+    )
+
+
+def _list(given: list[Any], content: Any, declared: Declaration, span: Span | None) -> Items:
+    placed = list(placed_items(given, span))
+    items = gather(lambda part=part: convert(part[0], content, declared, part[1]) for part in placed)  # type: ignore[misc]
+    return Items(items, (place for _, place in placed), span)
+
+
+def _record(given: Entries, content: Any, declared: Declaration, span: Span | None) -> Entries:
+    values = gather(lambda key=key: convert(given[key], content, declared, given.spans.get(key, span)) for key in given)  # type: ignore[misc]
+    record = Entries(dict(zip(given, values, strict=True)), span)
+    record.spans, record.key_spans = given.spans, given.key_spans
+    return record
+
+
+def _varying(given: list[Any], declared: Declaration, span: Span | None) -> Value:
+    value = _number(numbers_of(given, span), Value, declared, span)
+    for item, place in placed_items(given, span):
+        for step, step_place in placed_items(item, place) if isinstance(item, list) else [(item, place)]:
+            declared.check_number(step.number, value, step_place)
+    return value
+
+
+def _number(value: Value, arm: Any, declared: Declaration, span: Span | None) -> Any:
+    if arm is not Any or declared.units:
+        declared.check_dimension(value, span)
+    if value.is_constant:
+        declared.check_number(value.number, value, span)
+    elif declared.constant or arm in (float, int):
+        raise error("constant", f"`{declared.spelling}` must be a constant, but this varies", span, "give one number")
+    if arm is int and not value.number.is_integer():
+        raise error("type", f"`{declared.spelling}` must be a whole number, not {value.number:.10g}", span)
+    if arm in (float, int):
+        return arm(value.number)
+    allowed = declared.dimensions
+    dimension = allowed[0] if len(allowed) == 1 and declared.units else value.dimension
+    return replace(value, dimension=dimension, span=span or value.span)

@@ -1,0 +1,177 @@
+"""What a kind says about each of its fields, and the checks of a number against that."""
+
+from __future__ import annotations
+
+import math
+import operator
+import types
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Annotated, Any, Union, get_args, get_origin
+
+import pydantic
+from pydantic_core import core_schema
+
+from hydrodsl.language.diagnostics import ModelError, Span, error
+from hydrodsl.language.units import NUMBER, Dimension, describe, parse_unit, usual_unit
+from hydrodsl.language.values import Value
+
+_REQUIRED: Any = object()
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """One field. `units` is empty for a plain number and `("*",)` for any dimension. Numbers are in base units."""
+
+    name: str = ""
+    spelling: str = ""
+    type: Any = Any
+    units: tuple[str, ...] = ()
+    required: bool = True
+    default: Any = None
+    description: str = ""
+    at_least: float | None = None
+    above: float | None = None
+    at_most: float | None = None
+    unlimited: bool = False
+    constant: bool = False
+    start: bool = False
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        # Values are converted before pydantic sees them, so that errors keep their places.
+        return core_schema.any_schema()
+
+    @property
+    def dimensions(self) -> tuple[Dimension, ...]:
+        """The dimensions allowed; none stands for any."""
+        if "*" in self.units:
+            return ()
+        return tuple(parse_unit(unit, declared=True).dimension for unit in self.units or ("",))
+
+    def limits(self) -> Iterator[tuple[str, float, Any]]:
+        """Each limit: its words, its number, and the test that a number which breaks it passes."""
+        for words, limit, breaks in (
+            ("at least", self.at_least, operator.lt),
+            ("above", self.above, operator.le),
+            ("at most", self.at_most, operator.gt),
+        ):
+            if limit is not None:
+                yield words, limit, breaks
+
+    def show(self, number: float, like: Value) -> str:
+        """A number with the dimension of `like`, in this field's own unit."""
+        if math.isinf(number):
+            return "unlimited" if number > 0 else "-unlimited"
+        own = (unit for unit in self.units if unit != "*" and like.fits(unit))
+        unit = next(own, None) or usual_unit(like.dimension)
+        size = parse_unit(unit, declared=True).size
+        return f"{number / size:.10g} {unit.replace('money', like.currency or 'USD')}".strip()
+
+    def check_dimension(self, value: Value, span: Span | None) -> None:
+        allowed = self.dimensions
+        if not allowed or any(value.fits(dimension) for dimension in allowed):
+            return
+        currency = value.currency or "USD"
+        wanted = " or ".join(describe(dimension, currency) for dimension in allowed)
+        if value.dimension == NUMBER:
+            written = f"{value.number:.10g}" if value.is_constant else "..."
+            advice = f"write its unit after it, as in `{written} {self.units[0].replace('money', currency)}`"
+            raise error("missing-unit", f"`{self.spelling}` needs a unit: it is {wanted}", span, advice)
+        message = f"`{self.spelling}` must be {wanted}, but this is {describe(value.dimension, currency)}"
+        raise error("dimension", message, span, "remove the unit" if allowed == (NUMBER,) else "check the unit")
+
+    def check_number(self, number: float, like: Value, span: Span | None, when: str = "") -> None:
+        if math.isnan(number):
+            raise error("limit", f"`{self.spelling}` is not a number{when}", span)
+        for words, limit, breaks in self.limits():
+            if breaks(number, limit):
+                raise self._broken_limit(f"{words} {self.show(limit, like)}", number, like, span, when)
+        if math.isinf(number) and not self.unlimited:
+            raise error("limit", f"`{self.spelling}` cannot be unlimited{when}", span, "give a finite number")
+
+    def _broken_limit(self, limit: str, number: float, like: Value, span: Span | None, when: str) -> ModelError:
+        forgot_percent = "%" in self.units and like.dimension == NUMBER and 1 < number <= 100
+        advice = f"for a percentage write `{number:.10g} %`" if forgot_percent else None
+        message = f"`{self.spelling}` must be {limit}, but is {self.show(number, like)}{when}"
+        return error("limit", message, span, advice)
+
+
+def field(
+    description: str,
+    unit: str | tuple[str, ...] | None = None,
+    *,
+    default: Any = _REQUIRED,
+    at_least: float | None = None,
+    above: float | None = None,
+    at_most: float | None = None,
+    unlimited: bool = False,
+    constant: bool = False,
+    start: bool = False,
+    spelling: str | None = None,
+) -> Any:
+    """Declare a field. Its annotation says what it takes.
+
+    `unit` is a unit such as "money/MWh", several alternatives, "*" for any dimension, or None for a plain number.
+    The default and the limits are in base units. `unlimited` allows infinity, and `constant` refuses a `Value` that
+    varies. `start` marks a starting condition, which may change when a saved policy is run again. `spelling` is the
+    name in files, where Python cannot use it.
+    """
+    required = default is _REQUIRED
+    info: Any = pydantic.Field(... if required else default, description=description)
+    declaration = Declaration(
+        spelling=spelling or "",
+        units=(unit,) if isinstance(unit, str) else tuple(unit or ()),
+        description=description,
+        at_least=at_least,
+        above=above,
+        at_most=at_most,
+        unlimited=unlimited,
+        constant=constant,
+        start=start,
+    )
+    info.metadata.append(declaration)
+    return info
+
+
+def declarations(cls: type[pydantic.BaseModel]) -> list[Declaration]:
+    """The fields that a file may give, in the order of the class. A block's name is not one of them."""
+    return list(_declarations(cls))
+
+
+@cache
+def _declarations(cls: type[pydantic.BaseModel]) -> tuple[Declaration, ...]:
+    cls.model_rebuild()
+    found = []
+    for name, info in cls.model_fields.items():
+        declared = next((entry for entry in info.metadata if isinstance(entry, Declaration)), None)
+        if declared is None and name == "name":
+            continue
+        declared = declared or Declaration(description=info.description or "")
+        declared = replace(declared, name=name, spelling=declared.spelling or name, type=info.annotation)
+        if not info.is_required():
+            default = _typed_default(declared, info.get_default(call_default_factory=True))
+            declared = replace(declared, required=False, default=default)
+        found.append(declared)
+    return tuple(found)
+
+
+def _typed_default(declared: Declaration, default: Any) -> Any:
+    arms = alternatives(declared.type)
+    if isinstance(default, bool) or not isinstance(default, int | float) or int in arms:
+        return default
+    if Value not in arms or float in arms:
+        return float(default)
+    # Where several dimensions are allowed, a bare 0 or `unlimited` goes with any of them.
+    allowed = declared.dimensions
+    settled = len(allowed) == 1 or (allowed and default not in (0, math.inf))
+    return Value(float(default), allowed[0] if settled else NUMBER)
+
+
+def alternatives(annotation: Any) -> list[Any]:
+    """The arms of a union, or the annotation alone."""
+    if get_origin(annotation) is Annotated:
+        return alternatives(get_args(annotation)[0])
+    if get_origin(annotation) in (Union, types.UnionType):
+        return [arm for part in get_args(annotation) for arm in alternatives(part)]
+    return [annotation]
