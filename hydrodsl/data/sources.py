@@ -1,0 +1,186 @@
+"""The one way in to users' data: lists, patterns and tables, as arrays over a calendar or as historical records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hydrodsl.data.calendar import Calendar
+from hydrodsl.data.files import read_sheets
+from hydrodsl.data.history import record_of
+from hydrodsl.data.layouts import Roles, only_value_column, period_columns, time_columns, year_column
+from hydrodsl.data.numbers import read_numbers
+from hydrodsl.data.options import Options, options_of
+from hydrodsl.data.records import Record
+from hydrodsl.data.series import NO_CELL, Series
+from hydrodsl.data.sheets import Sheet
+from hydrodsl.data.stamps import read_part
+from hydrodsl.data.steps import Numbers, align_list, align_repeating
+from hydrodsl.data.table import Table, choose_sheet, find_header, table_of
+from hydrodsl.data.timelines import Timeline, check_duplicates, monthly, timeline_of, weekly
+from hydrodsl.data.traces import align_trace
+from hydrodsl.data.undated import align_undated
+from hydrodsl.data.words import counted
+from hydrodsl.data.zones import offset_text
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
+from hydrodsl.language.values import ByStage, Column, Repeating
+
+_USUAL_GAP_MARKS = (-999, -999.9, -9999, -99999)
+_FOR_DATES = ("dates", "weeks", "stamps", "interval", "timezone", "shift", "use_year", "leap_day")
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """What a call finds in its file."""
+
+    table: Table
+    columns: list[int]
+    values: Numbers
+    roles: Roles
+    timeline: Timeline | None
+
+    def series(self, timeline: Timeline, shift: int) -> Series:
+        series = Series.on(timeline, self.table, self.columns, self.values)
+        return replace(series, edges=series.edges + shift)
+
+
+class Tables:
+    """Reads each file once. Errors are raised as ModelError; warnings go to `problems`."""
+
+    def __init__(self, problems: Problems) -> None:
+        self._problems = problems
+        self._sheets: dict[tuple[Any, ...], list[Sheet]] = {}
+        self._tables: dict[tuple[Sheet, int | None], Table] = {}
+        self._timelines: dict[tuple[Any, ...], Timeline | None] = {}
+        self._readings: dict[Column, _Reading] = {}
+        self._clocks: dict[int | None, str] = {}  # offset from UTC, to the first file on that clock
+
+    def align(self, leaf: ByStage | Repeating | Column, calendar: Calendar) -> Numbers:
+        """Numbers over (stage, step), or (stage, 1) where each stage is constant. Missing steps repeat the last."""
+        with self._reporting(leaf.span) as problems:
+            if isinstance(leaf, ByStage):
+                return align_list(leaf, calendar)
+            if isinstance(leaf, Repeating):
+                return align_repeating(leaf, calendar)
+            options = options_of(leaf)
+            found = self._read(leaf, options, problems)
+            if found.timeline is None:
+                _refuse_unused(options, _FOR_DATES, f"no dates were found in {leaf.file}")
+                return align_undated(
+                    found.table, found.columns[0], found.values, found.roles, calendar, options, problems
+                )
+            _refuse_unused(options, ("rows",), f"{leaf.file} has dates; `time = false` ignores them")
+            self._check_clock(leaf.file, found.timeline, options, problems)
+            return align_trace(found.series(found.timeline, options.shift), calendar, options, problems)
+
+    def record(self, column: Column) -> Record:
+        """A table by year and week, by year and month, by date, or with a row a year."""
+        with self._reporting(column.span) as problems:
+            options = options_of(column)
+            _refuse_unused(options, ("use_year", "rows", "leap_day"), "this is a historical record")
+            found = self._read(column, options, problems)
+            if found.timeline is None:
+                message = f"{column.file} is no historical record: no dates or years were found in it"
+                mend = 'name the columns, as in `year = "NAME", week = "NAME"`, or `month`, or `time`'
+                raise error("data-record", message, found.table.header_span(), mend)
+            return record_of(found.series(found.timeline, options.shift), found.timeline.period, options, problems)
+
+    @contextmanager
+    def _reporting(self, call: Span | None) -> Iterator[Problems]:
+        """Ties each message to the call in the model, beside the row that it may name."""
+        problems = Problems()
+        try:
+            yield problems
+        except ModelError as failure:
+            raise ModelError(*(_tied(diagnostic, call) for diagnostic in failure.diagnostics)) from None
+        for warning in problems.warnings:
+            self._problems.add(_tied(warning, call))
+
+    def _read(self, call: Column, options: Options, problems: Problems) -> _Reading:
+        if call not in self._readings:
+            table = self._table(call, options)
+            periods = period_columns(table) if call.name is None else None
+            found = _read_wide(table, periods, options) if periods else self._read_long(table, call.name, options)
+            _warn_of_gap_marks(found, options, problems)
+            self._readings[call] = found
+        return self._readings[call]
+
+    def _table(self, call: Column, options: Options) -> Table:
+        key = (call.path, options.encoding, options.separator, options.header)
+        if key not in self._sheets:
+            self._sheets[key] = read_sheets(call, options)
+        sheet = choose_sheet(self._sheets[key], options.sheet, call.name, call.file)
+        header = find_header(sheet, options.header, call.name or options.year)
+        if (sheet, header) not in self._tables:
+            self._tables[sheet, header] = table_of(sheet, header, call.name)
+            for warning in self._tables[sheet, header].warnings:
+                self._problems.add(_tied(warning, call.span))
+        return self._tables[sheet, header]
+
+    def _read_long(self, table: Table, name: str | None, options: Options) -> _Reading:
+        column = None if name is None else table.index(name)
+        roles = time_columns(table, options, column)
+        column = only_value_column(table, roles) if column is None else column
+        key = (table, tuple(roles.items()), options)
+        if key not in self._timelines:
+            self._timelines[key] = timeline_of(table, roles, options)
+        return _Reading(table, [column], read_numbers(table, [column], options), roles, self._timelines[key])
+
+    def _check_clock(self, file: str, timeline: Timeline, options: Options, problems: Problems) -> None:
+        """The horizon has one clock, so its tables must agree on it."""
+        if timeline.period != "day" or timeline.edges[1] - timeline.edges[0] == 86_400:
+            return
+        offset = None if timeline.offset is None else timeline.offset + options.shift
+        mend = 'give the horizon\'s zone to each table with offsets, as in `timezone = "-03:00"`'
+        for other, other_file in self._clocks.items():
+            if offset is not None and other is not None and offset != other:
+                message = f"{file} keeps UTC{offset_text(offset)}, but {other_file} keeps UTC{offset_text(other)}"
+                raise error("data-clock", message, help=mend)
+        if offset is None or options.timezone is None or offset:
+            self._clocks.setdefault(offset, file)
+        if {0, None} <= self._clocks.keys() and self._clocks[offset if offset in (0, None) else 0] == file:
+            message = f"{self._clocks[0]} keeps UTC, and {self._clocks[None]} names no zone: both are taken as written"
+            problems.warn("data-clock", message, help=mend)
+
+
+def _read_wide(table: Table, periods: list[int], options: Options) -> _Reading:
+    """A row a year, and a column a month or a week."""
+    column = year_column(table, options, periods)
+    values = read_numbers(table, periods, options)
+    years = np.repeat(read_part(table, column, "year"), len(periods))
+    numbers = np.tile(np.arange(1, len(periods) + 1), len(table.rows))
+    if len(periods) == 12:
+        timeline = monthly(years, numbers)
+    else:
+        # An empty week 53 is a year that has none, not a gap.
+        absent = (numbers == 53) & np.isnan(values)
+        timeline = weekly(table, years, np.where(absent, 52, numbers), options, len(periods))
+        timeline = replace(timeline, slots=np.where(absent, NO_CELL, timeline.slots))
+    check_duplicates(table, timeline.slots[:: len(periods)], timeline.edges, column)
+    return _Reading(table, periods, values, {"year": column}, timeline)
+
+
+def _warn_of_gap_marks(found: _Reading, options: Options, problems: Problems) -> None:
+    suspects = np.flatnonzero(np.isin(found.values, _USUAL_GAP_MARKS))
+    # Among other values below zero, as in net imports, -999 is only a number.
+    if suspects.size and suspects.size == (found.values < 0).sum() and not options.missing:
+        row, column = divmod(int(suspects[0]), len(found.columns))
+        mark = f"{found.values[suspects[0]]:g}"
+        message = f"{mark} often marks a gap, but is read as a number in {counted(len(suspects), 'cell')}"
+        span = found.table.span(row, found.columns[column])
+        problems.warn("data-gap-mark", message, span, f"if it marks a gap, give `missing = {mark}`")
+
+
+def _refuse_unused(options: Options, names: tuple[str, ...], reason: str) -> None:
+    if unused := next((name for name in names if getattr(options, name)), None):
+        raise error("csv-argument", f"`{unused}` does not apply here: {reason}", help=f"remove `{unused}`")
+
+
+def _tied(diagnostic: Diagnostic, call: Span | None) -> Diagnostic:
+    if call is None or diagnostic.span in (None, call):
+        return diagnostic.at(call)
+    return replace(diagnostic, notes=(*diagnostic.notes, ("the table is read here", call)))
