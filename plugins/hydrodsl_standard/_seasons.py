@@ -55,6 +55,11 @@ class Seasons:
         nearest = first + round((end - first) / self.count) * self.count
         return nearest if nearest >= last else nearest + self.count
 
+    def covers_whole_years(self) -> bool:
+        """To within two days a year, so that 52 weeks count as one."""
+        years = self.calendar.stage_edges[-1] / (24 * 365.25)
+        return bool(abs(years - round(years)) <= round(years) * 2 / 365.25)
+
     def shares(self, stage: int) -> tuple[Share, ...]:
         """The period of the stage's start; or, where stages are longer than a period, each that the stage covers."""
         start, end = self.calendar.date(stage), self.calendar.date(stage + 1)

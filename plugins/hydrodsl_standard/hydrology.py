@@ -196,7 +196,7 @@ class Hydrology(Process):
         restart = positions[-1]
         if context.calendar.cyclic:
             restart = seasons.restart()
-            if abs(restart - seasons.position(context.calendar.stages)) > 1:
+            if not seasons.covers_whole_years():
                 message = "the cycle is not a whole number of years, so the seasons jump where it starts again"
                 context.warn(self, None, message, "let the horizon cover whole years")
         moves = [ranked.move(*pair) for pair in [(positions[-1], restart), *pairwise(positions)]]

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Calendar, Chain, Context, Dimension, Process, Randomness, did_you_mean, field
-from hydrodsl_standard._odds import Array, counted, odds
+from hydrodsl_standard._odds import Array, counted, odds, written_out
 
 
 class Markov(Process):
@@ -46,7 +46,7 @@ class Markov(Process):
 
     def _moves(self, calendar: Calendar) -> Array:
         matrices = self._matrices()
-        if not self._is_by_stage():
+        if not _is_by_stage(written_out(self, "transitions", self.transitions)):
             return np.repeat(matrices, calendar.stages, axis=0)
         needed = calendar.stages - 1 + calendar.cyclic
         if len(matrices) != needed:
@@ -60,16 +60,11 @@ class Markov(Process):
             return np.roll(matrices, 1, axis=0)
         return np.concatenate([np.eye(len(self.states))[None], matrices])
 
-    def _is_by_stage(self) -> bool:
-        inner, depth = self.transitions, 0
-        while isinstance(inner, list) and inner:
-            inner, depth = inner[0], depth + 1
-        return depth > 2
-
     def _matrices(self) -> Array:
-        if not self._is_by_stage():
-            return np.array([self._matrix(self.transitions, "")])
-        return np.array([self._matrix(rows, f" in matrix {index}") for index, rows in enumerate(self.transitions, 1)])
+        written = written_out(self, "transitions", self.transitions)
+        if not _is_by_stage(written):
+            return np.array([self._matrix(written, "")])
+        return np.array([self._matrix(rows, f" in matrix {index}") for index, rows in enumerate(written, 1)])
 
     def _matrix(self, rows: Any, place: str) -> list[Array]:
         size = len(self.states)
@@ -83,6 +78,13 @@ class Markov(Process):
             odds(self, "transitions", f"the odds of leaving `{state}`{place}", row)
             for state, row in zip(self.states, rows, strict=True)
         ]
+
+
+def _is_by_stage(written: Any) -> bool:
+    depth = 0
+    while isinstance(written, list) and written:
+        written, depth = written[0], depth + 1
+    return depth > 2
 
 
 def _has_length(written: Any, length: int) -> bool:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Context, Dimension, Draw, Process, Randomness, Reference, Value, did_you_mean, field
-from hydrodsl_standard._odds import Array, constants, counted, odds
+from hydrodsl_standard._odds import Array, constants, counted, odds, written_out
 from hydrodsl_standard.markov import Markov
 
 
@@ -26,7 +27,17 @@ class Outcomes(Process):
     probabilities: Any = field(
         "The chance of each outcome, or a list for each stage. Equal if left out.", "%", default=None
     )
-    given: Reference | None = field("A `markov` block on whose state the values or the odds depend.", default=None)
+    chain: Reference | None = field(
+        "A `markov` block on whose state the values or the odds depend.", default=None, spelling="given"
+    )
+
+    @cached_property
+    def _series(self) -> dict[str, Any]:
+        return written_out(self, "series", self.series)
+
+    @cached_property
+    def _probabilities(self) -> Any:
+        return written_out(self, "probabilities", self.probabilities)
 
     @model_validator(mode="after")
     def _check_lists(self) -> Self:
@@ -34,7 +45,7 @@ class Outcomes(Process):
             raise self.error("series", "there is no series", "write, say, series = { inflow = [0, 50, 100] MW }")
         self.dimensions()
         if self.probabilities is not None:
-            for place, written in _lists(self.probabilities):
+            for place, written in _lists(self._probabilities):
                 odds(self, "probabilities", f"the probabilities{place}", written)
         return self
 
@@ -42,7 +53,7 @@ class Outcomes(Process):
         return {name: self._dimension(name) for name in self.series}
 
     def _dimension(self, name: str) -> Dimension:
-        lists = [constants(self, "series", f"`{name}`{place}", part) for place, part in _lists(self.series[name])]
+        lists = [constants(self, "series", f"`{name}`{place}", part) for place, part in _lists(self._series[name])]
         values = [value for part in lists for value in part]
         dimension = next((value.dimension for value in values if value.dimension != Dimension()), Dimension())
         if not all(value.fits(dimension) for value in values):
@@ -50,7 +61,7 @@ class Outcomes(Process):
         return dimension
 
     def fit(self, context: Context) -> Randomness:
-        states = context.find(self.given, Markov).states if self.given else []
+        states = context.find(self.chain, Markov).states if self.chain else []
         stages = context.calendar.stages
         by_stage = False
         for field_name, label, written in self._tables():
@@ -63,25 +74,25 @@ class Outcomes(Process):
             draws = [self._draw(stage, states, f" in stage {stage + 1}") for stage in range(stages)]
         else:
             draws = [self._draw(0, states, "")] * stages
-        if not any(isinstance(written, dict) for _, _, written in self._tables()) and self.given:
+        if not any(isinstance(written, dict) for _, _, written in self._tables()) and self.chain:
             advice = "write a series or the probabilities as a record by state, or remove `given`"
-            context.warn(self, "given", f"nothing in `{self.name}` depends on the state of `{self.given.name}`", advice)
-        return Randomness(draws=draws, given=self.given.name if self.given else None)
+            context.warn(self, "given", f"nothing in `{self.name}` depends on the state of `{self.chain.name}`", advice)
+        return Randomness(draws=draws, given=self.chain.name if self.chain else None)
 
     def _tables(self) -> list[tuple[str, str, Any]]:
         """The field, the name in messages and the lists of each series, and of the probabilities."""
-        tables = [("series", f"`{name}`", written) for name, written in self.series.items()]
-        return [*tables, ("probabilities", "`probabilities`", self.probabilities)]
+        tables = [("series", f"`{name}`", written) for name, written in self._series.items()]
+        return [*tables, ("probabilities", "`probabilities`", self._probabilities)]
 
     def _check_states(self, field_name: str, label: str, written: Any, states: Sequence[str]) -> None:
         if not isinstance(written, dict):
             return
-        if self.given is None:
+        if self.chain is None:
             advice = "name the `markov` block in `given`, or write a list"
             raise self.error(field_name, f"{label} is a record by state, but `given` is missing", advice)
         for state in written:
             if state not in states:
-                message = f"`{state}` is not a state of `{self.given.name}`"
+                message = f"`{state}` is not a state of `{self.chain.name}`"
                 raise self.error(field_name, message, did_you_mean(state, states))
         if missing := [state for state in states if state not in written]:
             raise self.error(field_name, f"{label} lacks the state `{missing[0]}`", "give a list for every state")
@@ -103,11 +114,11 @@ class Outcomes(Process):
         return Draw(draws[0].series, np.array([draw.probabilities for draw in draws]))
 
     def _draw_in_state(self, stage: int, state: str, place: str) -> Draw:
-        series = {name: _numbers(written, stage, state) for name, written in self.series.items()}
+        series = {name: _numbers(written, stage, state) for name, written in self._series.items()}
         first = next(iter(series))
         count = len(series[first])
         equal = self.probabilities is None
-        chances = np.full(count, 1 / count) if equal else _numbers(self.probabilities, stage, state)
+        chances = np.full(count, 1 / count) if equal else _numbers(self._probabilities, stage, state)
         for (field_name, label, _), numbers in zip(self._tables(), [*series.values(), chances], strict=True):
             if len(numbers) != count:
                 raise self.error(
