@@ -75,7 +75,7 @@ def inflows(random: np.random.RandomState) -> pd.DataFrame:
     return pd.DataFrame({"year": YEARS.repeat(WEEKS), "week": np.tile(np.arange(1, WEEKS + 1), len(YEARS)), **flows})
 
 
-def peak(hour: Array, at: float, width: float) -> Array:
+def peak(hour: Array, at: float | Array, width: float) -> Array:
     """A bell of height 1 round an hour of the day."""
     return np.exp(-0.5 * (((hour - at + 12) % 24 - 12) / width) ** 2)
 
@@ -115,7 +115,7 @@ def hourly(random: np.random.RandomState) -> pd.DataFrame:
     """Demand, wind and solar power in MW, for each hour of 2018."""
     times = pd.date_range("2018-01-01", periods=8760, freq="h")
     elapsed = np.arange(len(times)) + 0.5
-    day, hour = elapsed / 24, elapsed % 24
+    day, hour = elapsed / 24, (elapsed % 24).astype(np.float64)
     shapes = {
         "demand_mw": demand_shape(day, hour, times.day_of_week.to_numpy(), random),
         "wind_mw": wind_shape(day, hour, random),
