@@ -17,6 +17,8 @@ BROKEN = object()
 class Items(list[Any]):
     """`[a, b, c]`."""
 
+    weight = depth = 1  # how many values it holds and how deep it nests, where the evaluator has measured them
+
     def __init__(self, items: Iterable[Any] = (), spans: Iterable[Span | None] = (), span: Span | None = None) -> None:
         super().__init__(items)
         self.spans = list(spans)
@@ -25,6 +27,8 @@ class Items(list[Any]):
 
 class Entries(dict[str, Any]):
     """`{ key = value }`: a record, or the body of a block."""
+
+    weight = depth = 1
 
     def __init__(self, entries: Mapping[str, Any] | None = None, span: Span | None = None) -> None:
         super().__init__(entries or {})

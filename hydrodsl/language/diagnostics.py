@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 _WIDEST_EXCERPT = 110
 
@@ -66,6 +66,19 @@ class SolveError(HydroError):
 def error(code: str, message: str, span: Span | None = None, help: str | None = None) -> ModelError:
     """A single problem, ready to raise."""
     return ModelError(Diagnostic(code, message, span, help))
+
+
+def gather(steps: Iterable[Callable[[], Any]]) -> list[Any]:
+    """The results of all the steps, or one error with the diagnostics of all that failed."""
+    results, failures = [], []
+    for step in steps:
+        try:
+            results.append(step())
+        except ModelError as failure:
+            failures.append(failure)
+    if failures:
+        raise ModelError(*(diagnostic for failure in failures for diagnostic in failure.diagnostics))
+    return results
 
 
 class Problems:

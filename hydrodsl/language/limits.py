@@ -1,6 +1,6 @@
 """Limits on a model's text and size, each well above real use. docs/language.md lists them."""
 
-SOURCE_BYTES = 4_000_000  # of all the .hydro files of a model
+SOURCE_BYTES = 2_000_000  # of all the .hydro files of a model
 FILES = 1_000
 INCLUDE_DEPTH = 32
 NESTING = 32  # of brackets, lists and records
@@ -8,7 +8,7 @@ CHAIN = 1_000  # operands in one run of arithmetic
 VALUE_DEPTH = 200  # operations, one on top of another, on a value that varies
 VALUE_SIZE = 5_000  # operations in a value that varies, or terms in a rule, with params written out
 LIST_SIZE = 1_000_000  # numbers in a list, with params written out
-LIST_WORK = 5_000_000  # list entries that a whole model may compute or use, with params written out
+WORK = 10_000_000  # values that a whole model holds or computes, with params written out
 EXPONENT = 12  # of a base unit
 SYNTAX_ERRORS = 50  # reported for one file
 STAGES = 100_000

@@ -6,9 +6,10 @@ conversion factor. Calendar months are a dimension of their own, because they ha
 
 from __future__ import annotations
 
+import operator
 import re
 import unicodedata
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 
 from hydrodsl.language.diagnostics import ModelError, did_you_mean, error
@@ -25,11 +26,15 @@ class Dimension:
     money: int = 0
     months: int = 0
 
+    @property
+    def exponents(self) -> tuple[int, ...]:
+        return self.power, self.time, self.volume, self.mass, self.money, self.months
+
     def __mul__(self, other: Dimension) -> Dimension:
-        return Dimension(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Dimension(*map(operator.add, self.exponents, other.exponents))
 
     def __truediv__(self, other: Dimension) -> Dimension:
-        return Dimension(*(a - b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return Dimension(*map(operator.sub, self.exponents, other.exponents))
 
 
 NUMBER = Dimension()
@@ -167,9 +172,13 @@ def _unknown(word: str, whole: str) -> ModelError:
     known = [*TABLE, *CURRENCIES]
     recased = [name for name in known if name.casefold() == word.casefold()]
     if recased:
-        advice = f"capitals matter in units: write `{whole.replace(word, recased[0])}`"
+        proper = {name.casefold(): name for name in reversed(known)}
+        mended = (part if part in known else proper.get(part.casefold(), part) for part in _TOKEN.findall(whole))
+        advice = f"capitals matter in units: write `{''.join(mended)}`"
     elif word in ("$", "US$", "R$", "€", "£"):
         advice = "write a currency by its ISO code, such as USD, BRL or EUR"
+    elif "^" in word:
+        advice = f"write `{whole.replace('^', '')}`"
     elif word != whole or re.search(r"[+-]", word):
         near = did_you_mean(word, TABLE) or ""
         advice = "a unit runs to the next space: for arithmetic, put spaces round the operator"
@@ -189,7 +198,12 @@ def usual_unit(dimension: Dimension, currency: str = "money") -> str:
     """A unit in which to show numbers of this dimension."""
     if dimension in _USUAL:
         return _USUAL[dimension][1].replace("money", currency)
-    exponents = list(zip(("MW", "h", "hm3", "t", currency, "month"), astuple(dimension), strict=True))
+    return base_unit(dimension, currency)
+
+
+def base_unit(dimension: Dimension, currency: str = "money") -> str:
+    """The unit of size 1 that has this dimension."""
+    exponents = list(zip(("MW", "h", "hm3", "t", currency, "month"), dimension.exponents, strict=True))
     above = "*".join(name for name, exponent in exponents for _ in range(exponent)) or "pu"
     return above + "".join(f"/{name}" for name, exponent in exponents for _ in range(-exponent))
 

@@ -9,10 +9,11 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import Span, error
 from hydrodsl.language.units import NUMBER, Dimension, describe, one_currency, parse_unit
 
@@ -66,6 +67,23 @@ class Operation:
     operator: str
     left: Tree
     right: Tree
+    size: int = field(init=False, compare=False, repr=False)
+    depth: int = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "size", 1 + size_of(self.left) + size_of(self.right))
+        object.__setattr__(self, "depth", 1 + max(getattr(side, "depth", 0) for side in (self.left, self.right)))
+        advice = "work it out in a table, and read that with `csv`"
+        if self.depth > limits.VALUE_DEPTH:
+            message = f"a value that varies takes at most {limits.VALUE_DEPTH} operations in a row"
+            raise error("too-large", message, help=advice)
+        if self.size > limits.VALUE_SIZE:
+            message = f"this value has more than {limits.VALUE_SIZE:,} parts, with params written out"
+            raise error("too-large", message, help=advice)
+
+
+def size_of(tree: Tree) -> int:
+    return tree.size if isinstance(tree, Operation) else 1
 
 
 Leaf: TypeAlias = ByStage | Repeating | Column | RandomSeries
@@ -116,7 +134,7 @@ class Value:
         return self.dimension == dimension or (self.dimension == NUMBER and self.tree in (0.0, math.inf, -math.inf))
 
     def at(self, span: Span | None) -> Value:
-        return replace(self, span=span)
+        return Value(self.tree, self.dimension, self.currency, span)
 
     def combine(self, symbol: str, other: Value | float) -> Value:
         other = other if isinstance(other, Value) else Value(float(other))
@@ -126,7 +144,10 @@ class Value:
 
     def _dimension_after(self, symbol: str, other: Value) -> Dimension:
         if symbol in "*/":
-            return OPERATORS[symbol](self.dimension, other.dimension)
+            dimension: Dimension = OPERATORS[symbol](self.dimension, other.dimension)
+            if max(map(abs, dimension.exponents)) > limits.EXPONENT:
+                raise error("too-large", f"this raises a unit to a power above {limits.EXPONENT}")
+            return dimension
         if other.fits(self.dimension):
             return self.dimension
         if self.fits(other.dimension):

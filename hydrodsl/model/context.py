@@ -40,6 +40,7 @@ class Context:
         self.calendar = calendar
         self.blocks = blocks
         self.problems = problems or Problems()
+        self.recorded: set[Leaf] = set()  # the columns that were read as historical records
         self._broken = broken
         self._aligned: dict[Leaf, np.ndarray] = {}
         self._fitted: dict[str, Randomness | ModelError] = {}
@@ -57,7 +58,7 @@ class Context:
         block = self.blocks.get(reference.name)
         if isinstance(block, kind):
             return block
-        advice = did_you_mean(reference.name, (other.name for other in self.all(kind)))
+        advice = did_you_mean(reference.name, (name for name, other in self.blocks.items() if isinstance(other, kind)))
         if block is None:
             raise error("unknown-name", f"unknown name `{reference.name}`", reference.span, advice)
         message = f"`{block.name}` is of the kind `{kind_of(block)}`, but a `{kind_of(kind)}` is needed here"
@@ -65,6 +66,8 @@ class Context:
 
     def all(self, kind: type[B]) -> list[B]:
         """Every block of a kind, by name."""
+        if self._broken:
+            raise ModelError()  # the answer may lack a block, and errors drawn from it would mislead
         return [block for block in self.blocks.values() if isinstance(block, kind)]
 
     def warn(self, block: Fields, field: str | None, message: str, help: str | None = None) -> None:
@@ -115,6 +118,7 @@ class Context:
             advice = 'give a column of a table of past years, such as `csv("inflows.csv", "river") m3/s`'
             raise error("record", "a historical record is needed here", value.span, advice)
         records: dict[Leaf, Record] = {column: self._tables.record(column) for column in columns}
+        self.recorded.update(columns)
         period = max((record.period for record in records.values()), key=_FINEST_FIRST.index)
         years = np.arange(min(r.years[0] for r in records.values()), max(r.years[-1] for r in records.values()) + 1)
         tables = {}

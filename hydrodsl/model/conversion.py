@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from datetime import date, datetime
 from typing import Any, Literal, get_args, get_origin
 
 from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
-from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
 from hydrodsl.language.values import Reference, Route, Value
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
@@ -50,19 +49,6 @@ def is_supported(annotation: Any) -> bool:
         else arm is Any or arm in _SIMPLE or get_origin(arm) is Literal or is_record(arm)
         for arm in alternatives(annotation)
     )
-
-
-def gather(steps: Iterable[Callable[[], Any]]) -> list[Any]:
-    """The results of all the steps, or one error with the diagnostics of all that failed."""
-    results, failures = [], []
-    for step in steps:
-        try:
-            results.append(step())
-        except ModelError as failure:
-            failures.append(failure)
-    if failures:
-        raise ModelError(*(diagnostic for failure in failures for diagnostic in failure.diagnostics))
-    return results
 
 
 def convert(given: Any, annotation: Any, declared: Declaration, span: Span | None) -> Any:

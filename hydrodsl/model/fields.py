@@ -12,11 +12,11 @@ from typing import Any, Self
 import pydantic
 
 from hydrodsl.language.containers import BROKEN, Entries
-from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.values import Reference, Route, Value
 from hydrodsl.model.adoption import adopt
-from hydrodsl.model.conversion import convert, gather
+from hydrodsl.model.conversion import convert
 from hydrodsl.model.declarations import Declaration, alternatives, declarations, field
 
 __all__ = ["Declaration", "Fields", "declarations", "field", "parts", "walk"]

@@ -1,0 +1,191 @@
+"""Text to tokens, one top-level item at a time, with advice on characters that do not belong."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+from lark import Token
+
+from hydrodsl.language import limits
+from hydrodsl.language.diagnostics import ModelError, Span, error
+
+_NAME = r"[^\W\d]\w*+"
+_SPACE = r"[^\S\n]"
+BLANK = re.compile(r"(?:\s++|#[^\n]*+)*+")
+# A line that can only be the start of a top-level item. An indented `word {` is more likely a field that lacks its `=`.
+ITEM_START = re.compile(
+    rf"^(?:{_SPACE}*+(?:include{_SPACE}*+\"|param{_SPACE}++{_NAME}{_SPACE}*+=)"
+    rf"|(?:{_SPACE}*+{_NAME}{_SPACE}++)?{_NAME}{_SPACE}*+\n?{_SPACE}*+\{{)",
+    re.MULTILINE,
+)
+_UNIT = re.compile(r"(?:[^\W\d_]|[%$€£])(?:(?!->)[^\s,;\[\]{}#=<>\"])*+")
+_INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u2060\ufeff", " "))
+_CLOSERS = {"{": "}", "[": "]", "(": ")"}
+_BEFORE_UNIT = {"NUMBER", "CLOSE_LIST", "CLOSE_GROUP"}
+_OPERATORS = {"ADD", "MULTIPLY", "COMPARE", "_ARROW", "_EQUALS", "_COMMA", "OPEN_RECORD"}
+_ADVICE = {
+    "“”„«»″": 'curly quotes do not count: write straight ones, as in "wet"',
+    "'‘’`´": 'write text between straight double quotes, as in "wet"',
+    '"': 'close the text with another straight `"` on the same line',
+    "−–—‑": "write a plain minus sign, `-`",
+    "×·": "write `*` to multiply",
+    "÷": "write `/` to divide",
+    "→": "write `->` between the stops of a path",
+    "<>≤≥!": "compare with `<=`, `>=` or `==`",
+    ":": "write `field = value`",
+    ";": "separate with a comma; the decimal mark is a point",
+    "$€£": "write the currency's ISO code after the number, as in `200 USD/MWh`",
+    "%": "a unit follows a number, a list or a call on the same line",
+    "^": "there are no powers: write `1e6` for a million, and `m3` for cubic metres",
+    "∞": "write `unlimited`",
+}
+
+
+class Source:
+    """The text of a file, and places in it."""
+
+    def __init__(self, text: str, file: str) -> None:
+        self.text = unicodedata.normalize("NFC", text).translate(_INVISIBLE)
+        self.file = file
+        self._lines = self.text.split("\n")
+        self._starts = [0, *accumulate(len(line) + 1 for line in self._lines[:-1])]
+
+    def span(self, start: int, length: int = 1) -> Span:
+        line = bisect_right(self._starts, start) - 1
+        return Span(self.file, line + 1, start - self._starts[line] + 1, length, self._lines[line])
+
+    def line_start(self, position: int) -> int:
+        return self._starts[bisect_right(self._starts, position) - 1]
+
+    def span_of(self, token: Token) -> Span:
+        return self.span(token.start_pos or 0, len(token))
+
+
+@dataclass
+class _Bracket:
+    token: Token
+    tight_comma: int | None = None  # the first between two digits
+    spaced_comma: bool = False
+
+
+class Lexer:
+    """Reads one item from `position`, or with `whole`, all that is left as one value."""
+
+    def __init__(self, source: Source, terminals: re.Pattern[str], position: int, *, whole: bool = False) -> None:
+        self.source, self.position = source, position
+        self._terminals, self._whole = terminals, whole
+        self._open: list[_Bracket] = []
+
+    @property
+    def bracket(self) -> str:
+        """The innermost that is open."""
+        return str(self._open[-1].token) if self._open else ""
+
+    def __iter__(self) -> Iterator[Token]:
+        text, previous = self.source.text, None
+        while True:
+            end = self.position
+            self.position = BLANK.match(text, end).end()  # type: ignore[union-attr]
+            new_line = text.find("\n", end, self.position) >= 0
+            if self.position == len(text) or (new_line and self._at_next_item()):
+                if self._open:
+                    raise self._never_closed()
+                return
+            if new_line and previous and previous.type not in _OPERATORS and not self._continues():
+                if not self._open and not self._whole:
+                    return
+                if self.bracket == "{":
+                    yield Token("_LINE_END", "\n", end)
+            token = self._next(previous, new_line)
+            self._track(token, previous)
+            self.position += len(token)
+            yield token
+            if token == "}" and not self._open and not self._whole:
+                return
+            previous = token
+
+    def _at_next_item(self) -> bool:
+        return not self._whole and bool(ITEM_START.match(self.source.text, self.source.line_start(self.position)))
+
+    def _continues(self) -> bool:
+        """No field or item starts with an operator, so a line that does goes on with the one before."""
+        return self.source.text[self.position] in "+-*/<>=,{}"
+
+    def _next(self, previous: Token | None, new_line: bool) -> Token:
+        text, start = self.source.text, self.position
+        if previous and previous.type in _BEFORE_UNIT and not new_line and (unit := _UNIT.match(text, start)):
+            return Token("UNIT", _up_to_stray_bracket(unit[0]), start)
+        match = self._terminals.match(text, start)
+        if match is None:
+            character = text[start]
+            advice = next((advice for characters, advice in _ADVICE.items() if character in characters), None)
+            message = "this text has no closing quote" if character == '"' else f"unexpected character `{character}`"
+            raise self._error(message, start, advice)
+        if previous is None and not self._whole and match[0] in ("include", "param"):
+            return Token(match[0].upper(), match[0], start)
+        return Token(match.lastgroup or "", match[0], start)
+
+    def _track(self, token: Token, previous: Token | None) -> None:
+        if token in _CLOSERS:
+            self._open.append(_Bracket(token))
+            if len(self._open) > limits.NESTING:
+                raise self._error(f"brackets nest more than {limits.NESTING} deep", self.position)
+        elif token in ("}", "]", ")") and self._open:
+            if _CLOSERS[self.bracket] != token:
+                raise self._never_closed()
+            self._open.pop()
+        elif token == ",":
+            self._check_comma(previous)
+        elif token.type == "ADD" and self.bracket == "[" and previous and previous.type not in _OPERATORS:
+            before, after = self.source.text[self.position - 1], self.source.text[self.position + 1 : self.position + 2]
+            if previous not in _CLOSERS and before.isspace() and not after.isspace():
+                advice = f"put a comma before it for a new entry, or spaces round `{token}` for arithmetic"
+                raise self._error(f"this `{token}` in a list can be read in two ways", self.position, advice)
+
+    def _check_comma(self, previous: Token | None) -> None:
+        after = self.source.text[self.position + 1 : self.position + 40]
+        tight = previous is not None and previous.type == "NUMBER" and after[:1].isdigit()
+        tight = tight and self.source.text[self.position - 1].isdigit()
+        if tight and (self.bracket != "[" or re.match("0[0-9]", after)):
+            raise self._comma_in_number("a number cannot hold a comma", self.position)
+        if self.bracket == "[":
+            bracket = self._open[-1]
+            bracket.tight_comma = bracket.tight_comma or (self.position if tight else None)
+            bracket.spaced_comma |= bool(re.match(r"[^\S\n]+[^\s#\]]", after))
+            if bracket.tight_comma and bracket.spaced_comma:
+                message = "this list mixes commas between digits with `, `, so its numbers are unclear"
+                raise self._comma_in_number(message, bracket.tight_comma, "; put a space after a comma that separates")
+
+    def _comma_in_number(self, message: str, comma: int, more: str = "") -> ModelError:
+        whole = re.findall(r"[0-9.]+", self.source.text[max(0, comma - 20) : comma])[-1:] or [""]
+        rest = re.findall(r"[0-9.]+", self.source.text[comma : comma + 20])[:1] or [""]
+        advice = f"the decimal mark is a point: write `{whole[0].replace('.', '')}.{rest[0]}`"
+        if len(rest[0].partition(".")[0]) == 3:
+            advice = f"write thousands with no separator, `{whole[0]}{rest[0]}`; the decimal mark is a point"
+        return self._error(message, comma, advice + more)
+
+    def _never_closed(self) -> ModelError:
+        opener = self._open[-1].token
+        line = self.source.span(self.position).line
+        where = "at the end" if self.position == len(self.source.text) else f"by line {line}"
+        return self._error(
+            f"this `{opener}` is never closed", opener.start_pos or 0, f"add `{_CLOSERS[opener]}` {where}"
+        )
+
+    def _error(self, message: str, start: int, advice: str | None = None) -> ModelError:
+        return error("syntax", message, self.source.span(start), advice)
+
+
+def _up_to_stray_bracket(unit: str) -> str:
+    """`MW/(m3/s))` holds a bracket that closes the arithmetic round it."""
+    depth = 0
+    for index, character in enumerate(unit):
+        depth += (character == "(") - (character == ")")
+        if depth < 0:
+            return unit[:index]
+    return unit

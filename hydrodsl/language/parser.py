@@ -1,0 +1,229 @@
+"""Tokens to a syntax tree. After a syntax error, reading goes on at the next top-level item."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from datetime import date, datetime
+from functools import cache
+from importlib import resources
+from typing import Any
+
+from lark import Lark, Token, Transformer, UnexpectedToken
+
+from hydrodsl.language import limits, syntax
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
+from hydrodsl.language.lexer import BLANK, ITEM_START, Lexer, Source
+from hydrodsl.language.units import TABLE, parse_unit
+
+_HEADING = re.compile(r"^[^\S\n]*+(\w++)(?:[^\S\n]++(\w++)|(?![^\S\n]*+=))", re.MULTILINE)
+_LONGEST_EXCERPT = 40
+
+
+def parse(text: str, file: str, problems: Problems) -> syntax.Document:
+    """The items of a file. Syntax errors go to `problems`."""
+    source, document = Source(text, file), syntax.Document()
+    position = failures = 0
+    while (start := BLANK.match(source.text, position).end()) < len(source.text):  # type: ignore[union-attr]
+        lexer = Lexer(source, _terminals(), start)
+        try:
+            document.items.append(_parse(lexer, "item"))
+            position = lexer.position
+        except ModelError as failure:
+            problems.add(failure.diagnostics[0])
+            position = _skip_item(source, start, lexer.position, document)
+            failures += 1
+            if failures == limits.SYNTAX_ERRORS and position < len(source.text):
+                message = f"reading stopped here, after {failures} syntax errors"
+                problems.add(Diagnostic("syntax", message, source.span(position)))
+                document.complete = False
+                break
+    return document
+
+
+def parse_value(text: str, file: str, start: int = 0) -> syntax.Node:
+    """One value, which is all of `text` from `start` on."""
+    node: syntax.Node = _parse(Lexer(Source(text, file), _terminals(), start, whole=True), "value")
+    return node
+
+
+def _skip_item(source: Source, start: int, failed_at: int, document: syntax.Document) -> int:
+    """Where the next item starts. Whatever looks like a name on the way is noted as broken."""
+    following = ITEM_START.search(source.text, max(start + 1, source.line_start(failed_at)))
+    end = following.start() if following else len(source.text)
+    for kind, name in _HEADING.findall(source.text[start:end]):
+        document.broken.add(name or kind)
+        document.complete &= kind != "include"
+    return end
+
+
+@cache
+def _lark() -> Lark:
+    grammar = resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
+    return Lark(grammar, parser="lalr", lexer="basic", start=["item", "value"], transformer=_Builder())
+
+
+@cache
+def _terminals() -> re.Pattern[str]:
+    return re.compile("|".join(f"(?P<{found.name}>{found.pattern.to_regexp()})" for found in _lark().terminals))
+
+
+class _Placed(Token):
+    __slots__ = ("span",)
+    span: Span
+
+
+def _parse(lexer: Lexer, start: str) -> Any:
+    parser = _lark().parse_interactive("", start=start)
+    seen: list[_Placed] = []
+    try:
+        for raw in lexer:
+            token = _Placed(raw.type, raw.value)
+            token.span = lexer.source.span_of(raw)
+            seen = [*seen[-2:], token]
+            parser.feed_token(token)
+        last = seen[-1].span if seen else lexer.source.span(lexer.position, 0)
+        seen.append(_Placed("$END", ""))
+        seen[-1].span = replace(last, column=last.column + last.length, length=1)
+        return parser.feed_token(seen[-1])
+    except UnexpectedToken as failure:
+        raise _explain(seen, failure.expected, lexer.bracket) from None
+
+
+def _explain(seen: list[_Placed], expected: set[str], bracket: str) -> ModelError:
+    token, previous = seen[-1], seen[-2] if len(seen) > 1 else Token("", "")
+    if isinstance(previous, _Placed) and previous.type == "UNIT" and token != "=":
+        try:
+            parse_unit(str(previous))
+        except ModelError as failure:
+            return ModelError(failure.diagnostics[0].at(previous.span))
+    found = f"`{token[:_LONGEST_EXCERPT]}`" if token.strip() else "the end of the line"
+    message = f"expected {_expectation(expected, bracket, previous)}, but found {found}"
+    return error("syntax", message, token.span, _advice(token, previous, expected, bracket))
+
+
+def _expectation(expected: set[str], bracket: str, previous: Token) -> str:
+    if "PARAM" in expected:
+        return "a block such as `kind name { ... }`, a `param` or an `include`"
+    if "NUMBER" in expected:
+        return "a value"
+    if "_COMMA" in expected:
+        if previous.type == "NAME" and not bracket:
+            return "the end of the line"
+        return {"{": "a comma, a line end or `}`", "[": "a comma or `]`", "(": "a comma or `)`"}.get(
+            bracket, "the end of the line"
+        )
+    words = {"OPEN_RECORD": "`{`", "_EQUALS": "`=`", "NAME": "a name", "STRING": "a file name in quotes"}
+    return next((words[kind] for kind in words if kind in expected), "the end of the line")
+
+
+def _advice(token: Token, previous: Token, expected: set[str], bracket: str) -> str | None:
+    if token == "/" and (previous == "/" or "PARAM" in expected or "NAME" in expected):
+        return "a comment starts with `#`"
+    if token.type == "NUMBER" and previous.type == "NUMBER":
+        return "put commas between entries" if bracket == "[" else "write a number with no separator of thousands"
+    if token.type == "NAME" and previous.type == "NAME" and token in TABLE and "MULTIPLY" in expected:
+        return f"a unit follows a number, a list or a call: write `{previous} * 1 {token}`"
+    if token.type == "NAME" and token in TABLE and previous.type != "UNIT" and "MULTIPLY" in expected:
+        return "a unit goes on the same line as its number or list"
+    if token == "=" and previous.type == "UNIT":
+        return f"fields end at a comma or a line end: put one before `{previous}`"
+    if token.type == "_LINE_END" and previous in TABLE:
+        return "a unit goes on the same line as its number or list"
+    if token == "=" and "OPEN_RECORD" in expected and "NUMBER" not in expected:
+        return "a field belongs between the `{` and `}` of a block; a named value starts with `param`"
+    if token == "}" and "PARAM" in expected:
+        return "this `}` closes nothing: remove it, or add the `{` that it belongs to"
+    if "OPEN_RECORD" in expected and "NUMBER" not in expected:
+        return "write `kind name { ... }`; a name is one word of letters, digits and `_`, which starts with a letter"
+    if expected == {"_EQUALS"}:
+        return "write `name = value`; a name is one word of letters, digits and `_`"
+    if token.type in ("NAME", "_DOT") and "MULTIPLY" in expected and bracket == "{":
+        return "fields end at a comma or a line end, and text goes in quotes"
+    return None
+
+
+def _from_to(first: Any, last: Any) -> Span:
+    """From one token or node to another, as far as the first's line goes."""
+    start: Span = first.span
+    same_line = last.span.line == start.line
+    end = last.span.column + last.span.length if same_line else len(start.text) + 1
+    return Span(start.file, start.line, start.column, end - start.column, start.text)
+
+
+def _unquoted(token: Token) -> str:
+    return token[1:-1].replace('""', '"') if token.type == "STRING" else str(token)
+
+
+class _Builder(Transformer[Token, Any]):
+    """A method for each rule of the grammar. Lark calls them as it parses, so nothing recurses."""
+
+    def include(self, parts: list[Any]) -> syntax.Include:
+        return syntax.Include(parts[1].span, _unquoted(parts[1]))
+
+    def param(self, parts: list[Any]) -> syntax.Param:
+        return syntax.Param(parts[1].span, str(parts[1]), parts[2])
+
+    def block(self, parts: list[Any]) -> syntax.Block:
+        kind, name, body = parts
+        return syntax.Block(_from_to(kind, name or kind), str(kind), name and str(name), body)
+
+    def comparison(self, parts: list[Any]) -> syntax.Compare:
+        return syntax.Compare(_from_to(parts[0], parts[2]), parts[0], str(parts[1]), parts[2])
+
+    def path(self, parts: list[Any]) -> syntax.Path:
+        return syntax.Path(_from_to(parts[0], parts[-1]), tuple(self.name([part]) for part in parts))
+
+    def sum(self, parts: list[Any]) -> syntax.Arithmetic:
+        span = _from_to(parts[0], parts[-1])
+        if len(parts) > 2 * limits.CHAIN:
+            raise error("too-large", f"this arithmetic joins more than {limits.CHAIN:,} values", span)
+        return syntax.Arithmetic(span, tuple(parts[::2]), tuple(map(str, parts[1::2])))
+
+    product = sum
+
+    def signed(self, parts: list[Any]) -> Any:
+        return syntax.Negated(_from_to(*parts), parts[1]) if parts[0] == "-" else parts[1]
+
+    def measured(self, parts: list[Any]) -> syntax.Measured:
+        return syntax.Measured(_from_to(*parts), parts[0], str(parts[1]), parts[1].span)
+
+    def number(self, parts: list[Any]) -> syntax.Literal:
+        if math.isinf(number := float(parts[0])):
+            raise error(
+                "arithmetic", "this number is too large to hold", parts[0].span, "write `unlimited` for no limit"
+            )
+        return syntax.Literal(parts[0].span, number)
+
+    def listing(self, parts: list[Any]) -> syntax.Listing:
+        return syntax.Listing(_from_to(parts[0], parts[-1]), tuple(parts[1:-1]))
+
+    def call(self, parts: list[Any]) -> syntax.Call:
+        return syntax.Call(_from_to(parts[0], parts[-1]), str(parts[0]), tuple(parts[2:-1]))
+
+    def group(self, parts: list[Any]) -> Any:
+        return replace(parts[1], span=_from_to(parts[0], parts[2]))
+
+    def text(self, parts: list[Any]) -> syntax.Literal:
+        return syntax.Literal(parts[0].span, _unquoted(parts[0]))
+
+    def date(self, parts: list[Any]) -> syntax.Literal:
+        numbers: list[Any] = [int(digits) for digits in re.findall("[0-9]+", parts[0])]
+        try:
+            return syntax.Literal(parts[0].span, date(*numbers) if len(numbers) == 3 else datetime(*numbers))
+        except ValueError as failure:
+            advice = "write year-month-day, as in 2018-01-31 or 2018-01-31 06:00"
+            raise error("date", f"`{parts[0]}` is not a date: {failure}", parts[0].span, advice) from None
+
+    def name(self, parts: list[Any]) -> syntax.Name:
+        return syntax.Name(parts[0].span, str(parts[0]))
+
+    def member(self, parts: list[Any]) -> syntax.Member:
+        return syntax.Member(_from_to(*parts), self.name(parts), _unquoted(parts[1]))
+
+    def record(self, parts: list[Any]) -> syntax.Record:
+        return syntax.Record(_from_to(parts[0], parts[-1]), tuple(parts[1:-1]))
+
+    def entry(self, parts: list[Any]) -> syntax.Entry:
+        return syntax.Entry(parts[0].span, _unquoted(parts[0]), parts[1])
