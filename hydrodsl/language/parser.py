@@ -129,7 +129,7 @@ def _advice(token: Token, previous: Token, expected: set[str], bracket: str) -> 
         return "a unit goes on the same line as its number or list"
     if token == "=" and previous.type == "UNIT":
         return f"fields end at a comma or a line end: put one before `{previous}`"
-    if token.type == "_LINE_END" and previous in TABLE:
+    if expected == {"_EQUALS"} and previous.type == "NAME" and previous in TABLE:
         return "a unit goes on the same line as its number or list"
     if token == "=" and "OPEN_RECORD" in expected and "NUMBER" not in expected:
         return "a field belongs between the `{` and `}` of a block; a named value starts with `param`"

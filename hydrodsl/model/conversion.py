@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from datetime import date, datetime
+from functools import partial
 from typing import Any, Literal, get_args, get_origin
 
 from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
@@ -133,12 +134,12 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
 
 def _list(given: list[Any], content: Any, declared: Declaration, span: Span | None) -> Items:
     placed = list(placed_items(given, span))
-    items = gather(lambda part=part: convert(part[0], content, declared, part[1]) for part in placed)  # type: ignore[misc]
+    items = gather(partial(convert, item, content, declared, place) for item, place in placed)
     return Items(items, (place for _, place in placed), span)
 
 
 def _record(given: Entries, content: Any, declared: Declaration, span: Span | None) -> Entries:
-    values = gather(lambda key=key: convert(given[key], content, declared, given.spans.get(key, span)) for key in given)  # type: ignore[misc]
+    values = gather(partial(convert, given[key], content, declared, given.spans.get(key, span)) for key in given)
     record = Entries(dict(zip(given, values, strict=True)), span)
     record.spans, record.key_spans = given.spans, given.key_spans
     return record

@@ -152,7 +152,7 @@ def _from_pydantic(problem: Any, written: Entries) -> Diagnostic:
 
 
 def parts(thing: Any) -> Iterator[Any]:
-    """Everything in a field's value that is not a list, a record, a path or a comparison. Nested `Fields` stay whole."""
+    """What the lists, records, paths and comparisons in a field's value hold. Nested `Fields` stay whole."""
     if isinstance(thing, list | dict):
         for part in thing.values() if isinstance(thing, dict) else thing:
             yield from parts(part)

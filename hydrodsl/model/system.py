@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -65,7 +66,7 @@ class System:
     def _bind(self, block: Block) -> bool:
         """Check a block's references, and its values over the whole horizon. Says whether all is well."""
         with self.context.problems.catch(block.span()):
-            gather(lambda part=part: self._bind_part(block, *part) for part in walk(block))  # type: ignore[misc]
+            gather(partial(self._bind_part, block, *part) for part in walk(block))
             if isinstance(block, Process):
                 self.context.randomness(block.name)
             return True
