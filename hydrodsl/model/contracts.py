@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.units import Dimension
-from hydrodsl.language.values import RandomSeries, Value
-from hydrodsl.model.fields import Fields
+from hydrodsl.language.values import RandomSeries, Reference, Value
+from hydrodsl.model.fields import Fields, field
 
 if TYPE_CHECKING:
     from hydrodsl.model.builder import Builder
@@ -33,6 +33,12 @@ class Component(Block):
 
     @abstractmethod
     def build(self, model: Builder) -> None: ...
+
+
+class Connected(Component):
+    """A component that makes or takes power."""
+
+    bus: Reference | None = field("Where it connects; needed if the model has several buses.", default=None)
 
 
 class Process(Block):

@@ -1,0 +1,259 @@
+"""The builder: what a component's `build` method writes to."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from linopy import LinearExpression, QuadraticExpression, Variable
+from xarray import DataArray
+
+from hydrodsl.language.diagnostics import did_you_mean, error
+from hydrodsl.language.units import describe, parse_unit
+from hydrodsl.language.values import Reference, Value
+from hydrodsl.model.expressions import is_hourly, terms_of
+from hydrodsl.model.parts import (
+    Balance,
+    Cost,
+    Entry,
+    Expression,
+    Family,
+    Published,
+    Role,
+    State,
+    StateDeclaration,
+    Terms,
+    qualified,
+)
+
+if TYPE_CHECKING:
+    from hydrodsl.model.assembly import Assembly
+    from hydrodsl.model.contracts import Block
+
+Bound = Value | float | DataArray
+
+
+class Builder:
+    """One block's view of the model.
+
+    Expressions are linopy's, over `stage` and, if they are hourly, `hour` (the step within the stage). Every number is
+    in MW, h, hm3, t and the model's currency, so products need no factors. A `unit` argument gives the dimension and
+    how results show it; `money` in a unit stands for the currency.
+    """
+
+    def __init__(self, assembly: Assembly, block: Block) -> None:
+        self._assembly = assembly
+        self._block = block
+        self.context = assembly.context
+        self.hours = assembly.hours
+        self.stage_hours = assembly.stage_hours
+
+    def value(self, value: Value | float) -> Expression:
+        """A field's value as a term of an expression. A random one cannot multiply a variable: see `cost`."""
+        return self._assembly.expression(value if isinstance(value, Value) else Value(float(value)))
+
+    def variable(
+        self, name: str, unit: str, lower: Bound = 0.0, upper: Bound = math.inf, *, hourly: bool = True
+    ) -> Variable:
+        """A decision for each step, or for each stage. The bounds may vary, at random too."""
+        return self._variable(name, unit, lower, upper, hourly, at_end=False)
+
+    def state(self, name: str, unit: str, lower: Bound, upper: Bound, initial: float) -> State:
+        """A quantity carried between stages: a stage is given `incoming`, and its constraints set `outgoing`."""
+        return self._state(name, unit, lower, upper, initial)
+
+    def store(
+        self,
+        name: str,
+        unit: str,
+        lower: Bound,
+        upper: Bound,
+        initial: float,
+        *,
+        hourly: bool = True,
+        value_name: str | None = None,
+        energy: float | None = None,
+    ) -> State:
+        """A state whose level follows the rates that any block `add`s to it, in each step or over the stage.
+
+        The level is published as `name`, and its marginal value as `value_name`. `energy` is the MWh that one base unit
+        yields; with it the value is also published for each MWh, as `value_name` + `_mwh`.
+        """
+        state = self._state(name, unit, lower, upper, initial, value_name or f"{name}_value", energy)
+        level, before = state.outgoing, state.incoming.to_linexpr()
+        if hourly:
+            level = self.variable(f"{name} in each step", unit, lower, upper)
+            before = self.previous(level, state.incoming)
+            self.require(f"last {name}", state.outgoing - self.last(level) == 0)
+        self._assembly.open(Balance(self._block.name, name, unit, hourly, level - before))
+        self.publish(name, level, unit, role="level", description="at the end of the period")
+        return state
+
+    def balance(self, name: str, unit: str, *, hourly: bool = True, price_name: str | None = None) -> None:
+        """A place where the rates that any block `add`s sum to zero. One named "power" is a bus.
+
+        With `price_name`, the cost of taking one more unit from it is published.
+        """
+        self._assembly.open(Balance(self._block.name, name, unit, hourly, price_name=price_name))
+
+    def add(self, block: Block | Reference, name: str, rate: Expression) -> None:
+        """Add a rate, an amount an hour, to the store or balance `name` of any block."""
+        span = block.span if isinstance(block, Reference) else None
+        self._assembly.enter(block.name, name, self._entry(rate, None), span)
+
+    def supply(
+        self, name: str, power: Expression, bus: Reference | None, *, role: Role = "supply", advice: str | None = None
+    ) -> None:
+        """Feed power to a bus, and publish it. `advice` is shown if the bus cannot absorb it."""
+        self._assembly.connect(bus, self._entry(power, advice))
+        self.publish(name, power, "MW", role=role)
+
+    def consume(self, name: str, power: Expression, bus: Reference | None, *, advice: str | None = None) -> None:
+        """Take power from a bus, and publish it. `advice` is shown if the bus cannot deliver it."""
+        self._assembly.connect(bus, self._entry(-power, advice, takes=True))
+        self.publish(name, power, "MW", role="consumption")
+
+    def require(self, name: str, constraint: Any, *, where: DataArray | None = None, advice: str | None = None) -> None:
+        """A linear constraint inside each stage, in the steps `where` marks. `advice` is shown if it cannot hold."""
+        if isinstance(getattr(constraint, "lhs", None), QuadraticExpression):
+            raise error("nonlinear", f"the constraint `{name}` multiplies two variables", help="SDDP needs it linear")
+        self._assembly.constrain(
+            Family(self._block.name, name, span=self._block.span(), advice=advice), constraint, where
+        )
+
+    def cost(self, price: Value | float, rate: Expression) -> None:
+        """Pay `price` for each unit that `rate` moves: price x rate x hours. The price may vary, at random too."""
+        self._charge(price, rate, self.context.calendar.hours, summed=True)
+
+    def lump_cost(self, price: Value | float, amount: Expression, *, final: bool = False) -> None:
+        """Pay price x amount in each step or stage that `amount` runs over.
+
+        A `final` cost is paid once, after the last stage, and is discounted as such.
+        """
+        calendar = self.context.calendar
+        weights = calendar.exists.astype(float) if is_hourly(amount) else np.ones((calendar.stages, 1))
+        if final:
+            if calendar.cyclic:
+                raise error("cyclic", "a cyclic horizon has no end, so nothing can be paid or earned after it")
+            weights[:-1] = 0
+            weights[-1] *= calendar.discount[-1]
+        self._charge(price, amount, weights, summed=False)
+
+    def publish(
+        self, name: str, expression: Expression, unit: str, *, role: Role | None = None, description: str = ""
+    ) -> None:
+        """Put a quantity in the results as `block.name`, where rules and other blocks can use it too.
+
+        A stage's figure for an hourly quantity is its mean, or its last value if `role` is "level".
+        """
+        parse_unit(unit, declared=True)
+        terms_of(expression, self.context.calendar.shape)
+        self._assembly.publish(Published(self._block.name, name, unit, expression, role, description))
+
+    def quantity(self, block: Block | Reference, name: str) -> Expression:
+        """What another block publishes."""
+        return self._published(block, name).expression
+
+    def unit_of(self, block: Block | Reference, name: str) -> str:
+        """The unit of what another block publishes."""
+        return self._published(block, name).unit
+
+    def previous(self, hourly: Expression, first: Expression) -> LinearExpression:
+        """The value one step earlier; `first` stands before a stage's first step."""
+        is_first = self._assembly.is_first
+        return self._assembly.linear(self.each_step(hourly)).roll(hour=1) * (1 - is_first) + first * is_first
+
+    def last(self, hourly: Expression) -> Expression:
+        """The value in each stage's last step."""
+        return (hourly * self._assembly.is_last).sum("hour") if is_hourly(hourly) else hourly
+
+    def total(self, rate: Expression) -> Expression:
+        """The amount that a rate moves in each stage."""
+        return (rate * self.hours).sum("hour") if is_hourly(rate) else rate * self.stage_hours
+
+    def each_step(self, expression: Expression) -> Expression:
+        """The expression over `hour`, repeated if it is one for the stage."""
+        return expression if is_hourly(expression) else expression * self._assembly.ones
+
+    def _variable(self, name: str, unit: str, lower: Bound, upper: Bound, hourly: bool, at_end: bool) -> Variable:
+        spans = [bound.span if isinstance(bound, Value) else None for bound in (lower, upper)]
+        family = Family(self._block.name, name, unit, self._block.span(), *spans)
+        low = self._fixed_bound(name, unit, lower, 0, hourly, at_end)
+        high = self._fixed_bound(name, unit, upper, 1, hourly, at_end)
+        variable = self._assembly.add_variable(family, low, high, hourly)
+        for side, bound, sign in (("lower", lower, 1.0), ("upper", upper, -1.0)):
+            if isinstance(bound, Value) and bound.is_random:
+                limit, finite = self._assembly.finite_expression(bound)
+                if at_end:
+                    limit, finite = self.last(limit), finite.all("hour") if is_hourly(finite) else finite
+                row = Family(self._block.name, f"{side} limit of {name}", span=bound.span)
+                self._assembly.constrain(row, sign * variable - sign * limit >= 0, finite)
+        return variable
+
+    def _fixed_bound(self, name: str, unit: str, bound: Bound, side: int, hourly: bool, at_end: bool) -> np.ndarray:
+        """A bound over (stage, step or 1); for a random one, its loosest outcome."""
+        if isinstance(bound, DataArray):
+            array = bound.broadcast_like(self.hours).transpose("stage", "hour").to_numpy()
+        elif isinstance(bound, Value):
+            wanted = parse_unit(unit, declared=True).dimension
+            if not bound.fits(wanted):
+                message = f"`{name}` is {describe(wanted)}, but its limit is {describe(bound.dimension)}"
+                raise error("dimension", message, bound.span)
+            array = self.context.extremes(bound)[side] if bound.is_random else self.context.array(bound)
+        else:
+            array = np.full((1, 1), float(bound))
+        if np.isnan(array).any():
+            raise error("not-finite", f"a limit of `{name}` is missing in some step")
+        calendar = self.context.calendar
+        if hourly or array.shape[1] == 1:
+            return array
+        if at_end:
+            return np.broadcast_to(array, calendar.shape)[np.arange(calendar.stages), calendar.steps - 1, None]
+        # One decision for the stage must respect the limit of each of its steps.
+        return (np.max, np.min)[side](array, axis=1, keepdims=True)
+
+    def _state(
+        self,
+        name: str,
+        unit: str,
+        lower: Bound,
+        upper: Bound,
+        initial: float,
+        value_name: str | None = None,
+        energy: float | None = None,
+    ) -> State:
+        if not math.isfinite(initial):
+            raise error("not-finite", f"`{name}` needs a finite starting value")
+        outgoing = self._variable(name, unit, lower, upper, hourly=False, at_end=True)
+        state = State(self.variable(f"incoming {name}", unit, -math.inf, hourly=False), outgoing)
+        self._assembly.states.append(StateDeclaration(self._block.name, name, unit, initial, state, value_name, energy))
+        return state
+
+    def _charge(self, price: Value | float, quantity: Expression, weights: np.ndarray, summed: bool) -> None:
+        terms = terms_of(quantity, self.context.calendar.shape)
+        price = price if isinstance(price, Value) else Value(float(price))
+        for factor, coefficient in self._assembly.price_polynomial(price).items():
+            varies = coefficient.shape[1] > 1 or (factor is not None and self._assembly.varies_in_stage(factor))
+            if varies and not (summed or terms.hourly):
+                message = "this price varies within a stage, but is paid on one amount for the stage"
+                raise error("price", message, price.span, "give it one value for each stage")
+            money = weights * coefficient
+            shape = np.broadcast_shapes(money.shape, terms.constant.shape)
+            if money.any():
+                labels = np.broadcast_to(terms.labels, (*shape, terms.labels.shape[2]))
+                priced = Terms(labels, terms.coefficients * money[..., None], terms.constant * money, shape[1] > 1)
+                self._assembly.costs.append(Cost(self._block.name, priced, factor))
+
+    def _entry(self, rate: Expression, advice: str | None, takes: bool = False) -> Entry:
+        terms_of(rate, self.context.calendar.shape)
+        return Entry(self._block.name, rate, self._block.span(), advice, takes)
+
+    def _published(self, block: Block | Reference, name: str) -> Published:
+        span = block.span if isinstance(block, Reference) else None
+        self._assembly.build(block.name, span)
+        if found := self._assembly.published.get(qualified(block.name, name)):
+            return found
+        offered = [item.name for item in self._assembly.published.values() if item.owner == block.name]
+        advice = did_you_mean(name, offered, otherwise="it publishes")
+        raise error("unknown-name", f"`{block.name}` publishes no `{name}`", span, advice)

@@ -1,0 +1,109 @@
+"""What the builder collects for the compiler, beside the linopy model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal, TypeAlias
+
+import numpy as np
+from linopy import LinearExpression, Variable
+from numpy.typing import NDArray
+from xarray import DataArray
+
+from hydrodsl.language.diagnostics import Span
+from hydrodsl.language.values import Tree
+
+Expression: TypeAlias = Variable | LinearExpression | DataArray
+Role: TypeAlias = Literal[
+    "supply", "consumption", "shortfall", "curtailment", "level", "inflow", "transfer", "loading", "violation"
+]
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A linear expression as arrays over (stage, step or 1, term); label -1 marks no term."""
+
+    labels: NDArray[np.int64]
+    coefficients: NDArray[np.float64]
+    constant: NDArray[np.float64]
+    hourly: bool
+
+
+@dataclass(frozen=True)
+class Family:
+    """The variables or constraints that one call made, as an infeasible model's explanation names them."""
+
+    owner: str
+    name: str
+    unit: str = ""
+    span: Span | None = None
+    lower_span: Span | None = None
+    upper_span: Span | None = None
+    advice: str | None = None
+
+
+@dataclass(frozen=True)
+class State:
+    """A quantity that one stage hands to the next."""
+
+    incoming: Variable
+    outgoing: Variable
+
+
+@dataclass(frozen=True)
+class StateDeclaration:
+    owner: str
+    name: str
+    unit: str
+    initial: float
+    variables: State
+    value_name: str | None = None  # of the output that gives its marginal value
+    energy: float | None = None  # MWh that one base unit of it yields
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Money in each stage: `terms` times the random `factor`, if there is one."""
+
+    owner: str
+    terms: Terms
+    factor: Tree | None
+
+
+@dataclass(frozen=True)
+class Published:
+    owner: str
+    name: str
+    unit: str
+    expression: Expression
+    role: Role | None = None
+    description: str = ""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A rate that one block adds to a balance. `advice` says how to let a rate that cannot give way do so."""
+
+    owner: str
+    rate: Expression
+    span: Span | None
+    advice: str | None = None
+    takes: bool = False
+
+
+@dataclass
+class Balance:
+    """Rates that sum to zero, or to the change of a store, in each step or each stage."""
+
+    owner: str
+    name: str
+    unit: str
+    hourly: bool
+    change: LinearExpression | None = None
+    price_name: str | None = None
+    entries: list[Entry] = field(default_factory=list)
+
+
+def qualified(owner: str, name: str) -> str:
+    """`bonete.level`; what belongs to the whole system has a bare name."""
+    return f"{owner}.{name}" if owner else name
