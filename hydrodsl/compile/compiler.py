@@ -1,0 +1,186 @@
+"""From a system to a policy graph of stage problems."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from hydrodsl.compile.flatten import Flat
+from hydrodsl.compile.joint import Joint
+from hydrodsl.compile.outputs import Output, Reader
+from hydrodsl.compile.scaling import equilibrate, family_sizes, money_unit
+from hydrodsl.language.diagnostics import error
+from hydrodsl.model.assembly import Assembly
+from hydrodsl.model.parts import Balance, Family, StateDeclaration, qualified
+from hydrodsl.model.system import System
+from hydrodsl.sddp.graph import Floats, Graph, LinearProgram, Readout, RiskMeasure, Stage
+
+
+@dataclass(frozen=True)
+class StateInfo:
+    owner: str
+    name: str
+    unit: str
+    energy: float | None  # MWh that one base unit yields
+    is_store: bool
+
+    @property
+    def key(self) -> str:
+        return qualified(self.owner, self.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """The arrays that the solver works on, and the names that turn its answers back into the model's terms."""
+
+    system: System
+    graph: Graph
+    joint: Joint
+    states: tuple[StateInfo, ...]
+    outputs: tuple[Output, ...]
+    payers: tuple[str, ...]  # the blocks that have costs
+    column_families: list[Family]
+    row_families: list[Family]
+    column_units: Floats  # one scaled unit of each family, in base units
+    row_units: Floats
+    balances: dict[str, Balance]  # by the name of their family of rows
+
+
+def compile_system(system: System) -> Compiled:
+    return _Compiler(system).compiled
+
+
+class _Compiler:
+    def __init__(self, system: System) -> None:
+        self.calendar = system.context.calendar
+        self.joint = Joint(system.context)
+        self.assembly = assembly = Assembly(system.context)
+        self.flat = flat = Flat(assembly)
+        self.states = len(assembly.states)
+        self.initial = np.array([state.initial for state in assembly.states], dtype=float)
+        self.probabilities = [self.joint.probabilities(t) for t in range(self.calendar.stages)]
+        self.noise = [self._noise(t) for t in range(self.calendar.stages)]
+        self._bound_parameters()
+
+        row_units, column_units = self._family_units()
+        self.row_units, self.column_units = row_units[flat.rows.family], column_units[flat.columns.family]
+        self.matrix = (sparse.diags_array(1 / self.row_units) @ flat.program.matrix) @ sparse.diags_array(
+            self.column_units
+        )
+        self.payers = tuple(dict.fromkeys(cost.owner for cost in assembly.costs))
+        self._collect_costs()
+        self.reader = Reader(flat, self.column_units, self.row_units, self.money)
+
+        state_scale = self.column_units[: self.states].copy()
+        risk = RiskMeasure(system.risk.tail, system.risk.weight) if system.risk else RiskMeasure()
+        stages = tuple(self._stage(t) for t in range(self.calendar.stages))
+        start = self.initial / state_scale, self.joint.initial
+        graph = Graph(stages, *start, self.calendar.cyclic, risk, self.money, state_scale)
+        names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers
+        families = flat.columns.families, flat.rows.families, column_units, row_units
+        balances = {f"{key} balance": balance for key, balance in assembly.balances.items()}
+        self.compiled = Compiled(system, graph, self.joint, *names, *families, balances)
+
+    def _noise(self, t: int) -> Floats:
+        """(outcome, noise column) in base units."""
+        steps = int(self.calendar.steps[t])
+        parts = [np.ones((self.probabilities[t].shape[1], 1))]
+        for factor, variable in self.assembly.factors.items():
+            parts.append(self.joint.values(factor, t, steps if "hour" in variable.dims else 1))
+            if not np.isfinite(parts[-1]).all():
+                message = f"a random value is unlimited or divides by zero in {self.calendar.label(t)}"
+                advice = "give each outcome a finite number"
+                raise error("not-finite", message, self.assembly.variables[variable.name].span, advice)
+        return np.concatenate(parts, axis=1)
+
+    def _bound_parameters(self) -> None:
+        """Give the incoming states and the noise the bounds of all that can occur."""
+        lower, upper, starts = self.flat.program.lower, self.flat.program.upper, self.flat.columns.starts
+        count = self.states
+        for t, noise in enumerate(self.noise):
+            incoming = slice(starts[t], starts[t] + count)
+            drawn = slice(incoming.stop, incoming.stop + noise.shape[1])
+            lower[drawn], upper[drawn] = noise.min(axis=0), noise.max(axis=0)
+            before = (t - 1) % len(self.noise)
+            first = starts[before] + count + self.noise[before].shape[1]
+            lower[incoming], upper[incoming] = lower[first : first + count], upper[first : first + count]
+        # Any starting level may be asked of a saved policy, but the floors of later stages never depend on it.
+        lower[:count], upper[:count] = np.minimum(lower[:count], self.initial), np.maximum(upper[:count], self.initial)
+
+    def _family_units(self) -> tuple[Floats, Floats]:
+        flat, program, count = self.flat, self.flat.program, self.states
+        # A state comes in and goes out in one unit: count the incoming family as the outgoing one.
+        merged = np.arange(len(flat.columns.families))
+        merged[:count] += count + 1 + len(self.assembly.factors)
+        families = merged[flat.columns.family]
+        limits = np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper)
+        row_sizes = family_sizes(flat.rows.family, limits, len(flat.rows.families))
+        column_sizes = family_sizes(np.tile(families, 2), np.concatenate([program.lower, program.upper]), len(merged))
+        # A lake holds many steps of flow, so its size says little about the size of a flow.
+        if np.isfinite(row_sizes).any():
+            column_sizes[merged[:count]] = np.nan
+        rows, columns = equilibrate(program.matrix.tocoo(), flat.rows.family, families, row_sizes, column_sizes)
+        columns[count] = 1.0
+        return rows, columns[merged]
+
+    def _collect_costs(self) -> None:
+        """Each cost term as (payer, column, noise column, coefficient), sorted by stage; and the unit of money."""
+        flat = self.flat
+        indices, amounts = [np.empty((4, 0), dtype=np.int64)], [np.empty(0)]
+        for cost in self.assembly.costs:
+            stage, step, column, coefficient = flat.locate(cost.terms, cost.owner)
+            factor = self.assembly.one if cost.factor is None else self.assembly.factors[cost.factor]
+            labels = factor.labels.to_numpy()
+            noise = flat.columns.position[labels[stage, step] if labels.ndim == 2 else labels[stage]]
+            indices.append(np.stack([stage, np.full(len(stage), self.payers.index(cost.owner)), column, noise]))
+            amounts.append(coefficient * self.column_units[column] * self.column_units[noise])
+        table, amount = np.concatenate(indices, axis=1), np.concatenate(amounts)
+        order = np.argsort(table[0], kind="stable")
+        stage, self.cost_payers, self.cost_columns, self.cost_noise = table[:, order]
+        self.cost_amounts = amount[order]
+        self.cost_starts = np.searchsorted(stage, np.arange(self.calendar.stages + 1))
+        sizes = family_sizes(flat.columns.family[self.cost_columns], self.cost_amounts, len(flat.columns.families))
+        sizes[self.states] = np.nan  # a fixed cost says nothing about prices
+        self.money = money_unit(sizes)
+
+    def _stage(self, t: int) -> Stage:
+        flat, program = self.flat, self.flat.program
+        rows, columns = flat.rows.of_stage(t), flat.columns.of_stage(t)
+        row_units, column_units = self.row_units[rows], self.column_units[columns]
+        noise = self.noise[t] / column_units[self.states : self.states + self.noise[t].shape[1]]
+
+        terms = slice(self.cost_starts[t], self.cost_starts[t + 1])
+        amounts, priced = self.cost_amounts[terms], self.cost_columns[terms] - columns.start
+        factors = self.cost_noise[terms] - columns.start - self.states
+        known = factors == 0
+        cost = np.bincount(priced[known], amounts[known] / self.money, len(column_units)).astype(float)
+        random_terms = amounts[~known] / self.money, (priced[~known], factors[~known])
+        by_payer = amounts, (self.cost_payers[terms], np.arange(len(amounts)))
+        paid = sparse.csr_array(by_payer, shape=(len(self.payers), len(amounts)))
+        return Stage(
+            program=LinearProgram(
+                sparse.csr_array(self.matrix[rows, columns]),
+                program.row_lower[rows] / row_units,
+                program.row_upper[rows] / row_units,
+                program.lower[columns] / column_units,
+                program.upper[columns] / column_units,
+                cost,
+            ),
+            states=self.states,
+            noise=noise,
+            price_terms=sparse.csr_array(random_terms, shape=(len(cost), noise.shape[1])),
+            probabilities=self.probabilities[t],
+            transitions=self.joint.transitions(t),
+            discount=float(self.calendar.discount[t]),
+            column_steps=flat.columns.step[columns],
+            row_steps=flat.rows.step[rows],
+            column_families=flat.columns.family[columns],
+            row_families=flat.rows.family[rows],
+            readout=Readout(*self.reader.of_stage(t), priced, factors, paid),
+        )
+
+
+def _describe(state: StateDeclaration) -> StateInfo:
+    return StateInfo(state.owner, state.name, state.unit, state.energy, state.value_name is not None)

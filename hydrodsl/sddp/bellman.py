@@ -1,0 +1,106 @@
+"""One step of the Bellman recursion: from the values of a stage's scenarios to a cut for each node before it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrodsl.sddp import pools
+from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.graph import Flags, Floats, Ints, RiskMeasure
+from hydrodsl.sddp.pools import Pools
+from hydrodsl.sddp.simd import BLOCK
+
+
+class Answers(NamedTuple):
+    """The solved scenarios of one stage at one incoming state, and room to combine them."""
+
+    values: Floats
+    slopes: Floats  # (scenario, state)
+    weights: Floats  # within the scenario's Markov state
+    markov_states: Ints
+    tail: float
+    tail_weight: float
+    adjusted: Floats
+    cut: Floats
+    scratch: Floats
+
+
+def make_answers(scenarios: int, states: int, risk: RiskMeasure) -> Answers:
+    values, weights, adjusted = np.zeros((3, scenarios))
+    slopes, markov_states = np.zeros((scenarios, states)), np.zeros(scenarios, dtype=np.int64)
+    tail_weight = 0.0 if risk.is_neutral else float(risk.weight)
+    room = np.zeros(states + 1), np.zeros(BLOCK)
+    return Answers(values, slopes, weights, markov_states, float(risk.tail), tail_weight, adjusted, *room)
+
+
+@kernel
+def weigh(answers: Answers, count: int, odds: Floats) -> float:
+    """The risk-adjusted value of the first `count` answers, for a parent with these odds of each Markov state.
+
+    The measure is the largest expectation over a set of weightings. The weighting that attains it, which moves
+    `tail_weight` of the probability onto the costliest `tail` share, is left in `answers.adjusted`.
+    """
+    adjusted = answers.adjusted
+    for k in range(count):
+        adjusted[k] = odds[answers.markov_states[k]] * answers.weights[k]
+    if answers.tail_weight > 0:
+        _shift_to_tail(answers, count)
+    value = 0.0
+    for k in range(count):
+        if adjusted[k] > 0:
+            value += adjusted[k] * answers.values[k]
+    return value
+
+
+@kernel
+def _shift_to_tail(answers: Answers, count: int) -> None:
+    adjusted, left = answers.adjusted, answers.tail
+    # A negative sign marks the scenarios that have their final weight.
+    while left > 0:
+        worst = -1
+        for k in range(count):
+            if adjusted[k] > 0 and (worst < 0 or answers.values[k] > answers.values[worst]):
+                worst = k
+        if worst < 0:
+            break
+        inside = min(adjusted[worst], left)
+        left -= inside
+        adjusted[worst] = -((1 - answers.tail_weight) * adjusted[worst] + answers.tail_weight * inside / answers.tail)
+    for k in range(count):
+        adjusted[k] = -adjusted[k] if adjusted[k] < 0 else (1 - answers.tail_weight) * adjusted[k]
+
+
+@kernel
+def add_cuts(
+    answers: Answers,
+    count: int,
+    transitions: Floats,
+    parents: Flags,
+    first_node: int,
+    state: Floats,
+    floor: float,
+    shared: Pools,
+    fresh: Pools,
+) -> None:
+    """Give each parent the cut value + slope . (x - state), unless it would not raise the future cost at `state`."""
+    cut, dimension = answers.cut, len(answers.cut) - 1
+    for parent in range(len(parents)):
+        if not parents[parent]:
+            continue
+        value = weigh(answers, count, transitions[parent])
+        pool, enough = 2 * (first_node + parent), value - 1e-10 * (1.0 + abs(value))
+        if floor > enough or pools.highest(fresh, pool, state, enough, answers.scratch)[0] >= 0:
+            continue
+        if pools.highest(shared, pool, state, enough, answers.scratch)[0] >= 0:
+            continue
+        cut[0] = value
+        for j in range(dimension):
+            slope = 0.0
+            for k in range(count):
+                if answers.adjusted[k] > 0:
+                    slope += answers.adjusted[k] * answers.slopes[k, j]
+            cut[j + 1] = slope
+            cut[0] -= slope * state[j]
+        pools.append(fresh, pool, cut, state)

@@ -1,0 +1,107 @@
+"""Stores of cuts, and the batches in which cuts travel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hydrodsl.sddp import pools
+from hydrodsl.sddp.failures import Situation
+from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.simd import BLOCK
+
+# Each owner, such as a node, has two pools.
+OPTIMALITY = 0  # the cost is at least intercept + slopes . x
+FEASIBILITY = 1  # intercept + slopes . x is at most 0
+
+
+def pool_of(owner: int, kind: int) -> int:
+    return 2 * owner + kind
+
+
+@dataclass(frozen=True, eq=False)
+class CutBatch:
+    pools: Ints
+    cuts: Floats  # (cut, intercept and slopes)
+    points: Floats  # (cut, the point where it was made)
+    origins: dict[bytes, Situation] = field(default_factory=dict)  # of feasibility cuts, by their coefficients
+
+    def __len__(self) -> int:
+        return len(self.pools)
+
+
+class CutStore:
+    """Two pools of cuts for each owner. Threads may read it together, but only while nobody writes."""
+
+    def __init__(self, owners: int, dimension: int) -> None:
+        self.dimension = dimension
+        self.origins: dict[bytes, Situation] = {}
+        counts = np.zeros(2 * owners, dtype=np.int64)
+        self.pools = pools.Pools(*self._arena(0), np.full((2 * owners, 1), -1), counts, np.zeros(1, dtype=np.int64))
+        self._compared = counts.copy()
+
+    def __len__(self) -> int:
+        return int(self.pools.counts.sum())
+
+    def _arena(self, blocks: int) -> tuple[Floats, np.ndarray]:
+        # Blocks start on cache lines, so that a vector never straddles two.
+        size = blocks * (self.dimension + 1) * BLOCK
+        memory = np.empty(size + 8)
+        start = -memory.ctypes.data % 64 // 8
+        coefficients = memory[start : start + size].reshape(blocks, self.dimension + 1, BLOCK)
+        return coefficients, np.empty((blocks, self.dimension, BLOCK), dtype=np.float32)
+
+    def reserve(self, extra: Ints | int) -> None:
+        """Make room for `extra` more cuts in each pool."""
+        coefficients, points, blocks, counts, used = self.pools
+        needed = (counts + extra + BLOCK - 1) // BLOCK
+        if (width := int(needed.max())) > blocks.shape[1]:
+            blocks = np.pad(blocks, ((0, 0), (0, 2 * width - blocks.shape[1])), constant_values=-1)
+        if (total := int(used[0] + (needed - (counts + BLOCK - 1) // BLOCK).sum())) > len(coefficients):
+            # Pages that were never written take no memory, so growing in large steps is cheap.
+            grown = self._arena(3 * total)
+            grown[0][: used[0]], grown[1][: used[0]] = coefficients[: used[0]], points[: used[0]]
+            coefficients, points = grown
+        self.pools = pools.Pools(coefficients, points, blocks, counts, used)
+
+    def add(self, batch: CutBatch) -> None:
+        self.reserve(np.bincount(batch.pools, minlength=len(self.pools.counts)))
+        pools.append_all(self.pools, batch.pools, batch.cuts, batch.points)
+        self.origins.update(batch.origins)
+
+    def add_one(self, pool: int, cut: Floats, point: Floats) -> None:
+        self.add(CutBatch(np.array([pool]), cut[None], point[None].copy()))
+
+    def batch(self, first_pool: int = 0, last_pool: int | None = None) -> CutBatch:
+        """A copy of the cuts in a range of pools."""
+        counts = self.pools.counts[first_pool:last_pool]
+        count = int(counts.sum())
+        arrays = (
+            np.empty(count, dtype=np.int64),
+            np.empty((count, self.dimension + 1)),
+            np.empty((count, self.dimension)),
+        )
+        pools.read_all(self.pools, first_pool, first_pool + len(counts), *arrays)
+        return CutBatch(*arrays, dict(self.origins))
+
+    def take(self) -> CutBatch:
+        """All the cuts, leaving the store empty."""
+        batch = self.batch()
+        self.pools.blocks[:], self.pools.counts[:], self.pools.used[:], self._compared[:] = -1, 0, 0, 0
+        self.origins.clear()
+        return batch
+
+    @property
+    def needs_selection(self) -> bool:
+        """Whether enough cuts are new to be worth a sweep."""
+        counts, compared = self.pools.counts[OPTIMALITY::2], self._compared[OPTIMALITY::2]
+        return bool((counts - compared).max() >= max(2 * BLOCK, counts.max() // 8))
+
+    def select(self, share: int = 0, shares: int = 1) -> None:
+        """Drop the optimality cuts that are beaten where they were made. Threads may each take one share."""
+        counts = self.pools.counts
+        dropped, scratch = np.empty(counts.max(), dtype=bool), np.empty(self.dimension + 1)
+        for pool in range(2 * share + OPTIMALITY, len(counts), 2 * shares):
+            pools.drop_dominated(self.pools, pool, self._compared[pool], dropped, scratch)
+            self._compared[pool] = counts[pool]

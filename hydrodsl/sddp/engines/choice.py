@@ -1,0 +1,49 @@
+"""Choosing the engine."""
+
+from __future__ import annotations
+
+from hydrodsl.sddp.engines.structure import CannotSplit, Parts, build_split
+from hydrodsl.sddp.floors import future_floors
+from hydrodsl.sddp.graph import Graph
+from hydrodsl.sddp.plan import Plan
+
+ENGINES = ("auto", "highs", "split")
+
+_LARGEST_MASTER = 400  # variables; a pivot costs their square
+# Where `split` stops paying: docs/performance.md has the measurements.
+_FEWEST_SOLVES = 200  # in a pass
+_FEWEST_SOLVES_A_VARIANT = 3
+
+
+def make_plan(graph: Graph, engine: str) -> Plan:
+    """Raises CannotSplit if `split` was asked for and does not apply."""
+    floors = future_floors(graph)
+    if engine == "highs":
+        return Plan(graph, floors, reason="it was asked for")
+    try:
+        parts = [Parts(stage) for stage in graph.stages]
+        size, links = max(part.master_size for part in parts), max(part.links for part in parts)
+        if not any(len(part.decisions) for part in parts):
+            raise CannotSplit("no stage has an hourly decision")
+        if size > _LARGEST_MASTER:
+            raise CannotSplit(f"its master would have {size} variables, and the limit is {_LARGEST_MASTER}")
+        if engine == "split":
+            return Plan(graph, floors, build_split(graph, floors, parts), "it was asked for")
+        _require_benefit(graph, parts)
+        reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
+        return Plan(graph, floors, build_split(graph, floors, parts), reason)
+    except CannotSplit as obstacle:
+        if engine == "split":
+            raise
+        return Plan(graph, floors, reason=f"`split` does not suit: {obstacle}")
+
+
+def _require_benefit(graph: Graph, parts: list[Parts]) -> None:
+    solves = sum(
+        int((stage.probabilities[reached] > 0).sum())
+        for stage, reached in zip(graph.stages, graph.reachable, strict=True)
+    )
+    if solves < _FEWEST_SOLVES:
+        raise CannotSplit("the model is too small to gain from it")
+    if solves < _FEWEST_SOLVES_A_VARIANT * sum(len(part.examples) for part in parts):
+        raise CannotSplit("too few outcomes share the same hours, so little would be reused")

@@ -1,0 +1,179 @@
+"""Solving one master problem: which rows there are, which to bring in next, and what to do when that fails."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrodsl.sddp import pools
+from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY
+from hydrodsl.sddp.engines import simplex
+from hydrodsl.sddp.engines.simplex import EQUALITY, INEQUALITY, Basis, dot
+from hydrodsl.sddp.engines.structure import FUTURE, HOURS, OUTGOING, Masters
+from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.pools import Pools
+from hydrodsl.sddp.simd import BLOCK
+
+SOLVES, PIVOTS, SCANNED, FRESH_BASES = range(4)
+_TOLERANCE = 1e-9
+_PIVOTS_BETWEEN_REFACTORS = 100
+_SATISFIED = -1
+
+
+class Known(NamedTuple):
+    """The cuts that a master obeys."""
+
+    hours: Pools
+    future: Pools
+    fresh: Pools
+
+
+class Bench(NamedTuple):
+    """One worker's basis for each node, and its room to work."""
+
+    rows: Floats
+    kinds: Ints
+    edges: Floats
+    duals: Floats
+    variants: Ints  # that each basis was made for, or -1
+    ages: Ints  # pivots since each was factored
+    u: Floats  # the vector; the caller sets its parameters
+    reduced: Floats
+    entering: Floats
+    rates: Floats
+    square: Floats
+    point: Floats
+    cut: Floats
+    scratch: Floats
+    counts: Ints
+
+
+def make_bench(masters: Masters, nodes: int) -> Bench:
+    n, width = masters.lower.shape[1], masters.rows.shape[2]
+    bases = (
+        np.zeros((nodes, n, width)),
+        np.zeros((nodes, n), dtype=np.int64),
+        np.zeros((nodes, n, n)),
+        np.zeros((nodes, n)),
+    )
+    marks = np.full(nodes, -1), np.zeros(nodes, dtype=np.int64)
+    vectors = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(n), np.zeros((n, n))
+    longest = max(width, masters.links.shape[1]) + 1
+    return Bench(
+        *bases, *marks, *vectors, np.zeros(longest), np.zeros(longest), np.zeros(BLOCK), np.zeros(16, dtype=np.int64)
+    )
+
+
+@kernel
+def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats) -> int:
+    """Write the most violated bound or row of the stage itself, and return its kind."""
+    worst, found, sign = _TOLERANCE, -1, 0.0
+    lower, upper = masters.lower[t], masters.upper[t]
+    for j in range(len(lower)):
+        excess = max(lower[j] - u[j], u[j] - upper[j])
+        if excess > worst:
+            worst, found = excess, j
+    found_row = -1
+    for i in range(masters.rows.shape[1]):
+        value = dot(masters.rows[t, i], u, len(u))
+        excess = max(masters.row_lower[t, i] - value, value - masters.row_upper[t, i])
+        if excess > worst and excess > 10 * _TOLERANCE:
+            worst, found_row, sign = excess, i, 1.0 if value < masters.row_lower[t, i] else -1.0
+    if found_row >= 0:
+        low, high = masters.row_lower[t, found_row], masters.row_upper[t, found_row]
+        for j in range(len(u)):
+            row[j] = sign * masters.rows[t, found_row, j]
+        row[one] -= sign * (low if sign > 0 else high)
+        return EQUALITY if low == high else INEQUALITY
+    if found < 0:
+        return _SATISFIED
+    below = u[found] < lower[found]
+    simplex.write_bound(row, found, 1.0 if below else -1.0, lower[found] if below else upper[found], one)
+    return EQUALITY if lower[found] == upper[found] else INEQUALITY
+
+
+@kernel
+def _read_violated(store: Pools, owner: int, x: Floats, cost: float, bench: Bench) -> int:
+    """Put the owner's most violated cut at x in `bench.cut`, feasibility cuts first, and return its kind of pool."""
+    for kind in (FEASIBILITY, OPTIMALITY):
+        pool = 2 * owner + kind
+        if store.counts[pool]:
+            bench.counts[SCANNED] += store.counts[pool]
+            above = _TOLERANCE if kind == FEASIBILITY else cost + _TOLERANCE + 1e-12 * abs(cost)
+            index, _ = pools.highest(store, pool, x, above, bench.scratch)
+            if index >= 0:
+                pools.read(store, pool, index, bench.cut)
+                return kind
+    return _SATISFIED
+
+
+@kernel
+def _violated_cut(masters: Masters, known: Known, t: int, node: int, variant: int, one: int, bench: Bench) -> bool:
+    """Write a violated cut as a row. The hours' cuts are few, so they come before the long scan of the future's."""
+    u, row, links = bench.u, bench.entering, masters.links[t]
+    for j in range(len(links)):
+        bench.point[j] = u[links[j]]
+    bounded, kind = HOURS, _read_violated(known.hours, variant, bench.point, u[HOURS], bench)
+    if kind == _SATISFIED:
+        bounded, kind = FUTURE, _read_violated(known.fresh, node, u[OUTGOING:], u[FUTURE], bench)
+    if kind == _SATISFIED:
+        kind = _read_violated(known.future, node, u[OUTGOING:], u[FUTURE], bench)
+    if kind == _SATISFIED:
+        return False
+    for j in range(len(row)):
+        row[j] = 0.0
+    row[bounded], row[one] = 1.0 if kind == OPTIMALITY else 0.0, -bench.cut[0]
+    if bounded == HOURS:
+        for j in range(len(links)):
+            row[links[j]] -= bench.cut[j + 1]
+    else:
+        for j in range(known.future.points.shape[1]):
+            row[OUTGOING + j] = -bench.cut[j + 1]
+    return True
+
+
+@kernel
+def _optimise(masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench, basis: Basis) -> bool:
+    """Pivot until no row is violated; then check the answer."""
+    n, cost = len(basis.duals), masters.costs[variant]
+    one = n + known.future.points.shape[1]
+    if bench.ages[node] > _PIVOTS_BETWEEN_REFACTORS:
+        bench.ages[node] = 0
+        if not simplex.refactor(basis, cost, bench.square):
+            return False
+    simplex.find_vertex(basis, bench.u)
+    for _ in range(50 + 20 * n):
+        kind = _violated_limit(masters, t, one, bench.u, bench.entering)
+        if kind == _SATISFIED:
+            if not _violated_cut(masters, known, t, node, variant, one, bench):
+                return simplex.certify(basis, cost, bench.u, bench.reduced)
+            kind = INEQUALITY
+        if not simplex.pivot(basis, bench.entering, kind, bench.u, bench.rates):
+            return False
+        bench.ages[node] += 1
+        bench.counts[PIVOTS] += 1
+    return False
+
+
+@kernel
+def solve(masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench) -> float:
+    """The master's value at the parameters in `bench.u`, with its slopes in `bench.reduced`; NaN if HiGHS must decide.
+
+    A failed answer is tried again with the basis refactored, and then from a fresh basis.
+    """
+    basis = Basis(bench.rows[node], bench.kinds[node], bench.edges[node], bench.duals[node])
+    n = len(basis.duals)
+    bench.counts[SOLVES] += 1
+    for attempt in range(4):
+        if attempt == 2 or bench.variants[node] != variant:
+            one = n + known.future.points.shape[1]
+            simplex.start_afresh(basis, masters.costs[variant], masters.lower[t], masters.upper[t], one)
+            bench.variants[node], bench.ages[node] = variant, 0
+            bench.counts[FRESH_BASES] += attempt == 2
+        if _optimise(masters, known, t, node, variant, bench, basis):
+            return dot(bench.reduced[n:], bench.u[n:], len(bench.u) - n)
+        bench.ages[node] = _PIVOTS_BETWEEN_REFACTORS + 1
+    bench.variants[node] = -1
+    return np.nan

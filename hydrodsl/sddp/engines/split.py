@@ -1,0 +1,158 @@
+"""The `split` engine: compiled masters, with cuts in place of the hours. What it cannot answer is solved whole."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import numpy as np
+
+from hydrodsl.sddp.cuts import CutBatch, pool_of
+from hydrodsl.sddp.engines import master, passes
+from hydrodsl.sddp.engines.hours import HoursPricer
+from hydrodsl.sddp.engines.structure import HOURS
+from hydrodsl.sddp.engines.whole import Evaluation, Visits, WholeEngine, highs_work
+from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.plan import Cuts, Plan
+
+_TOLERATED_ERROR = 0.04  # of the gap, along one path
+_LONGEST_WAIT = 32  # passes between refinements
+_CHEAP_REFINEMENT = 10_000  # work
+
+
+class SplitEngine(WholeEngine):
+    def __init__(self, plan: Plan, shared: Cuts) -> None:
+        super().__init__(plan, shared)
+        assert plan.split is not None
+        graph, split = self.graph, plan.split
+        self._split, self._masters = split, split.masters
+        self._bench = master.make_bench(split.masters, graph.nodes)
+        self._pricers: dict[int, HoursPricer] = {}
+        self._pricing_work = [highs_work(*hours.program.matrix.shape[::-1]) * 2 for hours in split.hours]
+        self._tables: dict[int | None, passes.Table] = {}
+        self._fallbacks = 0
+        self._wait, self._waited = 1.0, 0
+
+        self._first_outcomes = np.cumsum([0, *(len(stage.noise) for stage in graph.stages)])
+        self._noise = np.concatenate([self._given(t, stage.noise) for t, stage in enumerate(graph.stages)])
+        self._variants = np.concatenate(split.variants)
+        transitions = np.array([[*stage.transitions, graph.odds(0, -1)] for stage in graph.stages])
+        children = np.einsum("ti,tij->tj", np.roll(graph.reachable, 1, axis=0), transitions[:, :-1])
+        self._chain = passes.Chain(transitions, graph.reachable, np.ascontiguousarray(children), plan.floors)
+
+    def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
+        stages = np.arange(len(outcomes)) % len(self.graph.stages)
+        cases = self._cases(stages, markov_states, outcomes)
+        states = np.tile(self.graph.initial_state, (len(outcomes) + 1, 1))
+        vectors = np.full((len(outcomes), len(self._bench.u)), np.nan)
+        position = 0
+        while (position := passes.follow(*self._tools(), position, *cases, states[:-1], states[1:], vectors)) < len(
+            stages
+        ):
+            self._fallbacks += 1
+            self._step_forward(position, markov_states, outcomes, states[1:])
+            position += 1
+        self._waited += 1
+        if self._waited >= self._wait or gap == 0 or sum(self._pricing_work) < _CHEAP_REFINEMENT:
+            error = self._refine_hours(markov_states, outcomes, states, vectors)
+            self._wait = (
+                max(1.0, self._wait / 2) if error > _TOLERATED_ERROR * gap else min(_LONGEST_WAIT, self._wait * 1.5)
+            )
+            self._waited = 0
+        return states[1:]
+
+    def backward(self, states: Floats, groups: int | None) -> None:
+        position = len(states) - (1 if self.graph.cyclic else 2)
+        while position >= 0:
+            self.fresh.future.reserve(position // len(self.graph.stages) + 1)
+            position = passes.backward(
+                *self._tools(), self._table(groups), self._chain, self._answers, states, position
+            )
+            if position >= 0:
+                self._fallbacks += 1
+                self._step_back(position, states[position], groups)
+                position -= 1
+
+    def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
+        result, kept, index = Evaluation.empty(visits), np.zeros(2 + self.graph.states), 0
+        tables = self._table(groups), self._chain, self._answers
+        while (index := passes.evaluate(*self._tools(), *tables, t, visits, index, result, kept)) < len(visits.parents):
+            self._fallbacks += 1
+            self._evaluate_one(t, visits, index, groups, result)
+            index += 1
+        return result
+
+    def guess(self, t: int, visits: Visits) -> Floats | None:
+        if not len(self.shared.hours):
+            return None
+        count, index = len(visits.outcomes), 0
+        cases = self._cases(np.full(count, t), visits.markov_states, visits.outcomes)
+        guesses, vectors = visits.states.copy(), np.empty((count, len(self._bench.u)))
+        while index < count:
+            index = passes.follow(*self._tools(), index, *cases, visits.states, guesses, vectors) + 1
+        return guesses
+
+    def counts(self) -> Counter[str]:
+        counts = super().counts()
+        solves, pivots, scanned, fresh_bases = self._bench.counts[: master.FRESH_BASES + 1].tolist()
+        area = self._bench.rows[0].size
+        counts["work"] += int((solves + pivots / 2) * (0.3 + 0.0015 * area) + scanned * (self.graph.states + 1) * 3e-5)
+        counts.update(master_solves=solves, pivots=pivots, fresh_bases=fresh_bases, highs_fallbacks=self._fallbacks)
+        for t, pricer in self._pricers.items():
+            counts["work"] += int(pricer.solves * self._pricing_work[t])
+            counts["highs_solves"] += pricer.solves
+            counts["highs_retries"] += pricer.solver.retries
+        return counts
+
+    def _tools(self) -> tuple[master.Masters, master.Known, master.Bench]:
+        known = master.Known(self.shared.hours.pools, self.shared.future.pools, self.fresh.future.pools)
+        return self._masters, known, self._bench
+
+    def _given(self, t: int, noise: Floats) -> Floats:
+        """The part of a stage's noise that its master takes, padded."""
+        columns = self._split.noise_columns[t]
+        given = np.zeros((len(noise), self._split.given_noise))
+        given[:, : len(columns)] = noise[:, columns]
+        return given
+
+    def _cases(self, stages: Ints, markov_states: Ints, outcomes: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+        rows = self._first_outcomes[stages] + outcomes
+        return stages, stages * self.graph.markov_states + markov_states, self._variants[rows], self._noise[rows]
+
+    def _table(self, groups: int | None) -> passes.Table:
+        if groups not in self._tables:
+            nodes = [
+                (number // self.graph.markov_states, node) for number, node in enumerate(self.plan.scenarios(groups))
+            ]
+            self._tables[groups] = passes.Table(
+                np.cumsum([0, *(len(node.weights) for _, node in nodes)]),
+                np.concatenate([self._given(t, node.noise) for t, node in nodes]),
+                np.concatenate([node.weights for _, node in nodes]),
+                np.concatenate([self._split.variants[t][node.outcomes] for t, node in nodes]),
+                np.concatenate([node.outcomes for _, node in nodes]),
+            )
+        return self._tables[groups]
+
+    def _refine_hours(self, markov_states: Ints, outcomes: Ints, states: Floats, vectors: Floats) -> float:
+        """Price the hours where the path's masters put them. Returns by how much the masters fell short, discounted."""
+        split, total = self._split, 0.0
+        owners, cuts = [], []
+        for position, (outcome, vector) in enumerate(zip(outcomes.tolist(), vectors, strict=True)):
+            if np.isnan(vector[HOURS]):
+                continue
+            t = position % len(self.graph.stages)
+            stage, hours = self.graph.stages[t], split.hours[t]
+            if t not in self._pricers:
+                self._pricers[t] = HoursPricer(stage, hours)
+            links = vector[self._masters.links[t, : hours.links]]
+            found, error = self._pricers[t].price(links, stage.noise[outcome], vector[HOURS])
+            if error == np.inf and not found:
+                self._step_forward(position, markov_states, outcomes, states[1:].copy())
+            total += self.graph.present_worth[t] * error
+            for kind, cut in found:
+                owners.append(pool_of(split.variants[t][outcome], kind))
+                cuts.append(cut)
+        padded = np.zeros((len(cuts), split.links + 1))
+        for row, cut in zip(padded, cuts, strict=True):
+            row[: len(cut)] = cut
+        self.fresh.hours.add(CutBatch(np.array(owners, dtype=np.int64), padded, np.zeros((len(cuts), split.links))))
+        return total

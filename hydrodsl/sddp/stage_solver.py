@@ -1,0 +1,209 @@
+"""A whole stage problem with its future cost, in a warm HiGHS instance."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy.sparse import csr_array
+
+from hydrodsl.sddp import pools
+from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, CutStore, pool_of
+from hydrodsl.sddp.failures import Infeasible, NumericalTrouble, Situation
+from hydrodsl.sddp.graph import Floats, Graph, Ints, LinearProgram
+from hydrodsl.sddp.highs import TOLERANCE, Projection, Solver, Status
+from hydrodsl.sddp.pools import Pools
+from hydrodsl.sddp.simd import BLOCK
+
+# A state this near to a feasible one is on the boundary, and off it by rounding alone.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    value: float  # this stage's cost plus the discounted future cost
+    future: float
+    outgoing: Floats
+    slopes: Floats  # of the value, in the incoming state
+    raw: highspy.HighsSolution
+
+
+@dataclass(frozen=True, eq=False)
+class Blocked:
+    """The incoming state leaves the stage infeasible."""
+
+    nearest: Projection
+    origin: Situation
+
+
+class StageSolver:
+    """Solves one stage at any of its nodes.
+
+    The instance holds only the few cuts that matter near the current answer: after each solve the pools are scanned and
+    violated cuts are added, until none is left. So a solve's time hardly grows with the pools, and one instance serves
+    all the Markov states.
+    """
+
+    def __init__(self, graph: Graph, t: int, floor: float, shared: CutStore, fresh: CutStore) -> None:
+        self.stage = stage = graph.stages[t]
+        self.solves = 0
+        self._graph, self._t, self._floor, self._shared, self._fresh = graph, t, floor, shared, fresh
+        program = stage.program
+        self._rows, self._theta = program.matrix.shape
+        matrix = csr_array(
+            (program.matrix.data, program.matrix.indices, program.matrix.indptr), (self._rows, self._theta + 1)
+        )
+        lower, upper = np.append(program.lower, floor), np.append(program.upper, np.inf)
+        cost = np.append(program.cost, stage.discount)
+        self.solver = Solver(
+            LinearProgram(matrix, program.row_lower, program.row_upper, lower, upper, cost), stage.parameters
+        )
+
+        self._markov_state = -1
+        self._loaded: set[bytes] = set()
+        self._prices = b""
+        batch = graph.states + 3
+        self._most_loaded = max(6 * batch, self._rows // 4)
+        self._found = np.empty((4 * batch, graph.states + 2))
+        self._room = np.empty(batch, dtype=np.int64), np.empty(batch), np.empty(BLOCK)
+        self._cut_columns = np.tile(np.r_[self._theta, stage.outgoing].astype(np.int32), len(self._found))
+        self._cut_starts = np.arange(len(self._found), dtype=np.int32) * np.int32(graph.states + 1)
+        self._no_limit = np.full(len(self._found), np.inf)
+
+    def solve(self, markov_state: int, state: Floats, noise: Floats, guess: Floats | None = None) -> Solution | Blocked:
+        """`guess` is an outgoing state near which the answer is expected."""
+        if markov_state != self._markov_state or len(self._loaded) > self._most_loaded:
+            self._unload()
+            self._markov_state = markov_state
+            guess = state if guess is None else guess
+        if guess is not None:
+            self._load_violated(guess, self._floor)
+        self._set_prices(noise)
+        if solution := self._optimise(state, noise):
+            return solution
+        situation = Situation(self._t, markov_state, state.copy(), noise)
+        nearest = self.solver.project(state)
+        if nearest is None:
+            raise Infeasible(self._origin(situation))
+        if nearest.distance > _ROUNDING:
+            return Blocked(nearest, self._origin(situation))
+        solution = self._optimise(nearest.point, noise)
+        if solution is None:
+            # A feasibility cut that was not loaded yet forbids the nearest point too.
+            again = self.solver.project(state)
+            if again is None or again.distance > nearest.distance:
+                return self.solve(markov_state, state, noise)
+            raise NumericalTrouble(situation)
+        value = solution.value + solution.slopes @ (state - nearest.point)
+        return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
+
+    def solve_many(
+        self, markov_states: Ints, states: Floats, noise: Floats, guesses: Floats | None
+    ) -> Iterator[tuple[int, Solution | Blocked]]:
+        """Solve several cases, in an order that keeps neighbours alike."""
+        places = states if guesses is None else guesses
+        for index in _tour(markov_states, places).tolist():
+            guess = None if guesses is None else guesses[index]
+            yield index, self.solve(markov_states[index], states[index], noise[index], guess)
+
+    def vector(self, solution: Solution) -> Floats:
+        """[columns, row duals, slopes], as a readout expects."""
+        raw = solution.raw
+        return np.concatenate([raw.col_value[: self._theta], raw.row_dual[: self._rows], solution.slopes])
+
+    def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
+        self.solver.fix(np.concatenate([state, noise]))
+        while True:
+            self.solves += 1
+            status = self.solver.solve()
+            if status is Status.INFEASIBLE:
+                return None
+            if status is not Status.OPTIMAL:
+                raise NumericalTrouble(Situation(self._t, self._markov_state, state.copy(), noise))
+            raw = self.solver.highs.getSolution()
+            columns = raw.col_value
+            outgoing, future = np.array(columns[self.stage.outgoing]), columns[-1]
+            if not self._load_violated(outgoing, future + TOLERANCE + 1e-11 * abs(future)):
+                slopes = np.array(raw.col_dual[: len(state)])
+                return Solution(self.solver.highs.getObjectiveValue(), future, self.stage.clip(outgoing), slopes, raw)
+
+    def _set_prices(self, noise: Floats) -> None:
+        if len(columns := self.stage.priced_columns):
+            prices = self.stage.cost(noise)[columns]
+            if prices.tobytes() != self._prices:
+                self._prices = prices.tobytes()
+                self.solver.set_costs(columns, prices)
+
+    def _violated(self, outgoing: Floats, future: float) -> Floats:
+        node = self._graph.node(self._t, self._markov_state)
+        count = _gather(self._shared.pools, self._fresh.pools, node, outgoing, future, self._found, *self._room)
+        return self._found[:count]
+
+    def _load_violated(self, outgoing: Floats, future: float) -> bool:
+        rows = self._violated(outgoing, future)
+        new = []
+        for index in range(len(rows)):
+            if (key := rows[index].tobytes()) not in self._loaded:
+                self._loaded.add(key)
+                new.append(index)
+        if new:
+            rows, count = rows[new], len(new)
+            values = rows[:, 1:].ravel()
+            limits = rows[:, 0].copy(), self._no_limit[:count]
+            self.solver.highs.addRows(count, *limits, len(values), self._cut_starts, self._cut_columns, values)
+        return bool(new)
+
+    def _unload(self) -> None:
+        if count := len(self._loaded):
+            self.solver.highs.deleteRows(count, np.arange(self._rows, self._rows + count, dtype=np.int32))
+            self._loaded.clear()
+
+    def _origin(self, situation: Situation) -> Situation:
+        """Where the conflict began: here, or in the later stage that a violated feasibility cut came from."""
+        node = self._graph.node(self._t, self._markov_state)
+        pool = pool_of(node, FEASIBILITY)
+        fences = np.concatenate([store.batch(pool, pool + 1).cuts for store in (self._shared, self._fresh)])
+        if not len(fences):
+            return situation
+        alone = Solver(self.stage.program, self.stage.parameters)
+        alone.fix(np.concatenate([situation.state, situation.noise]))
+        if alone.solve() is not Status.OPTIMAL:
+            return situation
+        outgoing = np.array(alone.highs.getSolution().col_value[self.stage.outgoing])
+        key = fences[np.argmax(fences[:, 0] + fences[:, 1:] @ outgoing)].tobytes()
+        return self._fresh.origins.get(key) or self._shared.origins.get(key) or situation
+
+
+def _tour(markov_states: Ints, places: Floats) -> Ints:
+    widest = places[:, np.ptp(places, axis=0).argmax()] if places.size else np.zeros(len(places))
+    return np.lexsort([widest, markov_states])
+
+
+@kernel
+def _gather(
+    shared: Pools,
+    fresh: Pools,
+    node: int,
+    x: Floats,
+    future: float,
+    rows: Floats,
+    indices: Ints,
+    values: Floats,
+    scratch: Floats,
+) -> int:
+    """Write the most violated cuts as rows [limit, weight of the future cost, weights of x] of "at least" constraints."""
+    count = 0
+    for store in (shared, fresh):
+        for kind in (OPTIMALITY, FEASIBILITY):
+            above = future if kind == OPTIMALITY else TOLERANCE
+            for k in range(pools.rank(store, 2 * node + kind, x, above, indices, values, scratch)):
+                row = rows[count]
+                pools.read(store, 2 * node + kind, indices[k], row[1:])
+                row[0], row[1] = row[1], 1.0 if kind == OPTIMALITY else 0.0
+                for j in range(2, len(row)):
+                    row[j] = -row[j]
+                count += 1
+    return count

@@ -1,0 +1,73 @@
+"""Workers that share one set of cuts, as the training loop sees them; and such a team on this machine's threads."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Protocol, TypeVar
+
+from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.worker import Worker
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+class Team(Protocol):
+    plan: Plan
+    cuts: Cuts
+
+    @property
+    def size(self) -> int:
+        """How many jobs can run at once."""
+
+    @property
+    def least_work(self) -> float:
+        """The work that a job needs to be worth handing out."""
+
+    def run(self, task: Callable[[Worker, Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        """Do up to `size` jobs, each on a worker of its own. The cuts stay frozen meanwhile."""
+
+    def share(self, new: Sequence[NewCuts]) -> None:
+        """Give cuts to every worker."""
+
+    def close(self) -> None: ...
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """Job i always goes to worker i, whose warm bases thus repeat from run to run."""
+
+    least_work = 0.0
+
+    def __init__(self, plan: Plan, size: int) -> None:
+        self.plan, self.size, self.cuts = plan, size, Cuts(plan)
+        self._workers = [Worker(plan, self.cuts) for _ in range(size)]
+        self._pool = ThreadPoolExecutor(size, thread_name_prefix="hydrodsl")
+
+    def run(self, task: Callable[[Worker, Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        futures = [self._pool.submit(task, self._workers[number], job) for number, job in enumerate(jobs)]
+        try:
+            wait(futures)
+        except BaseException:
+            for worker in self._workers:
+                worker.cancelled.set()
+            wait(futures)
+            raise
+        finally:
+            for worker in self._workers:
+                worker.cancelled.clear()
+        return [future.result() for future in futures]
+
+    def share(self, new: Sequence[NewCuts]) -> None:
+        for batch in new:
+            self.cuts.add(batch)
+        if self.cuts.future.needs_selection:
+            self.run(lambda _, share: self.cuts.future.select(share, self.size), range(self.size))
+
+    def close(self) -> None:
+        self._pool.shutdown()

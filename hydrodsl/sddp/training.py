@@ -1,0 +1,168 @@
+"""The training loop, for every engine and every kind of team."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+from hydrodsl.sddp.cuts import FEASIBILITY
+from hydrodsl.sddp.gap import Estimate, GapMeter
+from hydrodsl.sddp.stopping import Rules, StallCounter
+from hydrodsl.sddp.team import Team
+from hydrodsl.sddp.worker import Passes, Report, Worker
+
+# Random streams, so that no two uses of a seed meet the same paths.
+TRAINING, SURVEYING, SIMULATING = range(3)
+
+_FIRST_GROUPS = 2
+_GROUPING_PAYS_FROM = 2_000  # solves in a pass
+_TOLERATED_GROUPING_LOSS = 0.15  # of the gap
+_FIRST_CHECK = 10  # passes
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The state of training after an iteration, in which each worker has made a forward and a backward pass."""
+
+    number: int
+    seconds: float
+    lower_bound: float
+    passes: int
+    cuts: int
+    estimate: Estimate | None = None  # made in this iteration
+
+
+@dataclass(frozen=True)
+class Outcome:
+    history: list[Iteration]
+    lower_bound: float
+    estimate: Estimate | None  # None under risk, or where the policy can still be blocked
+    stopped_by: str
+    seconds: float
+    checking_seconds: float
+    counts: Counter[str]
+
+
+class Trainer:
+    """`observe` is told of each iteration, and of each long check before it starts; `interrupted` may end training."""
+
+    def __init__(
+        self,
+        team: Team,
+        rules: Rules,
+        seed: int,
+        observe: Callable[[str, Iteration], None] = lambda phase, iteration: None,
+        interrupted: Callable[[], bool] = lambda: False,
+        history: Sequence[Iteration] = (),
+    ) -> None:
+        self._team, self._rules, self._seed, self._observe, self._interrupted = team, rules, seed, observe, interrupted
+        self._graph = team.plan.graph
+        self.history = list(history)
+        self._earlier = history[-1] if history else Iteration(0, 0.0, -math.inf, 0, 0)
+        self.bound, self._passes = self._earlier.lower_bound, self._earlier.passes
+        self.counts: Counter[str] = Counter()
+        self._work = self._pass_work = self._checking_seconds = 0.0
+        self._stall = StallCounter()
+        self._meter = GapMeter(team, (seed, SURVEYING, self._earlier.number), self._absorb)
+        self._measured: Estimate | None = None
+        self._started = time.perf_counter()
+        solves = sum(len(node.weights) for node in team.plan.scenarios(None))
+        # Only the gap shows when to refine the groups, and under risk there is none.
+        self._groups = _FIRST_GROUPS if solves >= _GROUPING_PAYS_FROM and self._graph.risk.is_neutral else None
+
+    def run(self) -> Outcome:
+        stopped_by = None
+        while stopped_by is None:
+            self._iterate()
+            stopped_by = self._limit_reached() or self._check_gap()
+            self._observe("training", self.history[-1])
+        if stopped_by != "gap":
+            self._measure()
+        self.history[-1] = replace(self.history[-1], lower_bound=self.bound)
+        return Outcome(
+            self.history, self.bound, self._measured, stopped_by, self._seconds, self._checking_seconds, self.counts
+        )
+
+    @property
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def _iterate(self) -> None:
+        team, money = self._team, self._graph.money
+        number = self.history[-1].number + 1 if self.history else 1
+        count = max(1, round(team.least_work / self._pass_work)) if self._pass_work else 1
+        gap = self._meter.forecast(self._passes)
+        if gap is None:
+            gap = 0.01 * abs(self.bound) if self._passes else 0.0
+        # A stalled bound must not be the fault of an engine that thinks its own approximations good enough.
+        gap = 0.0 if self._rules.stall and self._stall.iterations else gap / money
+        jobs = [Passes((self._seed, TRAINING, number, worker), count, self._groups, gap) for worker in range(team.size)]
+        reports = team.run(Worker.train, jobs)
+        self._absorb(reports)
+        work = sum(report.counts["work"] for report in reports)
+        self._work, self._pass_work = self._work + work, work / (count * len(jobs))
+        self._passes += count * len(jobs)
+        self.bound = max(self.bound, *(money * report.bound for report in reports))
+        self._stall.note(self.bound)
+        seconds = self._earlier.seconds + self._seconds
+        self.history.append(Iteration(number, seconds, self.bound, self._passes, len(team.cuts.future)))
+
+    def _absorb(self, reports: Sequence[Report]) -> None:
+        self._team.share([report.cuts for report in reports])
+        for report in reports:
+            self.counts += report.counts
+            # Means hide the extreme outcomes, which are the ones that decide what is feasible.
+            if (report.cuts.future.pools % 2 == FEASIBILITY).any():
+                self._groups, self._stall.iterations = None, 0
+
+    def _limit_reached(self) -> str | None:
+        rules = self._rules
+        if self._interrupted():
+            return "interrupt"
+        if rules.iterations is not None and self.history[-1].number - self._earlier.number >= rules.iterations:
+            return "iterations"
+        if rules.seconds is not None and self._seconds >= rules.seconds:
+            return "time_limit"
+        if rules.stall is not None and self._stall.iterations >= rules.stall:
+            if self._groups is None:
+                return "stall"
+            self._groups, self._stall.iterations = None, 0
+        return None
+
+    def _check_gap(self) -> str | None:
+        if not self._graph.risk.is_neutral or self._passes - self._earlier.passes < _FIRST_CHECK:
+            return None
+        meter = self._meter
+        if meter.is_screening_due(self._work, self._pass_work, self._groups):
+            estimate = self._check(lambda: meter.screen(self._work, self._passes, self.bound, self._groups))
+            if estimate and self._groups and estimate.grouping_loss > _TOLERATED_GROUPING_LOSS * estimate.gap:
+                self._refine_groups(2 * self._groups)
+        allowed = self._rules.allowed_gap(self.bound + (meter.forecast(self._passes) or 0.0))
+        if allowed is None or not meter.is_promising(self._work, self._passes, allowed):
+            return None
+        estimate = self._measure()
+        met = estimate is not None and estimate.gap + estimate.ci95 <= (self._rules.allowed_gap(estimate.cost) or 0.0)
+        return "gap" if met else None
+
+    def _refine_groups(self, groups: int) -> None:
+        most = max(len(node.weights) for node in self._team.plan.scenarios(None))
+        self._groups = groups if 1.5 * groups < most else None
+
+    def _measure(self) -> Estimate | None:
+        [root] = self._team.run(Worker.exact_bound, [None])
+        self._absorb([root])
+        self.bound = max(self.bound, self._graph.money * root.bound)
+        if self._graph.risk.is_neutral:
+            self._observe("measuring", self.history[-1])
+            self._measured = self._check(lambda: self._meter.measure(self._work, self._passes, self.bound))
+        return self._measured
+
+    def _check(self, survey: Callable[[], Estimate | None]) -> Estimate | None:
+        started = time.perf_counter()
+        estimate = survey()
+        self._checking_seconds += time.perf_counter() - started
+        self.history[-1] = replace(self.history[-1], estimate=estimate)
+        return estimate

@@ -1,0 +1,181 @@
+"""The three things that a worker does: train, estimate the policy's cost, and simulate."""
+
+from __future__ import annotations
+
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrodsl.sddp.engines.whole import Visits, WholeEngine
+from hydrodsl.sddp.failures import PolicyStuck
+from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.paths import Paths, Sampler
+from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.stage_solver import Blocked, Solution
+
+_OVERHEAD_OF_A_STAGE = 60  # microseconds of Python, counted as work
+
+
+@dataclass(frozen=True)
+class Passes:
+    seed: tuple[int, ...]
+    count: int
+    groups: int | None
+    gap: float
+    backward: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Estimate the policy's cost along paths. Unless `exact`, the engine's own answers stand in for the policy's."""
+
+    paths: Paths
+    exact: bool
+    groups: int | None = None  # also measure what these groups lose
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What any task hands back, beside its own result."""
+
+    cuts: NewCuts
+    counts: Counter[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Trained(Report):
+    bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Surveyed(Report):
+    costs: Floats  # for each path, an unbiased estimate of the policy's cost; infinite if it was blocked
+    grouping_losses: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """In users' units. A cycle's first round is recorded, and the rest counts in `later_costs`."""
+
+    values: Floats  # (path, stage, output)
+    detail: Floats  # (path, stage, hourly output x step), or empty
+    costs: Floats  # (path, stage, payer), in the money of the stage
+    later_costs: Floats  # (path,), discounted to the start
+
+
+class Worker:
+    def __init__(self, plan: Plan, shared: Cuts) -> None:
+        self.graph = plan.graph
+        self.cancelled = threading.Event()
+        self._sampler = Sampler(plan.graph)
+        self._reported: Counter[str] = Counter()
+        self._overhead = 0
+        self.engine = WholeEngine(plan, shared)
+        if plan.split:
+            from hydrodsl.sddp.engines.split import SplitEngine
+
+            self.engine = SplitEngine(plan, shared)
+
+    def train(self, job: Passes) -> Trained:
+        for number in range(job.count):
+            self._check_cancelled()
+            path = self._sampler.one(np.random.default_rng([*job.seed, number]))
+            states = self.engine.forward(*path, job.gap)
+            if job.backward:
+                self.engine.backward(states, job.groups)
+        self._overhead += 10 * _OVERHEAD_OF_A_STAGE
+        bound = self.engine.evaluate(0, self._start()).expected[0]
+        return Trained(*self._report(), float(bound))
+
+    def exact_bound(self, _: None = None) -> Trained:
+        """The lower bound with the first stage solved whole, whichever the engine."""
+        bound = WholeEngine.evaluate(self.engine, 0, self._start()).expected[0]
+        return Trained(*self._report(), float(bound))
+
+    def survey(self, job: Survey) -> Surveyed:
+        """Sum, along each path, the policy's cost plus a term of mean zero that cancels most of its spread.
+
+        With V the engine's value of a stage at what the path drew and E its expectation, that sum is of
+        cost + (E - V). Regrouped, it is the lower bound, plus each Bellman residual E - (future cost predicted a stage
+        earlier), plus what the whole stage problem costs beyond V. That last part is the error of the hourly cuts.
+        """
+        paths = job.paths
+        costs, losses, predicted = np.zeros((3, len(paths)))
+        states = np.tile(self.graph.initial_state, (len(paths), 1))
+        for t, alive, visits in self._walk(paths, states):
+            worth = self.graph.present_worth[t]
+            expected, value, future, outgoing = self.engine.evaluate(t, visits)
+            if not np.isfinite(expected).all():
+                return Surveyed(*self._report(), np.full(len(paths), np.inf), losses)
+            costs[alive] += worth * (expected - predicted[alive])
+            if job.groups:
+                losses[alive] += worth * (expected - self.engine.evaluate(t, visits, job.groups).expected)
+            if job.exact:
+                for index, answer in self._decide(t, visits, outgoing.copy()):
+                    if isinstance(answer, Blocked):
+                        self.engine.learn_from(t, visits, index, answer)
+                        return Surveyed(*self._report(), np.full(len(paths), np.inf), losses)
+                    costs[alive[index]] += worth * (answer.value - value[index])
+                    future[index], outgoing[index] = answer.future, answer.outgoing
+            predicted[alive], states[alive] = future, outgoing
+        return Surveyed(*self._report(), costs, losses)
+
+    def simulate(self, job: tuple[Paths, bool]) -> Simulated:
+        paths, detailed = job
+        stages, first = self.graph.stages, self.graph.stages[0].readout
+        values, detail, costs = (
+            np.zeros((len(paths), len(stages), width))
+            for width in (first.summary.shape[0], first.detail.shape[0] * detailed, first.cost_by_payer.shape[0])
+        )
+        later = np.zeros(len(paths))
+        states = np.tile(self.graph.initial_state, (len(paths), 1))
+        for position, (t, alive, visits) in enumerate(self._walk(paths, states)):
+            readout = stages[t].readout
+            solutions = np.empty((len(alive), readout.summary.shape[1]))
+            for index, answer in self._decide(t, visits, self.engine.guess(t, visits)):
+                if isinstance(answer, Blocked):
+                    raise PolicyStuck(answer.origin)
+                solutions[index], states[alive[index]] = self.engine.solver(t).vector(answer), answer.outgoing
+            noise = stages[t].noise[visits.outcomes]
+            paid = (readout.cost_by_payer @ (solutions[:, readout.cost_columns] * noise[:, readout.cost_noise]).T).T
+            if position >= len(stages):
+                later[alive] += self.graph.present_worth[t] * paid.sum(axis=1)
+                continue
+            costs[:, t], values[:, t] = paid, (readout.summary @ solutions.T).T
+            if detailed:
+                detail[:, t] = (readout.detail @ solutions.T).T
+        return Simulated(values, detail, costs, later)
+
+    def _start(self) -> Visits:
+        nowhere = np.array([-1])
+        return Visits(nowhere, self.graph.initial_state[None].copy(), nowhere, nowhere)
+
+    def _walk(self, paths: Paths, states: Floats) -> Iterator[tuple[int, Ints, Visits]]:
+        """Move all paths on together, a stage at a time. The caller updates `states` in between."""
+        for position in range(paths.lengths.max(initial=0)):
+            self._check_cancelled()
+            self._overhead += _OVERHEAD_OF_A_STAGE
+            alive = np.flatnonzero(paths.lengths > position)
+            parents = paths.markov_states[alive, position - 1] if position else np.full(len(alive), -1)
+            drawn = paths.markov_states[alive, position], paths.outcomes[alive, position]
+            yield position % len(self.graph.stages), alive, Visits(parents, states[alive], *drawn)
+
+    def _decide(self, t: int, visits: Visits, guesses: Floats | None) -> Iterator[tuple[int, Solution | Blocked]]:
+        """The policy itself: the whole stage problem, for each visit."""
+        return self.engine.solver(t).solve_many(
+            visits.markov_states, visits.states, self.graph.stages[t].noise[visits.outcomes], guesses
+        )
+
+    def _check_cancelled(self) -> None:
+        if self.cancelled.is_set():
+            raise CancelledError
+
+    def _report(self) -> tuple[NewCuts, Counter[str]]:
+        counts = self.engine.counts()
+        counts["work"] += self._overhead
+        new, self._reported = counts - self._reported, counts
+        return self.engine.fresh.take(), new
