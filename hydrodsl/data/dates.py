@@ -15,10 +15,14 @@ ORDERS = ("day-first", "month-first", "year-first")
 CENTURY_PIVOT = 69  # two-digit years from here on are 19xx, as in POSIX
 EPOCH = date(1970, 1, 1)
 _LONGEST_DATE = 64
-_CLOCK_START = re.compile(r"(?:(?<=\d)[Tt](?=\d)|[\s,_]+(?=\d\d?(?:[:h]\d\d|\s?[AaPp]\.?\s?[Mm])))")
+_CLOCK_START = re.compile(
+    r"(?:(?<=\d)[Tt](?=\d)|[\s,_]+(?=\d\d?(?:[:h]\d\d|\s?[AaPp]\.?\s?[Mm]))"
+    r"|(?<=^\d{4}-\d\d-\d\d) (?=\d\d?$))"
+)
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h]?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)? ?(?:h|hs|hrs)?"
-    r"(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<utc>z|utc|gmt)?(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?",
+    r"(?:(?P<half>[ap])\.? ?m\.?)? ?(?P<utc>z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?",
     re.ASCII,
 )
 _PUNCTUATED = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d{4}[-/]\d\d?|\d\d?[-/]\d{4}", re.ASCII)

@@ -21,7 +21,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d|[AaPp][Mm]$")
 
 
 def read_delimited(text: str, file: str, options: Options) -> Sheet:
-    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.rstrip("\x1a")
     check_size(file, text.count("\n"), max(map(text.count, "\t;|," + (options.separator or "").strip())))
     lines = text.split("\n")
     separator = options.separator or _find_separator(lines, file, options.header)
@@ -41,6 +41,8 @@ def _find_separator(lines: list[str], file: str, header: int | None) -> str:
     for separator in _SEPARATORS:
         rows = _split_sample(sample, separator, file)
         body = body_of(rows)
+        if not body and rows and len(rows[-1]) > 1:
+            return separator
         if not body or median_high(map(len, body)) < 2:
             continue
         if separator == "  " and len({len(row) for row in body}) > 1:

@@ -5,13 +5,12 @@ from __future__ import annotations
 import re
 
 from hydrodsl.data.dates import looks_like_date
-from hydrodsl.data.words import MISSING, TIME_HEADERS, folded, keyword
+from hydrodsl.data.words import MISSING, TIME_WORDS, keyword, loose
 
 SAMPLE_ROWS = 200
 _SAMPLE_COLUMNS = 60
 _FIGURES = re.compile(r"[+\-−]?[.,]?\d[\d\s.,'’:]*(?:[eE][+-]?\d+)?")
 _DIGIT = re.compile(r"\d")
-_TIME_WORDS = frozenset().union(*TIME_HEADERS.values())
 
 
 def is_value(cell: str) -> bool:
@@ -54,14 +53,17 @@ def header_names(row: list[str]) -> list[str]:
 
 
 def row_naming(rows: list[list[str]], name: str) -> int | None:
-    """The header that has this name: the nearest above the data, where a title may hold the name too."""
-    sample, wanted = rows[:SAMPLE_ROWS], folded(name)
+    """The header that has this name. A title or a row of units may have it too: the fullest, nearest the data, wins."""
+    sample, wanted = rows[:SAMPLE_ROWS], loose(name)
     first = first_data_row(sample)
-    later = range(first, first + 1 if is_value(name) else len(sample))
-    for position in (*reversed(range(first)), *later):
-        if wanted in map(folded, (sample[position][0], *header_names(sample[position]))):
-            return position
-    return None
+
+    def has_name(position: int) -> bool:
+        return wanted in map(loose, (sample[position][0], *header_names(sample[position])))
+
+    if above := list(filter(has_name, reversed(range(first)))):
+        width = max(map(filled_width, sample[first : first + 15]))
+        return max(above, key=lambda position: sum(map(bool, sample[position][:width])))
+    return next(filter(has_name, range(first, first + 1 if is_value(name) else len(sample))), None)
 
 
 def likeliest_header(rows: list[list[str]]) -> int | None:
@@ -71,7 +73,7 @@ def likeliest_header(rows: list[list[str]]) -> int | None:
     width = filled_width(sample[first])
     above = [position for position in reversed(range(first)) if filled_width(sample[position]) >= width]
     for position in above:
-        if any(keyword(cell) in _TIME_WORDS for cell in sample[position]):
+        if any(keyword(cell) in TIME_WORDS for cell in sample[position]):
             return position
     worded = [position for position in above or reversed(range(first)) if any(map(is_text, sample[position]))]
     if not sample[first][0] and not above:

@@ -14,7 +14,7 @@ from hydrodsl.language.diagnostics import Problems, error
 
 
 def record_of(series: Series, period: Period | None, options: Options, problems: Problems) -> Record:
-    """Each row counts, by its length, in the period that holds its middle."""
+    """Each row counts, by its length, on the day of its start, or in the week or month of its middle."""
     if period is None:
         message = f"the rows of {series.table.file} are not days, weeks or months, as a historical record's must be"
         mend = 'if a column holds the week or the month, name it, as in `week = "NAME"`'
@@ -25,12 +25,13 @@ def record_of(series: Series, period: Period | None, options: Options, problems:
     if options.gaps:
         series = interpolated(series, kept, options, problems)
     lengths, values = np.diff(series.edges)[kept], series.values[kept]
-    years, periods = _years_and_periods((series.edges[:-1][kept] + lengths // 2) // DAY, period)
+    moments = series.edges[:-1][kept] + (0 if period == "day" else lengths // 2)
+    years, periods = _years_and_periods(moments // DAY, period)
     width = PERIODS_A_YEAR[period]
     places = (years - years[0]) * width + periods
     size = (years[-1] - years[0] + 1) * width
     covered = np.bincount(places, lengths, size)
-    means = np.bincount(places, values * (lengths / covered[places]), size)
+    means = np.bincount(places, values * (lengths / covered[places]), size).astype(np.float64)
     means[covered < DAY] = np.nan
     if period == "week" and (joined := int((np.bincount(places) > 1).sum())):
         message = f"in {series.table.file}, week 53 is averaged into week 52, by days, in {counted(joined, 'year')}"

@@ -103,7 +103,7 @@ def _clock_columns(table: Table, columns: list[int]) -> list[int]:
 
 
 def _stamp_columns(table: Table, columns: list[int], options: Options) -> list[int]:
-    """Columns of dates. One headed `date` counts even if it cannot be read, lest its table pass for one with no time."""
+    """Columns of dates. One headed `date` counts even if unreadable, or its table would pass for undated."""
     dated = [index for index in columns if any(map(looks_like_date, _sample(table, index)))]
     clocks = _clock_columns(table, columns)
     headed = [index for index in _headed(table, "time", columns) if index not in clocks]

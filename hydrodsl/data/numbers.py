@@ -91,7 +91,7 @@ class _Reader:
         raise self._error(index, f"{quoted(cell)} may be {as_point} or {as_comma}, and no other cell tells which", mend)
 
     def _is_plain_csv(self, doubtful: list[str]) -> bool:
-        """Commas between cells imply a decimal point, unless `987` stands beside `1.200`: decimals are not so written."""
+        """Commas between cells imply a decimal point, unless `987` beside `1.200` hints at thousands."""
         one_column = self.table.sheet.separator is not None and len(self.table.names) == 1
         if (self.table.sheet.separator != "," and not one_column) or any("," in cell for cell in doubtful):
             return False

@@ -80,6 +80,7 @@ def _zone(given: Any) -> tzinfo | None:
 
 
 _NAME = "a column's name in quotes"
+_ZONE = 'a time zone, such as "America/Santiago" or "-03:00"'
 _DURATION = "a duration, such as 6 h"
 
 
@@ -107,7 +108,7 @@ class Options:
     weeks: str | None = _choice("iso", "january")
     stamps: str | None = _choice("start", "end")
     interval: int | None = _argument(_DURATION, _positive_seconds)
-    timezone: tzinfo | None = _argument('a time zone, such as "America/Santiago" or "-03:00"', _zone)
+    timezone: tzinfo | None = field(default=None, metadata={"wanted": _ZONE, "convert": _zone})
     shift: int = _argument("a duration, such as -3 h", _seconds, 0)
     use_year: tuple[int, ...] = _argument("a year, or a list of years", _years, ())
     leap_day: str | None = _choice("repeat")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydrodsl.data.calendar import Calendar
+from hydrodsl.data.dates import DAY
 from hydrodsl.data.files import read_sheets
 from hydrodsl.data.history import record_of
 from hydrodsl.data.layouts import Roles, only_value_column, period_columns, time_columns, year_column
@@ -131,8 +132,8 @@ class Tables:
         return _Reading(table, [column], read_numbers(table, [column], options), roles, self._timelines[key])
 
     def _check_clock(self, file: str, timeline: Timeline, options: Options, problems: Problems) -> None:
-        """The horizon has one clock, so its tables must agree on it."""
-        if timeline.period != "day" or timeline.edges[1] - timeline.edges[0] == 86_400:
+        """The horizon has one clock, so the tables with times of day must agree on it."""
+        if timeline.edges[1] - timeline.edges[0] >= DAY:
             return
         offset = None if timeline.offset is None else timeline.offset + options.shift
         mend = 'give the horizon\'s zone to each table with offsets, as in `timezone = "-03:00"`'
@@ -140,11 +141,11 @@ class Tables:
             if offset is not None and other is not None and offset != other:
                 message = f"{file} keeps UTC{offset_text(offset)}, but {other_file} keeps UTC{offset_text(other)}"
                 raise error("data-clock", message, help=mend)
-        if offset is None or options.timezone is None or offset:
-            self._clocks.setdefault(offset, file)
-        if {0, None} <= self._clocks.keys() and self._clocks[offset if offset in (0, None) else 0] == file:
-            message = f"{self._clocks[0]} keeps UTC, and {self._clocks[None]} names no zone: both are taken as written"
-            problems.warn("data-clock", message, help=mend)
+        if offset not in self._clocks:
+            self._clocks[offset] = file
+            if {0, None} <= self._clocks.keys():
+                message = f"{self._clocks[0]} keeps UTC and {self._clocks[None]} names no zone, so it is read as UTC"
+                problems.warn("data-clock", message, help=f'{mend}; or give both `timezone = "UTC"`')
 
 
 def _read_wide(table: Table, periods: list[int], options: Options) -> _Reading:

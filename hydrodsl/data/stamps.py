@@ -30,6 +30,7 @@ _RANGES = {
 }
 _EXCEL_EPOCH = day_number(1899, 12, 30)
 _FIRST_TRUE_SERIAL = 61  # Excel counts a 29 February 1900, which never was
+_EXCEL_HOUR_24 = "1900-01-01T00:00:00"  # how a workbook holds the time 24:00
 _HOUR_RANGE = re.compile(r"(\d\d?:\d\d)(?: [-–a] |[-–](?=\d\d?:\d\d$))\d\d?:\d\d")
 
 
@@ -83,17 +84,18 @@ def read_stamps(table: Table, roles: Roles, options: Options) -> Stamps:
     stamps = replace(stamps, whole_months=False)
     cells = table.cells(roles["hour"])
     if whole_number(cells[0]) is None:
-        return _with_clocks(table, stamps, roles["hour"], [_start_of_range(cell) or "?" for cell in cells])
+        return _with_clocks(table, stamps, roles["hour"], [_clock_text(cell) for cell in cells])
     clocks = HOUR * read_part(table, roles["hour"], "hour")
     if "minute" in roles:
         clocks += 60 * read_part(table, roles["minute"], "minute")
     return replace(stamps, clocks=clocks, numbered_hours=True)
 
 
-def _start_of_range(cell: str) -> str:
-    """`00:00 - 01:00` names an hour, not an offset from UTC."""
-    found = _HOUR_RANGE.fullmatch(cell)
-    return found[1] if found else cell
+def _clock_text(cell: str) -> str:
+    """`00:00 - 01:00` names an hour, not an offset from UTC. An empty cell is not midnight."""
+    if found := _HOUR_RANGE.fullmatch(cell):
+        return found[1]
+    return {"": "?", _EXCEL_HOUR_24: "24:00"}.get(cell, cell)
 
 
 def _read_parts(table: Table, roles: Roles) -> Stamps:

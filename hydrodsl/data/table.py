@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from hydrodsl.data.delimited import rejoin_timestamps
 from hydrodsl.data.headers import filled_width, header_names, is_text, is_value, likeliest_header, row_naming
 from hydrodsl.data.sheets import Sheet, check_size
-from hydrodsl.data.words import MISSING, SUMMARIES, counted, first_few, folded, keyword, quoted
+from hydrodsl.data.words import MISSING, SUMMARIES, TIME_WORDS, counted, first_few, folded, keyword, loose, quoted
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
 
 
@@ -43,9 +43,9 @@ class Table:
 
     def index(self, name: str) -> int:
         """The column of this name: spelled the same if there is one, or else the same but for case and spaces."""
-        wanted = folded(name)
+        wanted = loose(name)
         found = [index for index, known in enumerate(self.names) if known == name]
-        found = found or [index for index, known in enumerate(self.names) if folded(known) == wanted]
+        found = found or [index for index, known in enumerate(self.names) if loose(known) == wanted]
         if len(found) > 1:
             message = f"{self.file} has {len(found)} columns named {quoted(name)}"
             raise error("data-column", message, self.header_span(found[1]), "give each column a name of its own")
@@ -127,7 +127,7 @@ def _data_positions(table: Table) -> list[int]:
     below = range(0 if table.header is None else table.header + 1, len(rows))
     positions = [position for position in below if rows[position] != header and not _is_comment(rows[position])]
     first, end = 0, len(positions)
-    while first < end and _is_note(rows[positions[first]]):
+    while first < end and (_is_note(cells := rows[positions[first]]) or _is_rule(cells, table.names)):
         first += 1
     while end > first and (_is_note(last := rows[positions[end - 1]]) or _is_summary(last)):
         end -= 1
@@ -147,7 +147,12 @@ def _is_comment(cells: list[str]) -> bool:
 def _is_note(cells: list[str]) -> bool:
     """Words alone. A mistyped number or an error value is no note: it must be refused, not skipped."""
     texts = [cell for cell in cells if cell.casefold() not in MISSING]
-    return bool(texts) and all((cell[0].isalpha() or cell[0] in "([*©%$") and not is_value(cell) for cell in texts)
+    return bool(texts) and all((cell[0].isalpha() or cell[0] in "([*©%$€°`=") and not is_value(cell) for cell in texts)
+
+
+def _is_rule(cells: list[str], names: list[str]) -> bool:
+    """Dashes alone, as a line or for units. Without a column of time they might be gaps."""
+    return not "".join(cells).strip("-") and any(keyword(name) in TIME_WORDS for name in names)
 
 
 def _is_summary(cells: list[str]) -> bool:

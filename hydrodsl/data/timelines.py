@@ -86,7 +86,8 @@ def check_duplicates(table: Table, slots: Integers, edges: Integers, column: int
     ]
     mend = "keep one row for each time"
     if 2 * len(repeats) >= len(slots):
-        mend += '; or name the column that tells them apart, as in `hour = "NAME"`, `week = "NAME"` or `month = "NAME"`'
+        mend += '; or name the column that tells them apart, as in `hour = "NAME"` or `week = "NAME"`'
+        mend += "; or give `time = false` to take the rows in order"
     elif edges[1] - edges[0] <= HOUR:
         mend += '; if the clocks went back from summer time, give the zone, as in `timezone = "America/Santiago"`'
     message = f"{table.file} has more than one row for {first_few(shown, len(repeats))}"

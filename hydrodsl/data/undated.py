@@ -12,10 +12,11 @@ from hydrodsl.data.series import Series, without_gaps
 from hydrodsl.data.stamps import Integers, read_part
 from hydrodsl.data.steps import Numbers, align_repeating, averaged, by_stage_and_step, step_edges
 from hydrodsl.data.table import Table
-from hydrodsl.data.words import COUNTER_HEADERS, counted, keyword
+from hydrodsl.data.words import COUNTER_HEADERS, TIME_HEADERS, counted, keyword
 from hydrodsl.language.diagnostics import Problems, error
 from hydrodsl.language.values import Repeating
 
+_CYCLIC_HEADERS = frozenset().union(*(TIME_HEADERS[role] for role in ("month", "week", "day", "hour")))
 _ROW_SECONDS = {"hour": HOUR, "day": DAY, "week": WEEK}
 
 
@@ -96,7 +97,7 @@ def _row_order(table: Table, column: int, options: Options) -> Integers:
     # Weeks 27 to 52 and then 1 to 26 are in order already, as are the hours of several days.
     wraps = np.diff(counts) != 1
     cyclic = (counts[:-1][wraps] == counts.max()).all() and (counts[1:][wraps] == counts.min()).all()
-    if (cyclic and len(counts) > 3) or 2 * (steps == 0).sum() >= len(counts):
+    if (cyclic and word in _CYCLIC_HEADERS and len(counts) > 3) or 2 * (steps == 0).sum() >= len(counts):
         return in_file
     if len(set(steps.tolist())) > 1:
         row = int(order[(steps != np.median(steps).round()).argmax() + 1])

@@ -44,9 +44,8 @@ TIME_HEADERS = {
     "hour": _words("hour hr hora horario hour_ending he"),
     "minute": _words("minute minuto"),
 }
-COUNTER_HEADERS = _words("stage step period index t n etapa estagio paso passo periodo indice").union(
-    [""], *TIME_HEADERS.values()
-)
+TIME_WORDS = frozenset().union(*TIME_HEADERS.values())
+COUNTER_HEADERS = _words("stage step period index t n etapa estagio paso passo periodo indice") | TIME_WORDS | {""}
 SUMMARIES = _words("total totals totales totais sum suma soma mean average media promedio mlt min max minimo maximo")
 MISSING = _words("na n/a #n/a #n/d n/d nd s/d nan null none - -- – —") | {""}
 
@@ -57,6 +56,11 @@ def folded(text: str) -> str:
         letters = unicodedata.normalize("NFKD", text)
         text = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Mn", "Cf"))
     return " ".join(text.casefold().split())
+
+
+def loose(name: str) -> str:
+    """A column's name as it is looked up: `Wind MW` is `wind_mw`."""
+    return folded(name.replace("_", " "))
 
 
 def keyword(header: str) -> str:
