@@ -17,6 +17,7 @@ from hydrodsl.language.units import NUMBER, describe, parse_unit
 from hydrodsl.language.values import Reference, Route, Value, size_of
 
 CONSTANTS = {"true": True, "false": False, "unlimited": Value(math.inf)}
+_STEPS_TO_COMPUTE = 8  # an entry of a list, where using one is a single step
 
 
 class Evaluator:
@@ -152,7 +153,7 @@ class Evaluator:
         lefts, rights = (side if isinstance(side, Items) else [side] * len(model) for side in (left, right))
         if len(lefts) != len(rights):
             raise error("list", f"these lists differ in length: {len(lefts)} and {len(rights)} entries")
-        self._spend(len(model))
+        self._spend(_STEPS_TO_COMPUTE * len(model))
         results = Items((), model.spans, model.span)
         for first, second, span in zip(lefts, rights, model.spans, strict=True):
             result = self._combine(symbol, first, second)
@@ -165,7 +166,7 @@ class Evaluator:
         was_within = self._work <= limits.WORK
         self._work += work
         if self._work > limits.WORK:
-            message = f"with its params written out, this model holds more than {limits.WORK:,} values"
+            message = f"with its params written out, this model takes more than {limits.WORK:,} steps to work out"
             raise error("too-large", message, help="move long lists to a `csv` file") if was_within else ModelError()
 
 

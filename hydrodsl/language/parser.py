@@ -98,6 +98,9 @@ def _explain(seen: list[_Placed], expected: set[str], bracket: str) -> ModelErro
             parse_unit(str(previous))
         except ModelError as failure:
             return ModelError(failure.diagnostics[0].at(previous.span))
+    if isinstance(previous, _Placed) and expected == {"_EQUALS"} and previous in TABLE:
+        advice = "a unit goes on the same line as its number or list"
+        return error("syntax", f"`{previous}` stands where a field should start", previous.span, advice)
     found = f"`{token[:_LONGEST_EXCERPT]}`" if token.strip() else "the end of the line"
     message = f"expected {_expectation(expected, bracket, previous)}, but found {found}"
     return error("syntax", message, token.span, _advice(token, previous, expected, bracket))
@@ -129,8 +132,6 @@ def _advice(token: Token, previous: Token, expected: set[str], bracket: str) -> 
         return "a unit goes on the same line as its number or list"
     if token == "=" and previous.type == "UNIT":
         return f"fields end at a comma or a line end: put one before `{previous}`"
-    if expected == {"_EQUALS"} and previous.type == "NAME" and previous in TABLE:
-        return "a unit goes on the same line as its number or list"
     if token == "=" and "OPEN_RECORD" in expected and "NUMBER" not in expected:
         return "a field belongs between the `{` and `}` of a block; a named value starts with `param`"
     if token == "}" and "PARAM" in expected:

@@ -45,8 +45,9 @@ def _detect(data: bytes) -> str:
     even, odd = sample[::2].count(0), sample[1::2].count(0)
     if max(even, odd) > len(sample) / 4:
         return "utf-16-le" if odd > even else "utf-16-be"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+    # Text in a code page is seldom valid UTF-8 by chance, so a file with more valid accents than stray bytes is damaged
+    # UTF-8. Reading it by the code page would garble every accent.
+    valid = data.decode("utf-8", "ignore")
+    stray = len(data) - len(valid.encode())
+    accents = len(valid) - len(valid.encode("ascii", "ignore"))
+    return "cp1252" if stray > accents else "utf-8"

@@ -106,6 +106,11 @@ def test_files_as_people_save_them(read, data):
     assert (plant.capacity.number, plant.inflow.number) == (5, pytest.approx(0.0108))
 
 
+def test_utf8_with_a_stray_byte_is_refused_rather_than_garbled(read):
+    (found,) = errors_of(read, TEXT.encode() + b"# \xe9")
+    assert (found.code, found.span.line) == ("encoding", 7)
+
+
 def test_a_binary_file_is_refused(read):
     assert "not a text file" in errors_of(read, b"PK\x03\x04\x14\x00 some archive")[0].message
 
