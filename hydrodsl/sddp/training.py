@@ -96,14 +96,15 @@ class Trainer:
         count = max(1, round(team.least_work / self._pass_work)) if self._pass_work else 1
         gap = self._meter.forecast(self._passes)
         if gap is None:
-            gap = 0.01 * abs(self.bound) if self._passes else 0.0
+            gap = (0.1 if self._graph.risk.is_neutral else 0.01) * abs(self.bound) if self._passes else 0.0
         # A stalled bound must not be the fault of an engine that thinks its own approximations good enough.
         gap = 0.0 if self._rules.stall and self._stall.iterations else gap / money
         jobs = [Passes((self._seed, TRAINING, number, worker), count, self._groups, gap) for worker in range(team.size)]
         reports = team.run(Worker.train, jobs)
         self._absorb(reports)
         work = sum(report.counts["work"] for report in reports)
-        self._work, self._pass_work = self._work + work, work / (count * len(jobs))
+        pricing = sum(report.counts["pricing_work"] for report in reports)
+        self._work, self._pass_work = self._work + work, (work - pricing) / (count * len(jobs))
         self._passes += count * len(jobs)
         self.bound = max(self.bound, *(money * report.bound for report in reports))
         self._stall.note(self.bound)

@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY
 from hydrodsl.sddp.engines.structure import Hours
-from hydrodsl.sddp.graph import Floats, Stage
+from hydrodsl.sddp.graph import Floats, Ints, Stage
 from hydrodsl.sddp.highs import TOLERANCE, Solver, Status
+
+_EAGERNESS = 6.0
+_LEAST_SHARE = 0.05  # of the masters' work
+_CHEAP_WORK = 10_000  # for a whole path
 
 
 class HoursPricer:
@@ -47,3 +53,30 @@ class HoursPricer:
 
 def _tangent(value: float, slopes: Floats, point: Floats) -> Floats:
     return np.concatenate([[value - slopes @ point], slopes])
+
+
+class PricingBudget:
+    """Decides at which positions of each path to price the hours.
+
+    Pricing gets work in proportion to the share of the gap that the hourly cuts' error causes. The positions rotate, so
+    that every pass costs about the same and no worker waits for another.
+    """
+
+    def __init__(self, path_length: float, work_of_one: float) -> None:
+        self._path_length, self._work_of_one = path_length, work_of_one
+        self._errors: deque[float] = deque(maxlen=max(50, int(path_length)))
+        self._next, self._credit, self._work_seen = 0, 0.0, 0
+
+    def choose(self, length: int, gap: float, master_work: int) -> Ints:
+        done, self._work_seen = master_work - self._work_seen, master_work
+        if gap <= 0 or not self._errors or self._path_length * self._work_of_one < _CHEAP_WORK:
+            return np.arange(length)
+        # An infeasible answer has no finite error; it counts as a bad one.
+        error = self._path_length * np.nan_to_num(self._errors, posinf=10 * gap / self._path_length).mean()
+        self._credit += done * max(_LEAST_SHARE, _EAGERNESS * error / gap) / self._work_of_one
+        count = min(length, int(self._credit))
+        self._credit, self._next = self._credit % 1, (self._next + count) % length
+        return np.arange(self._next - count, self._next) % length
+
+    def note(self, errors: list[float]) -> None:
+        self._errors.extend(errors)

@@ -17,7 +17,9 @@ from hydrodsl.sddp.pools import Pools
 from hydrodsl.sddp.simd import BLOCK
 
 SOLVES, PIVOTS, SCANNED, FRESH_BASES = range(4)
-_TOLERANCE = 1e-9
+# For each attempt at a solve. Passing over a slightly violated row can only lower the value, so cuts stay valid.
+_TOLERANCES = (1e-8, 1e-7, 1e-7, 1e-6)
+_SAFE_PIVOT = 1e4  # one this far from 1 costs the edges too many digits
 _PIVOTS_BETWEEN_REFACTORS = 100
 _SATISFIED = -1
 
@@ -67,9 +69,9 @@ def make_bench(masters: Masters, nodes: int) -> Bench:
 
 
 @kernel
-def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats) -> int:
+def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats, tolerance: float) -> int:
     """Write the most violated bound or row of the stage itself, and return its kind."""
-    worst, found, sign = _TOLERANCE, -1, 0.0
+    worst, found, sign = tolerance, -1, 0.0
     lower, upper = masters.lower[t], masters.upper[t]
     for j in range(len(lower)):
         excess = max(lower[j] - u[j], u[j] - upper[j])
@@ -79,7 +81,7 @@ def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats) 
     for i in range(masters.rows.shape[1]):
         value = dot(masters.rows[t, i], u, len(u))
         excess = max(masters.row_lower[t, i] - value, value - masters.row_upper[t, i])
-        if excess > worst and excess > 10 * _TOLERANCE:
+        if excess > worst:
             worst, found_row, sign = excess, i, 1.0 if value < masters.row_lower[t, i] else -1.0
     if found_row >= 0:
         low, high = masters.row_lower[t, found_row], masters.row_upper[t, found_row]
@@ -95,13 +97,13 @@ def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats) 
 
 
 @kernel
-def _read_violated(store: Pools, owner: int, x: Floats, cost: float, bench: Bench) -> int:
+def _read_violated(store: Pools, owner: int, x: Floats, cost: float, bench: Bench, tolerance: float) -> int:
     """Put the owner's most violated cut at x in `bench.cut`, feasibility cuts first, and return its kind of pool."""
     for kind in (FEASIBILITY, OPTIMALITY):
         pool = 2 * owner + kind
         if store.counts[pool]:
             bench.counts[SCANNED] += store.counts[pool]
-            above = _TOLERANCE if kind == FEASIBILITY else cost + _TOLERANCE + 1e-12 * abs(cost)
+            above = tolerance if kind == FEASIBILITY else cost + tolerance + 1e-12 * abs(cost)
             index, _ = pools.highest(store, pool, x, above, bench.scratch)
             if index >= 0:
                 pools.read(store, pool, index, bench.cut)
@@ -110,16 +112,16 @@ def _read_violated(store: Pools, owner: int, x: Floats, cost: float, bench: Benc
 
 
 @kernel
-def _violated_cut(masters: Masters, known: Known, t: int, node: int, variant: int, one: int, bench: Bench) -> bool:
+def _violated_cut(masters: Masters, known: Known, t: int, node: int, variant: int, one: int, bench: Bench, tolerance: float) -> bool:
     """Write a violated cut as a row. The hours' cuts are few, so they come before the long scan of the future's."""
     u, row, links = bench.u, bench.entering, masters.links[t]
     for j in range(len(links)):
         bench.point[j] = u[links[j]]
-    bounded, kind = HOURS, _read_violated(known.hours, variant, bench.point, u[HOURS], bench)
+    bounded, kind = HOURS, _read_violated(known.hours, variant, bench.point, u[HOURS], bench, tolerance)
     if kind == _SATISFIED:
-        bounded, kind = FUTURE, _read_violated(known.fresh, node, u[OUTGOING:], u[FUTURE], bench)
+        bounded, kind = FUTURE, _read_violated(known.fresh, node, u[OUTGOING:], u[FUTURE], bench, tolerance)
     if kind == _SATISFIED:
-        kind = _read_violated(known.future, node, u[OUTGOING:], u[FUTURE], bench)
+        kind = _read_violated(known.future, node, u[OUTGOING:], u[FUTURE], bench, tolerance)
     if kind == _SATISFIED:
         return False
     for j in range(len(row)):
@@ -135,24 +137,26 @@ def _violated_cut(masters: Masters, known: Known, t: int, node: int, variant: in
 
 
 @kernel
-def _optimise(masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench, basis: Basis) -> bool:
+def _optimise(masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench, basis: Basis, tolerance: float) -> bool:
     """Pivot until no row is violated; then check the answer."""
     n, cost = len(basis.duals), masters.costs[variant]
     one = n + known.future.points.shape[1]
-    if bench.ages[node] > _PIVOTS_BETWEEN_REFACTORS:
-        bench.ages[node] = 0
-        if not simplex.refactor(basis, cost, bench.square):
-            return False
     simplex.find_vertex(basis, bench.u)
     for _ in range(50 + 20 * n):
-        kind = _violated_limit(masters, t, one, bench.u, bench.entering)
+        if bench.ages[node] > _PIVOTS_BETWEEN_REFACTORS:
+            bench.ages[node] = 0
+            if not simplex.refactor(basis, cost, bench.square):
+                return False
+            simplex.find_vertex(basis, bench.u)
+        kind = _violated_limit(masters, t, one, bench.u, bench.entering, tolerance)
         if kind == _SATISFIED:
-            if not _violated_cut(masters, known, t, node, variant, one, bench):
+            if not _violated_cut(masters, known, t, node, variant, one, bench, tolerance):
                 return simplex.certify(basis, cost, bench.u, bench.reduced)
             kind = INEQUALITY
-        if not simplex.pivot(basis, bench.entering, kind, bench.u, bench.rates):
+        pivot = simplex.pivot(basis, bench.entering, kind, bench.u, bench.rates)
+        if pivot == 0:
             return False
-        bench.ages[node] += 1
+        bench.ages[node] += 1 if 1 / _SAFE_PIVOT < pivot < _SAFE_PIVOT else _PIVOTS_BETWEEN_REFACTORS + 1
         bench.counts[PIVOTS] += 1
     return False
 
@@ -166,13 +170,13 @@ def solve(masters: Masters, known: Known, t: int, node: int, variant: int, bench
     basis = Basis(bench.rows[node], bench.kinds[node], bench.edges[node], bench.duals[node])
     n = len(basis.duals)
     bench.counts[SOLVES] += 1
-    for attempt in range(4):
+    for attempt, tolerance in enumerate(_TOLERANCES):
         if attempt == 2 or bench.variants[node] != variant:
             one = n + known.future.points.shape[1]
             simplex.start_afresh(basis, masters.costs[variant], masters.lower[t], masters.upper[t], one)
             bench.variants[node], bench.ages[node] = variant, 0
             bench.counts[FRESH_BASES] += attempt == 2
-        if _optimise(masters, known, t, node, variant, bench, basis):
+        if _optimise(masters, known, t, node, variant, bench, basis, tolerance):
             return dot(bench.reduced[n:], bench.u[n:], len(bench.u) - n)
         bench.ages[node] = _PIVOTS_BETWEEN_REFACTORS + 1
     bench.variants[node] = -1

@@ -24,10 +24,10 @@ EQUALITY = 1  # its dual may have either sign, so it never leaves
 ARTIFICIAL = 2  # stands in for a missing bound; an answer that leans on one is refused
 
 FAR = 1e7  # where an artificial bound lies
-_SMALLEST_PIVOT = 1e-9
+_SMALLEST_PIVOT = 1e-8
 _DUAL_SLACK = 1e-12
 _PRIMAL_RESIDUAL = 1e-8
-_DUAL_RESIDUAL = 1e-9
+_DUAL_RESIDUAL = 1e-7
 
 
 class Basis(NamedTuple):
@@ -99,8 +99,8 @@ def _choose_leaving(basis: Basis, rates: Floats) -> int:
 
 
 @kernel
-def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> bool:
-    """Make a violated row active, and move z onto it. False if no row can leave: the rows cannot all hold.
+def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> float:
+    """Make a violated row active, and move z onto it. Returns the pivot, or 0 if no row can leave.
 
     The new row is `rates` @ Az. Giving it the dual t takes t x rates from the other duals, so t grows until one of them
     reaches 0, and that row leaves. The edges then change by rank one.
@@ -110,7 +110,7 @@ def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> boo
         rates[k] = dot(row, edges[k], n)
     leaving = _choose_leaving(basis, rates)
     if leaving < 0:
-        return False
+        return 0.0
     inverse, violation = 1.0 / rates[leaving], -dot(row, u, len(u))
     step, edge = duals[leaving] * inverse, edges[leaving]
     for j in range(n):
@@ -127,7 +127,7 @@ def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> boo
     duals[leaving], basis.kinds[leaving] = step, kind
     for j in range(len(u)):
         basis.rows[leaving, j] = row[j]
-    return True
+    return rates[leaving]
 
 
 @kernel
@@ -181,4 +181,4 @@ def certify(basis: Basis, cost: Floats, u: Floats, reduced: Floats) -> bool:
     leftover = 0.0
     for j in range(n):
         leftover += abs(reduced[j]) * (1.0 + abs(u[j]))
-    return leftover <= _DUAL_RESIDUAL * size * 100
+    return leftover <= _DUAL_RESIDUAL * size

@@ -8,15 +8,11 @@ import numpy as np
 
 from hydrodsl.sddp.cuts import CutBatch, pool_of
 from hydrodsl.sddp.engines import master, passes
-from hydrodsl.sddp.engines.hours import HoursPricer
+from hydrodsl.sddp.engines.hours import HoursPricer, PricingBudget
 from hydrodsl.sddp.engines.structure import HOURS
 from hydrodsl.sddp.engines.whole import Evaluation, Visits, WholeEngine, highs_work
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.plan import Cuts, Plan
-
-_TOLERATED_ERROR = 0.04  # of the gap, along one path
-_LONGEST_WAIT = 32  # passes between refinements
-_CHEAP_REFINEMENT = 10_000  # work
 
 
 class SplitEngine(WholeEngine):
@@ -30,7 +26,7 @@ class SplitEngine(WholeEngine):
         self._pricing_work = [highs_work(*hours.program.matrix.shape[::-1]) * 2 for hours in split.hours]
         self._tables: dict[int | None, passes.Table] = {}
         self._fallbacks = 0
-        self._wait, self._waited = 1.0, 0
+        self._budget = PricingBudget(graph.expected_cycles * len(graph.stages), float(np.mean(self._pricing_work)))
 
         self._first_outcomes = np.cumsum([0, *(len(stage.noise) for stage in graph.stages)])
         self._noise = np.concatenate([self._given(t, stage.noise) for t, stage in enumerate(graph.stages)])
@@ -51,13 +47,8 @@ class SplitEngine(WholeEngine):
             self._fallbacks += 1
             self._step_forward(position, markov_states, outcomes, states[1:])
             position += 1
-        self._waited += 1
-        if self._waited >= self._wait or gap == 0 or sum(self._pricing_work) < _CHEAP_REFINEMENT:
-            error = self._refine_hours(markov_states, outcomes, states, vectors)
-            self._wait = (
-                max(1.0, self._wait / 2) if error > _TOLERATED_ERROR * gap else min(_LONGEST_WAIT, self._wait * 1.5)
-            )
-            self._waited = 0
+        chosen = self._budget.choose(len(stages), gap, self._master_work())
+        self._refine_hours(chosen, markov_states, outcomes, states, vectors)
         return states[1:]
 
     def backward(self, states: Floats, groups: int | None) -> None:
@@ -93,12 +84,12 @@ class SplitEngine(WholeEngine):
 
     def counts(self) -> Counter[str]:
         counts = super().counts()
-        solves, pivots, scanned, fresh_bases = self._bench.counts[: master.FRESH_BASES + 1].tolist()
-        area = self._bench.rows[0].size
-        counts["work"] += int((solves + pivots / 2) * (0.3 + 0.0015 * area) + scanned * (self.graph.states + 1) * 3e-5)
+        solves, pivots, _, fresh_bases = self._bench.counts[: master.FRESH_BASES + 1].tolist()
+        counts["work"] += self._master_work()
         counts.update(master_solves=solves, pivots=pivots, fresh_bases=fresh_bases, highs_fallbacks=self._fallbacks)
         for t, pricer in self._pricers.items():
-            counts["work"] += int(pricer.solves * self._pricing_work[t])
+            work = int(pricer.solves * self._pricing_work[t])
+            counts.update(work=work, pricing_work=work)
             counts["highs_solves"] += pricer.solves
             counts["highs_retries"] += pricer.solver.retries
         return counts
@@ -132,14 +123,17 @@ class SplitEngine(WholeEngine):
             )
         return self._tables[groups]
 
-    def _refine_hours(self, markov_states: Ints, outcomes: Ints, states: Floats, vectors: Floats) -> float:
-        """Price the hours where the path's masters put them. Returns by how much the masters fell short, discounted."""
-        split, total = self._split, 0.0
+    def _master_work(self) -> int:
+        counts, area = self._bench.counts, self._bench.rows[0].size
+        steps = counts[master.SOLVES] + counts[master.PIVOTS]
+        return int(steps * (0.3 + 0.0015 * area) + counts[master.SCANNED] * (self.graph.states + 1) * 3e-5)
+
+    def _refine_hours(self, chosen: Ints, markov_states: Ints, outcomes: Ints, states: Floats, vectors: Floats) -> None:
+        """Price the hours where the masters put them at some positions of a path, and keep the cuts that result."""
+        split, errors = self._split, []
         owners, cuts = [], []
-        for position, (outcome, vector) in enumerate(zip(outcomes.tolist(), vectors, strict=True)):
-            if np.isnan(vector[HOURS]):
-                continue
-            t = position % len(self.graph.stages)
+        for position in chosen[~np.isnan(vectors[chosen, HOURS])].tolist():
+            t, outcome, vector = position % len(self.graph.stages), outcomes[position], vectors[position]
             stage, hours = self.graph.stages[t], split.hours[t]
             if t not in self._pricers:
                 self._pricers[t] = HoursPricer(stage, hours)
@@ -147,12 +141,12 @@ class SplitEngine(WholeEngine):
             found, error = self._pricers[t].price(links, stage.noise[outcome], vector[HOURS])
             if error == np.inf and not found:
                 self._step_forward(position, markov_states, outcomes, states[1:].copy())
-            total += self.graph.present_worth[t] * error
+            errors.append(self.graph.present_worth[t] * error)
             for kind, cut in found:
                 owners.append(pool_of(split.variants[t][outcome], kind))
                 cuts.append(cut)
+        self._budget.note(errors)
         padded = np.zeros((len(cuts), split.links + 1))
         for row, cut in zip(padded, cuts, strict=True):
             row[: len(cut)] = cut
         self.fresh.hours.add(CutBatch(np.array(owners, dtype=np.int64), padded, np.zeros((len(cuts), split.links))))
-        return total
