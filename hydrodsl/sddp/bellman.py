@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodsl.sddp import pools
-from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.compiled import inlined, kernel
 from hydrodsl.sddp.graph import Flags, Floats, Ints, RiskMeasure
 from hydrodsl.sddp.pools import Pools
 from hydrodsl.sddp.simd import BLOCK
@@ -54,7 +54,7 @@ def weigh(answers: Answers, count: int, odds: Floats) -> float:
     return value
 
 
-@kernel
+@inlined
 def _shift_to_tail(answers: Answers, count: int) -> None:
     adjusted, left = answers.adjusted, answers.tail
     # A negative sign marks the scenarios that have their final weight.

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from hydrodsl.sddp.engines.whole import stage_work
 from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.paths import Paths, Sampler
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.worker import Report, Survey, Worker
@@ -67,7 +67,7 @@ class GapMeter:
         self._surveys = 0
         self._recent: list[tuple[int, Estimate]] = []
         self._path_work: float | None = None
-        self._dispatch_work = 2 * graph.expected_cycles * sum(map(stage_work, graph.stages))
+        self._dispatch_work = 1.3 * graph.expected_cycles * sum(solve_work(stage.program) for stage in graph.stages)
         self._screened_at = self._next_measurement = 0.0
 
     def is_screening_due(self, work: float, pass_work: float, groups: int | None) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
 
@@ -20,13 +21,12 @@ _WARM: dict[str, bool | int | float | str] = {
     "simplex_strategy": 1,  # dual, on one thread
     "simplex_dual_edge_weight_strategy": 1,  # Devex
     "simplex_scale_strategy": 0,
-    "dual_simplex_cost_perturbation_multiplier": 0.0,
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
     "small_matrix_value": 1e-12,
-    "simplex_iteration_limit": 1_000_000,  # ends the cycling that unperturbed costs allow
+    "simplex_iteration_limit": 1_000_000,  # ends cycling
 }
-_CAREFUL = {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0}
+_CAREFUL = {"simplex_scale_strategy": 2}
 _LOOSE = {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6}
 _RETRIES: tuple[dict[str, bool | int | float | str], ...] = (
     {**_CAREFUL},
@@ -55,17 +55,24 @@ class Projection:
     slopes: Floats
 
 
+def solve_work(program: LinearProgram) -> int:
+    """About the microseconds of one warm solve. Work is counted, not timed, so that a seed repeats."""
+    rows, columns = program.matrix.shape
+    return int(120 + 0.6 * (columns + rows) + 0.002 * rows**2)
+
+
 class Solver:
     """A linear program whose leading `parameters` columns are fixed anew for each solve."""
 
-    def __init__(self, program: LinearProgram, parameters: int = 0) -> None:
+    def __init__(self, program: LinearProgram, parameters: int = 0, tally: Counter[str] | None = None) -> None:
         self.highs = highspy.Highs()
-        self.retries = 0
+        self.tally = Counter() if tally is None else tally
         self._configure(_WARM)
         self._parameters = np.arange(parameters, dtype=np.int32)
         self._box = program.lower[:parameters], program.upper[:parameters]
         matrix = program.matrix
         rows, columns = matrix.shape
+        self.work = solve_work(program)
         self.highs.addCols(columns, program.cost, program.lower, program.upper, 0, _NO_INDICES, _NO_INDICES, _NO_VALUES)
         starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         added = self.highs.addRows(rows, program.row_lower, program.row_upper, matrix.nnz, starts, indices, matrix.data)
@@ -80,10 +87,12 @@ class Solver:
 
     def solve(self) -> Status:
         """Solve warm. Any answer but "optimal" is believed only from a cold start."""
+        self.tally["highs_solves"] += 1
+        self.tally["work"] += self.work
         self.highs.run()
         if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             return Status.OPTIMAL
-        self.retries += 1
+        self.tally["highs_retries"] += 1
         for options in _RETRIES:
             self._configure(options)
             self.highs.clearSolver()

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hydrodsl.sddp.compiled import inlined, kernel
 from hydrodsl.sddp.graph import Floats, Graph, Ints
 
 
@@ -30,21 +31,18 @@ class Paths:
 class Sampler:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._state_odds = [_cumulative(stage.transitions) for stage in graph.stages]
-        self._outcome_odds = [_cumulative(stage.probabilities) for stage in graph.stages]
+        most = max(len(stage.noise) for stage in graph.stages)
+        self._state_odds = np.array([_cumulative(stage.transitions, graph.markov_states) for stage in graph.stages])
+        self._outcome_odds = np.array([_cumulative(stage.probabilities, most) for stage in graph.stages])
 
     def one(self, random: np.random.Generator) -> tuple[Ints, Ints]:
         """The Markov states and the outcomes of one path."""
         graph = self._graph
         cycles = random.geometric(1 / graph.expected_cycles) if graph.cyclic else 1
-        markov_state, states, outcomes = graph.initial_markov_state, [], []
-        for position, (first, second) in enumerate(random.random((cycles * len(graph.stages), 2)).tolist()):
-            t = position % len(graph.stages)
-            if position:
-                markov_state = self._state_odds[t][markov_state].searchsorted(first, "right")
-            states.append(markov_state)
-            outcomes.append(self._outcome_odds[t][markov_state].searchsorted(second, "right"))
-        return np.array(states, dtype=np.int64), np.array(outcomes, dtype=np.int64)
+        uniform = random.random((cycles * len(graph.stages), 2))
+        states, outcomes = np.empty((2, len(uniform)), dtype=np.int64)
+        _draw(self._state_odds, self._outcome_odds, graph.initial_markov_state, uniform, states, outcomes)
+        return states, outcomes
 
     def many(self, seed: tuple[int, ...], count: int) -> Paths:
         """Path k depends on the seed and k alone, so models with the same processes meet the same paths."""
@@ -56,7 +54,24 @@ class Sampler:
         return Paths(tables[0], tables[1], lengths)
 
 
-def _cumulative(odds: Floats) -> list[Floats]:
+def _cumulative(odds: Floats, width: int) -> Floats:
     # Dividing by the last sum makes it exactly 1, so that rounding never picks an impossible entry.
-    sums = np.cumsum(odds, axis=1)
-    return list(sums / np.where(sums[:, -1:] > 0, sums[:, -1:], 1.0))
+    sums = np.cumsum(np.pad(odds, ((0, 0), (0, width - odds.shape[1]))), axis=1)
+    return np.divide(sums, sums[:, -1:], out=np.ones_like(sums), where=sums[:, -1:] > 0)
+
+
+@kernel
+def _draw(state_odds: Floats, outcome_odds: Floats, state: int, uniform: Floats, states: Ints, outcomes: Ints) -> None:
+    for position in range(len(uniform)):
+        t = position % len(state_odds)
+        if position:
+            state = _first_above(state_odds[t, state], uniform[position, 0])
+        states[position], outcomes[position] = state, _first_above(outcome_odds[t, state], uniform[position, 1])
+
+
+@inlined
+def _first_above(sums: Floats, level: float) -> int:
+    index = 0
+    while sums[index] <= level:
+        index += 1
+    return index

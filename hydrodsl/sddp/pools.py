@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.compiled import inlined, kernel
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.simd import BLOCK, block_maximum, block_values
 
@@ -26,7 +26,7 @@ class Pools(NamedTuple):
     used: Ints  # one number: the blocks handed out
 
 
-@kernel
+@inlined
 def append(pools: Pools, pool: int, cut: Floats, point: Floats) -> None:
     """Add a cut; the caller has reserved the room."""
     position, slot = divmod(pools.counts[pool], BLOCK)
@@ -43,7 +43,7 @@ def append(pools: Pools, pool: int, cut: Floats, point: Floats) -> None:
     pools.counts[pool] += 1
 
 
-@kernel
+@inlined
 def _erase(pools: Pools, block: int, slot: int) -> None:
     pools.coefficients[block, 0, slot] = EMPTY
     for j in range(pools.points.shape[1]):
@@ -57,7 +57,7 @@ def append_all(pools: Pools, owners: Ints, cuts: Floats, points: Floats) -> None
         append(pools, owners[i], cuts[i], points[i])
 
 
-@kernel
+@inlined
 def read(pools: Pools, pool: int, index: int, cut: Floats) -> None:
     block = pools.blocks[pool, index // BLOCK]
     for j in range(pools.coefficients.shape[1]):
@@ -76,7 +76,7 @@ def read_all(pools: Pools, first: int, last: int, owners: Ints, cuts: Floats, po
             row += 1
 
 
-@kernel
+@inlined
 def highest(pools: Pools, pool: int, x: Floats, above: float, scratch: Floats) -> tuple[int, float]:
     """The index and the value of the highest cut at x, or (-1, above) if none exceeds `above`."""
     best = -1
@@ -94,7 +94,7 @@ def highest(pools: Pools, pool: int, x: Floats, above: float, scratch: Floats) -
     return best * BLOCK + slot, above
 
 
-@kernel
+@inlined
 def rank(pools: Pools, pool: int, x: Floats, above: float, indices: Ints, values: Floats, scratch: Floats) -> int:
     """Fill `indices` and `values` with the highest cuts at x that exceed `above`, highest first; return how many."""
     found, room = 0, len(indices)
@@ -140,7 +140,7 @@ def drop_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.bool
     _compact(pools, pool, dropped)
 
 
-@kernel
+@inlined
 def _compact(pools: Pools, pool: int, dropped: NDArray[np.bool_]) -> None:
     kept = 0
     for index in range(pools.counts[pool]):

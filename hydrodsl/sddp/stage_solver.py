@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -39,6 +40,14 @@ class Blocked:
     origin: Situation
 
 
+@dataclass(frozen=True, eq=False)
+class Guesses:
+    """Estimates of some answers. Outgoing states tell which cuts to load; like costs mean like dispatch."""
+
+    outgoing: Floats
+    costs: Floats
+
+
 class StageSolver:
     """Solves one stage at any of its nodes.
 
@@ -47,9 +56,10 @@ class StageSolver:
     all the Markov states.
     """
 
-    def __init__(self, graph: Graph, t: int, floor: float, shared: CutStore, fresh: CutStore) -> None:
+    def __init__(
+        self, graph: Graph, t: int, floor: float, shared: CutStore, fresh: CutStore, tally: Counter[str] | None = None
+    ) -> None:
         self.stage = stage = graph.stages[t]
-        self.solves = 0
         self._graph, self._t, self._floor, self._shared, self._fresh = graph, t, floor, shared, fresh
         program = stage.program
         self._rows, self._theta = program.matrix.shape
@@ -59,7 +69,7 @@ class StageSolver:
         lower, upper = np.append(program.lower, floor), np.append(program.upper, np.inf)
         cost = np.append(program.cost, stage.discount)
         self.solver = Solver(
-            LinearProgram(matrix, program.row_lower, program.row_upper, lower, upper, cost), stage.parameters
+            LinearProgram(matrix, program.row_lower, program.row_upper, lower, upper, cost), stage.parameters, tally
         )
 
         self._markov_state = -1
@@ -101,12 +111,12 @@ class StageSolver:
         return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
 
     def solve_many(
-        self, markov_states: Ints, states: Floats, noise: Floats, guesses: Floats | None
+        self, markov_states: Ints, states: Floats, noise: Floats, guesses: Guesses | None
     ) -> Iterator[tuple[int, Solution | Blocked]]:
         """Solve several cases, in an order that keeps neighbours alike."""
-        places = states if guesses is None else guesses
-        for index in _tour(markov_states, places).tolist():
-            guess = None if guesses is None else guesses[index]
+        likeness = states.sum(axis=1) if guesses is None else guesses.costs
+        for index in np.lexsort([likeness, markov_states]).tolist():
+            guess = None if guesses is None else guesses.outgoing[index]
             yield index, self.solve(markov_states[index], states[index], noise[index], guess)
 
     def vector(self, solution: Solution) -> Floats:
@@ -117,7 +127,6 @@ class StageSolver:
     def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
         self.solver.fix(np.concatenate([state, noise]))
         while True:
-            self.solves += 1
             status = self.solver.solve()
             if status is Status.INFEASIBLE:
                 return None
@@ -175,11 +184,6 @@ class StageSolver:
         outgoing = np.array(alone.highs.getSolution().col_value[self.stage.outgoing])
         key = fences[np.argmax(fences[:, 0] + fences[:, 1:] @ outgoing)].tobytes()
         return self._fresh.origins.get(key) or self._shared.origins.get(key) or situation
-
-
-def _tour(markov_states: Ints, places: Floats) -> Ints:
-    widest = places[:, np.ptp(places, axis=0).argmax()] if places.size else np.zeros(len(places))
-    return np.lexsort([widest, markov_states])
 
 
 @kernel

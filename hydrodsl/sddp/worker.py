@@ -15,7 +15,7 @@ from hydrodsl.sddp.failures import PolicyStuck
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.paths import Paths, Sampler
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
-from hydrodsl.sddp.stage_solver import Blocked, Solution
+from hydrodsl.sddp.stage_solver import Blocked, Guesses, Solution
 
 _OVERHEAD_OF_A_STAGE = 60  # microseconds of Python, counted as work
 
@@ -115,7 +115,8 @@ class Worker:
             if job.groups:
                 losses[alive] += worth * (expected - self.engine.evaluate(t, visits, job.groups).expected)
             if job.exact:
-                for index, answer in self._decide(t, visits, outgoing.copy()):
+                guesses = Guesses(outgoing.copy(), value - self.graph.stages[t].discount * future)
+                for index, answer in self._decide(t, visits, guesses):
                     if isinstance(answer, Blocked):
                         self.engine.learn_from(t, visits, index, answer)
                         return Surveyed(*self._report(), np.full(len(paths), np.inf), losses)
@@ -164,7 +165,7 @@ class Worker:
             drawn = paths.markov_states[alive, position], paths.outcomes[alive, position]
             yield position % len(self.graph.stages), alive, Visits(parents, states[alive], *drawn)
 
-    def _decide(self, t: int, visits: Visits, guesses: Floats | None) -> Iterator[tuple[int, Solution | Blocked]]:
+    def _decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
         """The policy itself: the whole stage problem, for each visit."""
         return self.engine.solver(t).solve_many(
             visits.markov_states, visits.states, self.graph.stages[t].noise[visits.outcomes], guesses

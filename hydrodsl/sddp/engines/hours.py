@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import deque
+from collections import Counter, deque
 
 import numpy as np
 
@@ -17,11 +17,10 @@ _CHEAP_WORK = 10_000  # for a whole path
 
 
 class HoursPricer:
-    def __init__(self, stage: Stage, hours: Hours) -> None:
+    def __init__(self, stage: Stage, hours: Hours, tally: Counter[str]) -> None:
         self._stage, self._hours = stage, hours
         self._given = hours.links + len(hours.noise_columns)
-        self.solver = Solver(hours.program, self._given)
-        self.solves = 0
+        self.solver = Solver(hours.program, self._given, tally)
 
     def price(self, links: Floats, noise: Floats, assumed: float) -> tuple[list[tuple[int, Floats]], float]:
         """The (kind of pool, cut) pairs that correct a master which `assumed` a cost at these links, and its error."""
@@ -46,7 +45,7 @@ class HoursPricer:
         return cuts, error
 
     def _solve(self, links: Floats, noise: Floats) -> Status:
-        self.solves += 1
+        self.solver.tally["pricing_work"] += self.solver.work
         self.solver.fix(np.concatenate([links, noise[self._hours.noise_columns]]))
         return self.solver.solve()
 

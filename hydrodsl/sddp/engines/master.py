@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodsl.sddp import pools
-from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.compiled import inlined, kernel
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY
 from hydrodsl.sddp.engines import simplex
-from hydrodsl.sddp.engines.simplex import EQUALITY, INEQUALITY, Basis, dot
+from hydrodsl.sddp.engines.simplex import EQUALITY, INEQUALITY, Basis
 from hydrodsl.sddp.engines.structure import FUTURE, HOURS, OUTGOING, Masters
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.pools import Pools
-from hydrodsl.sddp.simd import BLOCK
+from hydrodsl.sddp.simd import BLOCK, dot
 
 SOLVES, PIVOTS, SCANNED, FRESH_BASES = range(4)
 # For each attempt at a solve. Passing over a slightly violated row can only lower the value, so cuts stay valid.
@@ -68,7 +68,7 @@ def make_bench(masters: Masters, nodes: int) -> Bench:
     )
 
 
-@kernel
+@inlined
 def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats, tolerance: float) -> int:
     """Write the most violated bound or row of the stage itself, and return its kind."""
     worst, found, sign = tolerance, -1, 0.0
@@ -96,7 +96,7 @@ def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats, 
     return EQUALITY if lower[found] == upper[found] else INEQUALITY
 
 
-@kernel
+@inlined
 def _read_violated(store: Pools, owner: int, x: Floats, cost: float, bench: Bench, tolerance: float) -> int:
     """Put the owner's most violated cut at x in `bench.cut`, feasibility cuts first, and return its kind of pool."""
     for kind in (FEASIBILITY, OPTIMALITY):
@@ -111,8 +111,10 @@ def _read_violated(store: Pools, owner: int, x: Floats, cost: float, bench: Benc
     return _SATISFIED
 
 
-@kernel
-def _violated_cut(masters: Masters, known: Known, t: int, node: int, variant: int, one: int, bench: Bench, tolerance: float) -> bool:
+@inlined
+def _violated_cut(
+    masters: Masters, known: Known, t: int, node: int, variant: int, one: int, bench: Bench, tolerance: float
+) -> bool:
     """Write a violated cut as a row. The hours' cuts are few, so they come before the long scan of the future's."""
     u, row, links = bench.u, bench.entering, masters.links[t]
     for j in range(len(links)):
@@ -136,8 +138,10 @@ def _violated_cut(masters: Masters, known: Known, t: int, node: int, variant: in
     return True
 
 
-@kernel
-def _optimise(masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench, basis: Basis, tolerance: float) -> bool:
+@inlined
+def _optimise(
+    masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench, basis: Basis, tolerance: float
+) -> bool:
     """Pivot until no row is violated; then check the answer."""
     n, cost = len(basis.duals), masters.costs[variant]
     one = n + known.future.points.shape[1]

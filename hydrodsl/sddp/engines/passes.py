@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrodsl.sddp import bellman
 from hydrodsl.sddp.bellman import Answers
-from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.compiled import inlined, kernel
 from hydrodsl.sddp.engines import master
 from hydrodsl.sddp.engines.master import Bench, Known
 from hydrodsl.sddp.engines.structure import FUTURE, OUTGOING, Masters
@@ -33,8 +33,8 @@ class Chain(NamedTuple):
     floors: Floats
 
 
-@kernel
-def solve_one(
+@inlined
+def _solve_one(
     masters: Masters, known: Known, bench: Bench, t: int, node: int, variant: int, state: Floats, noise: Floats
 ) -> float:
     n = masters.lower.shape[1]
@@ -45,7 +45,7 @@ def solve_one(
     return master.solve(masters, known, t, node, variant, bench)
 
 
-@kernel
+@inlined
 def _keep_outgoing(masters: Masters, t: int, u: Floats, outgoing: Floats) -> None:
     for j in range(len(outgoing)):
         outgoing[j] = min(max(u[OUTGOING + j], masters.lower[t, OUTGOING + j]), masters.upper[t, OUTGOING + j])
@@ -70,7 +70,7 @@ def follow(
     For a forward pass, `outgoing[i]` and `incoming[i + 1]` are the same memory.
     """
     for i in range(first, len(nodes)):
-        if np.isnan(solve_one(masters, known, bench, stages[i], nodes[i], variants[i], incoming[i], noise[i])):
+        if np.isnan(_solve_one(masters, known, bench, stages[i], nodes[i], variants[i], incoming[i], noise[i])):
             return i
         _keep_outgoing(masters, stages[i], bench.u, outgoing[i])
         for j in range(len(bench.u)):
@@ -78,7 +78,7 @@ def follow(
     return len(nodes)
 
 
-@kernel
+@inlined
 def _answer(
     masters: Masters,
     known: Known,
@@ -99,7 +99,7 @@ def _answer(
     for child in range(len(odds)):
         node = t * len(odds) + child
         for k in range(table.starts[node], table.starts[node + 1] if odds[child] > 0 else 0):
-            value = solve_one(masters, known, bench, t, node, table.variants[k], state, table.noise[k])
+            value = _solve_one(masters, known, bench, t, node, table.variants[k], state, table.noise[k])
             if np.isnan(value):
                 return -1
             answers.values[count], answers.weights[count], answers.markov_states[count] = value, table.weights[k], child

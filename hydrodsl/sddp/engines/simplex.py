@@ -8,6 +8,7 @@ the constant 1. A basis is n active rows A = [Az, Ap], held with
 
 Since y does not depend on p or on the inactive rows, a basis stays dual feasible when the state, the outcome or the cuts
 change, and each solve starts from the last. For any such y, (cost - y A) . u is a lower bound on the optimum.
+Both z and p are padded to whole vectors of `simd.LANES`.
 """
 
 from __future__ import annotations
@@ -16,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.compiled import inlined
 from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.simd import add_multiple, dot
 
 INEQUALITY = 0
 EQUALITY = 1  # its dual may have either sign, so it never leaves
@@ -37,15 +39,7 @@ class Basis(NamedTuple):
     duals: Floats
 
 
-@kernel
-def dot(a: Floats, b: Floats, count: int) -> float:
-    total = 0.0
-    for j in range(count):
-        total += a[j] * b[j]
-    return total
-
-
-@kernel
+@inlined
 def write_bound(row: Floats, variable: int, sign: float, bound: float, one: int) -> None:
     """The row sign x (z[variable] - bound) >= 0."""
     for j in range(len(row)):
@@ -53,7 +47,7 @@ def write_bound(row: Floats, variable: int, sign: float, bound: float, one: int)
     row[variable], row[one] = sign, -sign * bound
 
 
-@kernel
+@inlined
 def start_afresh(basis: Basis, cost: Floats, lower: Floats, upper: Floats, one: int) -> None:
     """Put each variable at the bound that its cost favours, which is always dual feasible."""
     n = len(basis.duals)
@@ -69,22 +63,17 @@ def start_afresh(basis: Basis, cost: Floats, lower: Floats, upper: Floats, one: 
         basis.edges[k, k], basis.duals[k] = sign, sign * cost[k]
 
 
-@kernel
+@inlined
 def find_vertex(basis: Basis, u: Floats) -> None:
     """Set z to where all active rows hold exactly: z = -(Ap p) @ edges."""
     n = len(basis.duals)
     for j in range(n):
         u[j] = 0.0
     for k in range(n):
-        given = 0.0
-        for j in range(n, len(u)):
-            given += basis.rows[k, j] * u[j]
-        if given != 0:
-            for j in range(n):
-                u[j] -= given * basis.edges[k, j]
+        add_multiple(u, -dot(basis.rows[k, n:], u[n:], len(u) - n), basis.edges[k], n)
 
 
-@kernel
+@inlined
 def _choose_leaving(basis: Basis, rates: Floats) -> int:
     """Harris's ratio test: of the rows whose dual reaches 0 about first, the one with the largest pivot; or -1."""
     furthest = np.inf
@@ -98,7 +87,7 @@ def _choose_leaving(basis: Basis, rates: Floats) -> int:
     return leaving
 
 
-@kernel
+@inlined
 def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> float:
     """Make a violated row active, and move z onto it. Returns the pivot, or 0 if no row can leave.
 
@@ -115,12 +104,11 @@ def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> flo
     step, edge = duals[leaving] * inverse, edges[leaving]
     for j in range(n):
         edge[j] *= inverse
-        u[j] += violation * edge[j]
+    add_multiple(u, violation, edge, n)
     for k in range(n):
         rate = rates[k]
         if k != leaving and rate != 0:
-            for j in range(n):
-                edges[k, j] -= rate * edge[j]
+            add_multiple(edges[k], -rate, edge, n)
             duals[k] -= step * rate
             if duals[k] < 0 and basis.kinds[k] != EQUALITY:
                 duals[k] = 0.0
@@ -130,7 +118,7 @@ def pivot(basis: Basis, row: Floats, kind: int, u: Floats, rates: Floats) -> flo
     return rates[leaving]
 
 
-@kernel
+@inlined
 def refactor(basis: Basis, cost: Floats, work: Floats) -> bool:
     """Work the edges and the duals out anew, by Gauss-Jordan elimination on Az transposed. False if it is singular."""
     n, edges = len(basis.duals), basis.edges
@@ -151,16 +139,15 @@ def refactor(basis: Basis, cost: Floats, work: Floats) -> bool:
         for i in range(n):
             factor = work[i, k]
             if i != k and factor != 0:
-                for j in range(n):
-                    work[i, j] -= factor * work[k, j]
-                    edges[i, j] -= factor * edges[k, j]
+                add_multiple(work[i], -factor, work[k], n)
+                add_multiple(edges[i], -factor, edges[k], n)
     for k in range(n):
         dual = dot(edges[k], cost, n)
         basis.duals[k] = dual if basis.kinds[k] == EQUALITY else max(dual, 0.0)
     return True
 
 
-@kernel
+@inlined
 def certify(basis: Basis, cost: Floats, u: Floats, reduced: Floats) -> bool:
     """Check an answer against the rows themselves, trusting nothing that the updates carried along.
 
@@ -176,8 +163,7 @@ def certify(basis: Basis, cost: Floats, u: Floats, reduced: Floats) -> bool:
             return False
         dual = basis.duals[k]
         if dual != 0 and basis.kinds[k] != ARTIFICIAL:
-            for j in range(len(u)):
-                reduced[j] -= dual * basis.rows[k, j]
+            add_multiple(reduced, -dual, basis.rows[k], len(u))
     leftover = 0.0
     for j in range(n):
         leftover += abs(reduced[j]) * (1.0 + abs(u[j]))

@@ -10,9 +10,11 @@ from hydrodsl.sddp.cuts import CutBatch, pool_of
 from hydrodsl.sddp.engines import master, passes
 from hydrodsl.sddp.engines.hours import HoursPricer, PricingBudget
 from hydrodsl.sddp.engines.structure import HOURS
-from hydrodsl.sddp.engines.whole import Evaluation, Visits, WholeEngine, highs_work
+from hydrodsl.sddp.engines.whole import Evaluation, Visits, WholeEngine
 from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.plan import Cuts, Plan
+from hydrodsl.sddp.stage_solver import Guesses
 
 
 class SplitEngine(WholeEngine):
@@ -23,10 +25,10 @@ class SplitEngine(WholeEngine):
         self._split, self._masters = split, split.masters
         self._bench = master.make_bench(split.masters, graph.nodes)
         self._pricers: dict[int, HoursPricer] = {}
-        self._pricing_work = [highs_work(*hours.program.matrix.shape[::-1]) * 2 for hours in split.hours]
+        pricing_work = np.mean([solve_work(hours.program) for hours in split.hours])
         self._tables: dict[int | None, passes.Table] = {}
         self._fallbacks = 0
-        self._budget = PricingBudget(graph.expected_cycles * len(graph.stages), float(np.mean(self._pricing_work)))
+        self._budget = PricingBudget(graph.expected_cycles * len(graph.stages), float(pricing_work))
 
         self._first_outcomes = np.cumsum([0, *(len(stage.noise) for stage in graph.stages)])
         self._noise = np.concatenate([self._given(t, stage.noise) for t, stage in enumerate(graph.stages)])
@@ -72,26 +74,21 @@ class SplitEngine(WholeEngine):
             index += 1
         return result
 
-    def guess(self, t: int, visits: Visits) -> Floats | None:
+    def guess(self, t: int, visits: Visits) -> Guesses | None:
         if not len(self.shared.hours):
             return None
         count, index = len(visits.outcomes), 0
         cases = self._cases(np.full(count, t), visits.markov_states, visits.outcomes)
-        guesses, vectors = visits.states.copy(), np.empty((count, len(self._bench.u)))
+        guesses, vectors = visits.states.copy(), np.zeros((count, len(self._bench.u)))
         while index < count:
             index = passes.follow(*self._tools(), index, *cases, visits.states, guesses, vectors) + 1
-        return guesses
+        return Guesses(guesses, vectors[:, HOURS])
 
     def counts(self) -> Counter[str]:
         counts = super().counts()
         solves, pivots, _, fresh_bases = self._bench.counts[: master.FRESH_BASES + 1].tolist()
         counts["work"] += self._master_work()
         counts.update(master_solves=solves, pivots=pivots, fresh_bases=fresh_bases, highs_fallbacks=self._fallbacks)
-        for t, pricer in self._pricers.items():
-            work = int(pricer.solves * self._pricing_work[t])
-            counts.update(work=work, pricing_work=work)
-            counts["highs_solves"] += pricer.solves
-            counts["highs_retries"] += pricer.solver.retries
         return counts
 
     def _tools(self) -> tuple[master.Masters, master.Known, master.Bench]:
@@ -136,7 +133,7 @@ class SplitEngine(WholeEngine):
             t, outcome, vector = position % len(self.graph.stages), outcomes[position], vectors[position]
             stage, hours = self.graph.stages[t], split.hours[t]
             if t not in self._pricers:
-                self._pricers[t] = HoursPricer(stage, hours)
+                self._pricers[t] = HoursPricer(stage, hours, self.tally)
             links = vector[self._masters.links[t, : hours.links]]
             found, error = self._pricers[t].price(links, stage.noise[outcome], vector[HOURS])
             if error == np.inf and not found:

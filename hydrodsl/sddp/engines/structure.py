@@ -18,6 +18,7 @@ from scipy import sparse
 
 from hydrodsl.sddp.floors import least_cost
 from hydrodsl.sddp.graph import Floats, Graph, Ints, LinearProgram, Stage, first_alike
+from hydrodsl.sddp.simd import padded
 
 FUTURE, HOURS, OUTGOING = 0, 1, 2
 
@@ -148,8 +149,8 @@ def _sums(entries: Floats) -> tuple[Floats, Floats]:
 
 
 def build_split(graph: Graph, floors: Floats, parts: list[Parts]) -> Split:
-    chosen = max(part.master_size for part in parts)
-    width = chosen + graph.states + max(len(part.master_noise) for part in parts)
+    chosen = padded(max(part.master_size for part in parts))
+    width = chosen + padded(graph.states + max(len(part.master_noise) for part in parts))
     height = max(part.master_rows.shape[0] for part in parts)
     first_variants = np.cumsum([0, *(len(part.examples) for part in parts)])
     masters = Masters(

@@ -10,9 +10,9 @@ import numpy as np
 from hydrodsl.sddp import bellman
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, pool_of
 from hydrodsl.sddp.failures import Infeasible
-from hydrodsl.sddp.graph import Flags, Floats, Ints, Stage
+from hydrodsl.sddp.graph import Flags, Floats, Ints
 from hydrodsl.sddp.plan import Cuts, Plan
-from hydrodsl.sddp.stage_solver import Blocked, StageSolver
+from hydrodsl.sddp.stage_solver import Blocked, Guesses, StageSolver
 
 
 class Visits(NamedTuple):
@@ -40,15 +40,6 @@ class Evaluation(NamedTuple):
         return cls(*np.zeros((3, len(visits.parents))), outgoing=visits.states.copy())
 
 
-def highs_work(columns: int, rows: int) -> float:
-    """About the microseconds of one warm solve. Work is counted, not timed, so that a seed repeats."""
-    return 120.0 + 0.6 * (columns + rows) + 0.002 * rows**2
-
-
-def stage_work(stage: Stage) -> float:
-    return highs_work(*stage.program.matrix.shape[::-1])
-
-
 class WholeEngine:
     """One worker's solvers. It reads the shared cuts, and keeps those it makes in `fresh` until they are shared."""
 
@@ -57,11 +48,13 @@ class WholeEngine:
         self._solvers: dict[int, StageSolver] = {}
         most = max((stage.probabilities > 0).sum() for stage in self.graph.stages)
         self._answers = bellman.make_answers(int(most), self.graph.states, self.graph.risk)
-        self._stage_work = [stage_work(stage) for stage in self.graph.stages]
+        self.tally: Counter[str] = Counter()
 
     def solver(self, t: int) -> StageSolver:
         if t not in self._solvers:
-            self._solvers[t] = StageSolver(self.graph, t, self.plan.floors[t], self.shared.future, self.fresh.future)
+            self._solvers[t] = StageSolver(
+                self.graph, t, self.plan.floors[t], self.shared.future, self.fresh.future, self.tally
+            )
         return self._solvers[t]
 
     def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
@@ -83,8 +76,8 @@ class WholeEngine:
             self._evaluate_one(t, visits, index, groups, result)
         return result
 
-    def guess(self, t: int, visits: Visits) -> Floats | None:
-        """Cheap estimates of the outgoing states, if the engine has any; they tell HiGHS which cuts to load."""
+    def guess(self, t: int, visits: Visits) -> Guesses | None:
+        """Cheap estimates of the answers, if the engine has any."""
         return None
 
     def learn_from(self, t: int, visits: Visits, index: int, blocked: Blocked) -> None:
@@ -95,12 +88,7 @@ class WholeEngine:
 
     def counts(self) -> Counter[str]:
         """What this engine has done so far; "work" is in estimated microseconds."""
-        counts: Counter[str] = Counter()
-        for t, solver in self._solvers.items():
-            counts["work"] += int(solver.solves * self._stage_work[t])
-            counts["highs_solves"] += solver.solves
-            counts["highs_retries"] += solver.solver.retries
-        return counts
+        return self.tally.copy()
 
     def _step_forward(self, position: int, markov_states: Ints, outcomes: Ints, states: Floats) -> None:
         t = position % len(self.graph.stages)
