@@ -67,7 +67,10 @@ class Threads:
         for batch in new:
             self.cuts.add(batch)
         if self.cuts.future.needs_selection:
-            self.run(lambda _, share: self.cuts.future.select(share, self.size), range(self.size))
+            self.select()
+
+    def select(self) -> None:
+        self.run(lambda _, share: self.cuts.future.select(share, self.size), range(self.size))
 
     def close(self) -> None:
         self._pool.shutdown()

@@ -93,7 +93,7 @@ class Trainer:
     def _iterate(self) -> None:
         team, money = self._team, self._graph.money
         number = self.history[-1].number + 1 if self.history else 1
-        count = max(1, round(team.least_work / self._pass_work)) if self._pass_work else 1
+        count = self._passes_a_job()
         gap = self._meter.forecast(self._passes)
         if gap is None:
             gap = (0.1 if self._graph.risk.is_neutral else 0.01) * abs(self.bound) if self._passes else 0.0
@@ -110,6 +110,12 @@ class Trainer:
         self._stall.note(self.bound)
         seconds = self._earlier.seconds + self._seconds
         self.history.append(Iteration(number, seconds, self.bound, self._passes, len(team.cuts.future)))
+
+    def _passes_a_job(self) -> int:
+        """Enough to hide the team's latency; but early cuts age fast, so at first they are shared often."""
+        if not self._pass_work:
+            return 1
+        return max(1, min(round(self._team.least_work / self._pass_work), self._passes // (6 * self._team.size)))
 
     def _absorb(self, reports: Sequence[Report]) -> None:
         self._team.share([report.cuts for report in reports])

@@ -1,0 +1,236 @@
+"""A team on a Dask cluster.
+
+The coordinator holds every cut. A worker gets the plan once and after that only the cuts that it has not seen, so one
+that dies takes nothing with it but the job in hand, and one that joins is brought up to date from the coordinator.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.metadata
+import pickle
+import threading
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent import futures
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
+from hydrodsl.sddp import replica
+from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.team import Job, Result
+from hydrodsl.sddp.worker import Worker
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_CONNECT_SECONDS = 5
+_ANSWER_SECONDS = 20
+_ROLL_CALL_SECONDS = 1.0
+_PATIENCE_SECONDS = 600  # for a first worker, which may be waiting in a queue, or for a new one when all have died
+
+
+@dataclass
+class _Member:
+    address: str
+    threads: int
+    replica: Future | None = None
+    unseen: list[replica.Update] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Errand:
+    member: _Member
+    jobs: list[int]
+    task: Future
+
+
+def connect(address: str) -> Client:
+    try:
+        from distributed import Client
+    except ImportError:
+        advice = 'install hydrodsl with its `cluster` extra, as in `pip install ".[cluster]"`'
+        raise error("cluster", "a cluster needs Dask distributed, which is not installed", help=advice) from None
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as failure:
+        advice = "start one with `dask scheduler`, and give the address that it prints"
+        raise error("cluster", f"no Dask scheduler answers at {address}: {failure}", help=advice) from None
+
+
+class Cluster:
+    """`notify` is told when workers come and go. `traffic` counts the bytes sent and received, and the rounds."""
+
+    least_work = 500_000.0
+
+    def __init__(self, plan: Plan, client: Client, notify: Callable[[str], None] = lambda message: None) -> None:
+        self.plan, self.cuts = plan, Cuts(plan)
+        self.traffic: Counter[str] = Counter()
+        self._client, self._notify = client, notify
+        self._members: dict[str, _Member] = {}
+        self._refused: set[str] = set()
+        self._called_roll = 0.0
+        self._started = False
+        self._wait_for_workers()
+        self._started = True
+
+    @property
+    def size(self) -> int:
+        return max(1, sum(member.threads for member in self._members.values()))
+
+    def run(self, task: Callable[[Worker, Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        results: dict[int, Result] = {}
+        while waiting := [number for number in range(len(jobs)) if number not in results]:
+            self._wait_for_workers()
+            errands = {}
+            try:
+                for member in self._members.values():
+                    share, waiting = waiting[: member.threads], waiting[member.threads :]
+                    if share:
+                        errand = _Errand(member, share, self._send(member, task, [jobs[number] for number in share]))
+                        errands[_fetch(errand.task)] = errand
+                self._collect(errands, results)
+            finally:
+                for errand in errands.values():
+                    self._abandon(errand)
+        self.traffic["rounds"] += 1
+        return [results[number] for number in range(len(jobs))]
+
+    def share(self, new: Sequence[NewCuts]) -> None:
+        for batch in new:
+            self.cuts.add(batch)
+        if select := self.cuts.future.needs_selection:
+            self.cuts.future.select()
+        for member in self._members.values():
+            if member.replica is not None:
+                member.unseen.append(replica.Update(tuple(new), select))
+
+    def close(self) -> None:
+        self._members.clear()
+
+    def _send(self, member: _Member, task: Callable[..., Any], jobs: list[Any]) -> Future:
+        if member.replica is None:
+            whole = self._pack((self.plan, self.cuts.copy()), "setup_bytes")
+            member.replica = self._submit(member, replica.set_up, whole, member.threads)
+        message, member.unseen = self._pack((member.unseen, task, jobs), "sent_bytes"), []
+        return self._submit(member, replica.work, member.replica, message)
+
+    def _pack(self, content: Any, counter: str) -> bytes:
+        message = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
+        self.traffic[counter] += len(message)
+        return message
+
+    def _submit(self, member: _Member, function: Callable[..., Any], *arguments: Any) -> Future:
+        self._require_scheduler()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Sending large graph")
+            return self._client.submit(function, *arguments, workers=[member.address], pure=False)
+
+    def _collect(self, errands: dict[futures.Future[bytes | None], _Errand], results: dict[int, Any]) -> None:
+        """Wait until every errand is done or its worker is gone, taking each out of `errands`."""
+        from distributed import KilledWorker
+
+        while errands:
+            done, _ = futures.wait(errands, _ROLL_CALL_SECONDS)
+            for fetched in done:
+                errand = errands.pop(fetched)
+                try:
+                    answer = fetched.result()
+                except (KilledWorker, futures.CancelledError, OSError):
+                    answer = None
+                    self._call_roll()
+                if answer is None:
+                    errand.member.replica, errand.member.unseen = None, []
+                else:
+                    self.traffic["received_bytes"] += len(answer)
+                    results.update(zip(errand.jobs, pickle.loads(answer), strict=True))
+            if errands:
+                self._call_roll()
+                for fetched, errand in list(errands.items()):
+                    if self._members.get(errand.member.address) is not errand.member:
+                        self._abandon(errands.pop(fetched))
+
+    def _abandon(self, errand: _Errand) -> None:
+        # Whether the worker saw the errand's cuts is unknown, so it starts anew.
+        errand.member.replica, errand.member.unseen = None, []
+        if self._client.status == "running":
+            with contextlib.suppress(Exception):
+                errand.task.release()
+
+    def _wait_for_workers(self) -> None:
+        if time.monotonic() - self._called_roll > _ROLL_CALL_SECONDS:
+            self._call_roll()
+        if not self._members:
+            self._notify(f"the cluster has no worker; waiting up to {_PATIENCE_SECONDS} s for one")
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while not self._members:
+            if time.monotonic() > deadline:
+                raise _lost("no worker came to the cluster", "start some with `dask worker ADDRESS`")
+            time.sleep(0.2)
+            self._call_roll()
+
+    def _call_roll(self) -> None:
+        self._require_scheduler()
+        try:
+            present = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
+            newcomers = [
+                address for address in present if address not in self._members and address not in self._refused
+            ]
+            versions = {}
+            if newcomers:
+                versions = self._client.run(
+                    importlib.metadata.version, "hydrodsl", workers=newcomers, on_error="return"
+                )
+        except Exception as failure:
+            raise _lost_scheduler() from failure
+        self._called_roll = time.monotonic()
+        for address in set(self._members) - set(present):
+            del self._members[address]
+            self._notify(f"the worker at {address} is gone; the others take over its work")
+        for address, version in sorted(versions.items()):
+            self._admit(address, present[address], version)
+
+    def _admit(self, address: str, threads: int, version: str | BaseException) -> None:
+        ours = importlib.metadata.version("hydrodsl")
+        if version == ours:
+            self._members[address] = _Member(address, threads)
+            if self._started:
+                self._notify(f"the worker at {address} has joined")
+        elif not isinstance(version, OSError):  # it died while being asked
+            theirs = f"hydrodsl {version}" if isinstance(version, str) else "no hydrodsl"
+            message = f"the worker at {address} has {theirs}, and this is hydrodsl {ours}"
+            if not self._started:
+                raise error("cluster", message, help="install the same version on every worker")
+            self._refused.add(address)
+            self._notify(f"{message}; it is left out")
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise _lost_scheduler()
+
+
+def _fetch(task: Future) -> futures.Future[bytes | None]:
+    """Wait for a task on a thread of its own, because one that is tied to a dead worker never ends."""
+    fetched: futures.Future[bytes | None] = futures.Future()
+
+    def wait() -> None:
+        try:
+            fetched.set_result(task.result())
+        except BaseException as failure:
+            fetched.set_exception(failure)
+
+    threading.Thread(target=wait, daemon=True).start()
+    return fetched
+
+
+def _lost(message: str, advice: str) -> SolveError:
+    return SolveError(Diagnostic("cluster", message, help=advice))
+
+
+def _lost_scheduler() -> SolveError:
+    return _lost(
+        "the connection to the Dask scheduler was lost", "start it again; `--resume` goes on from a saved policy"
+    )

@@ -1,0 +1,49 @@
+"""What runs on a cluster's worker: a copy of the plan and the cuts, with warm solvers."""
+
+from __future__ import annotations
+
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+from hydrodsl.sddp.plan import NewCuts
+from hydrodsl.sddp.team import Threads
+
+
+@dataclass(frozen=True, eq=False)
+class Update:
+    """New cuts, and whether the coordinator ran cut selection after them. Copies that do the same stay identical."""
+
+    cuts: tuple[NewCuts, ...]
+    select: bool
+
+
+class Replica:
+    """Dask holds it as the result of a task, and so frees it when the client goes, however that happens."""
+
+    def __init__(self, team: Threads | None = None) -> None:
+        self.team = team
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Warm solvers cannot travel. Should Dask move this, an empty one arrives and the coordinator sets up anew.
+        return Replica, ()
+
+
+def set_up(message: bytes, threads: int) -> Replica:
+    plan, cuts = pickle.loads(message)
+    team = Threads(plan, threads)
+    team.cuts.add(cuts)
+    return Replica(team)
+
+
+def work(replica: Replica, message: bytes) -> bytes | None:
+    """Catch up with the cuts and do some jobs. None asks to be set up again."""
+    if replica.team is None:
+        return None
+    updates, task, jobs = pickle.loads(message)
+    for update in updates:
+        for cuts in update.cuts:
+            replica.team.cuts.add(cuts)
+        if update.select:
+            replica.team.select()
+    return pickle.dumps(replica.team.run(task, jobs), pickle.HIGHEST_PROTOCOL)
