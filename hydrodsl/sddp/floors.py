@@ -37,7 +37,7 @@ def _example(graph: Graph, t: int, outcomes: Flags) -> Situation:
 
 
 def future_floors(graph: Graph) -> Floats:
-    """For each stage, a lower bound on the cost of all that follows it: floor[t] = least[t+1] + discount x floor[t+1]."""
+    """For each stage, a lower bound on all later cost: floor[t] = least[t+1] + discount x floor[t+1]."""
     least = np.array([least_cost(graph, t) for t in range(len(graph.stages))])
     floors = np.zeros(len(least))
     if graph.cyclic:

@@ -1,4 +1,4 @@
-"""Measuring the gap between the lower bound and the policy's cost, and deciding when a measurement is worth its work."""
+"""Measuring the gap between the lower bound and the policy's cost, and deciding when that is worth its work."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from hydrodsl.sddp.worker import Report, Survey, Worker
 
 # Shares of the training work. Together they keep checks under a fifth of the time.
 _SCREENING_SHARE = 0.06
-_MEASURING_SHARE = 0.15
+_MEASURING_SHARE = 0.12
 _FREE_WORK = 300_000  # too little to notice
 _FEWEST_SCREENED, _FEWEST_MEASURED, _MOST_PATHS = 4, 20, 1000
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
@@ -89,7 +89,7 @@ class GapMeter:
         """The figure to report. None means that a path was blocked, so the policy has no finite cost yet."""
         count = self._paths_to_measure(work)
         estimate, path_work = self._survey(count, passes, bound, True, None)
-        self._next_measurement = work + min(work, 3 * count * path_work)
+        self._next_measurement = work + min(work, 5 * count * path_work)
         return estimate
 
     def forecast(self, passes: int) -> float | None:

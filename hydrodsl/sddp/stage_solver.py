@@ -198,7 +198,7 @@ def _gather(
     values: Floats,
     scratch: Floats,
 ) -> int:
-    """Write the most violated cuts as rows [limit, weight of the future cost, weights of x] of "at least" constraints."""
+    """Write the most violated cuts as "at least" rows: [limit, weight of the future cost, weights of x]."""
     count = 0
     for store in (shared, fresh):
         for kind in (OPTIMALITY, FEASIBILITY):

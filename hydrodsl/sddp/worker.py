@@ -123,7 +123,7 @@ class Worker:
                     costs[alive[index]] += worth * (answer.value - value[index])
                     future[index], outgoing[index] = answer.future, answer.outgoing
             predicted[alive], states[alive] = future, outgoing
-        return Surveyed(*self._report(), costs, losses)
+        return Surveyed(*self._report(), costs if job.exact else costs + self.engine.own_error(), losses)
 
     def simulate(self, job: tuple[Paths, bool]) -> Simulated:
         paths, detailed = job

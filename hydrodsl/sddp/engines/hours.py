@@ -11,7 +11,7 @@ from hydrodsl.sddp.engines.structure import Hours
 from hydrodsl.sddp.graph import Floats, Ints, Stage
 from hydrodsl.sddp.highs import TOLERANCE, Solver, Status
 
-_EAGERNESS = 6.0
+_EAGERNESS = 8.0
 _LEAST_SHARE = 0.05  # of the masters' work
 _CHEAP_WORK = 10_000  # for a whole path
 
@@ -70,12 +70,15 @@ class PricingBudget:
         done, self._work_seen = master_work - self._work_seen, master_work
         if gap <= 0 or not self._errors or self._path_length * self._work_of_one < _CHEAP_WORK:
             return np.arange(length)
-        # An infeasible answer has no finite error; it counts as a bad one.
-        error = self._path_length * np.nan_to_num(self._errors, posinf=10 * gap / self._path_length).mean()
+        error = self.error(infeasible=10 * gap / self._path_length)
         self._credit += done * max(_LEAST_SHARE, _EAGERNESS * error / gap) / self._work_of_one
         count = min(length, int(self._credit))
         self._credit, self._next = self._credit % 1, (self._next + count) % length
         return np.arange(self._next - count, self._next) % length
+
+    def error(self, infeasible: float = 0.0) -> float:
+        """By how much the masters lately fell short along a path; `infeasible` counts for hours that were so."""
+        return self._path_length * float(np.nan_to_num(self._errors, posinf=infeasible).mean()) if self._errors else 0.0
 
     def note(self, errors: list[float]) -> None:
         self._errors.extend(errors)

@@ -18,7 +18,7 @@ from hydrodsl.sddp.simd import BLOCK, dot
 
 SOLVES, PIVOTS, SCANNED, FRESH_BASES = range(4)
 # For each attempt at a solve. Passing over a slightly violated row can only lower the value, so cuts stay valid.
-_TOLERANCES = (1e-8, 1e-7, 1e-7, 1e-6)
+_TOLERANCES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _SAFE_PIVOT = 1e4  # one this far from 1 costs the edges too many digits
 _PIVOTS_BETWEEN_REFACTORS = 100
 _SATISFIED = -1
@@ -155,7 +155,7 @@ def _optimise(
         kind = _violated_limit(masters, t, one, bench.u, bench.entering, tolerance)
         if kind == _SATISFIED:
             if not _violated_cut(masters, known, t, node, variant, one, bench, tolerance):
-                return simplex.certify(basis, cost, bench.u, bench.reduced)
+                return simplex.certify(basis, cost, bench.u, bench.reduced, tolerance)
             kind = INEQUALITY
         pivot = simplex.pivot(basis, bench.entering, kind, bench.u, bench.rates)
         if pivot == 0:
@@ -169,13 +169,14 @@ def _optimise(
 def solve(masters: Masters, known: Known, t: int, node: int, variant: int, bench: Bench) -> float:
     """The master's value at the parameters in `bench.u`, with its slopes in `bench.reduced`; NaN if HiGHS must decide.
 
-    A failed answer is tried again with the basis refactored, and then from a fresh basis.
+    A failed answer is tried again with the basis refactored, and then from a fresh basis. Failures come from cuts that
+    are nearly parallel, so each attempt passes over somewhat larger violations.
     """
     basis = Basis(bench.rows[node], bench.kinds[node], bench.edges[node], bench.duals[node])
     n = len(basis.duals)
     bench.counts[SOLVES] += 1
     for attempt, tolerance in enumerate(_TOLERANCES):
-        if attempt == 2 or bench.variants[node] != variant:
+        if attempt in (2, 4) or bench.variants[node] != variant:
             one = n + known.future.points.shape[1]
             simplex.start_afresh(basis, masters.costs[variant], masters.lower[t], masters.upper[t], one)
             bench.variants[node], bench.ages[node] = variant, 0

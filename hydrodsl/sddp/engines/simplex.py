@@ -6,9 +6,9 @@ the constant 1. A basis is n active rows A = [Az, Ap], held with
     edges   the inverse of Az, transposed: edges[k] is how z moves when row k alone is relaxed
     duals   y = edges @ cost, which is at least 0 for every inequality
 
-Since y does not depend on p or on the inactive rows, a basis stays dual feasible when the state, the outcome or the cuts
-change, and each solve starts from the last. For any such y, (cost - y A) . u is a lower bound on the optimum.
-Both z and p are padded to whole vectors of `simd.LANES`.
+Since y does not depend on p or on the inactive rows, a basis stays dual feasible when the state, the outcome or the
+cuts change, and each solve starts from the last. For any such y, (cost - y A) . u is a lower bound on the optimum. Both
+z and p are padded to whole vectors of `simd.LANES`.
 """
 
 from __future__ import annotations
@@ -28,7 +28,6 @@ ARTIFICIAL = 2  # stands in for a missing bound; an answer that leans on one is 
 FAR = 1e7  # where an artificial bound lies
 _SMALLEST_PIVOT = 1e-8
 _DUAL_SLACK = 1e-12
-_PRIMAL_RESIDUAL = 1e-8
 _DUAL_RESIDUAL = 1e-7
 
 
@@ -148,18 +147,19 @@ def refactor(basis: Basis, cost: Floats, work: Floats) -> bool:
 
 
 @inlined
-def certify(basis: Basis, cost: Floats, u: Floats, reduced: Floats) -> bool:
+def certify(basis: Basis, cost: Floats, u: Floats, reduced: Floats, tolerance: float) -> bool:
     """Check an answer against the rows themselves, trusting nothing that the updates carried along.
 
-    It passes if the active rows hold at u, and `reduced` = cost - y A vanishes on z. Then what is left of `reduced` is an
-    affine function of the parameters that is a lower bound everywhere and exact here: its value and slopes are the answer.
+    It passes if the active rows hold at u, and `reduced` = cost - y A vanishes on z. Then what is left of `reduced` is
+    an affine function of the parameters that is a lower bound everywhere and exact here: its value and slopes are the
+    answer.
     """
     n, size = len(basis.duals), 1.0
     for j in range(len(u)):
         reduced[j] = cost[j]
         size += 1e-4 * abs(u[j])
     for k in range(n):
-        if not abs(dot(basis.rows[k], u, len(u))) <= _PRIMAL_RESIDUAL * size:
+        if not abs(dot(basis.rows[k], u, len(u))) <= tolerance * size:
             return False
         dual = basis.duals[k]
         if dual != 0 and basis.kinds[k] != ARTIFICIAL:

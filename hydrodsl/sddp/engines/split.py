@@ -84,6 +84,9 @@ class SplitEngine(WholeEngine):
             index = passes.follow(*self._tools(), index, *cases, visits.states, guesses, vectors) + 1
         return Guesses(guesses, vectors[:, HOURS])
 
+    def own_error(self) -> float:
+        return self._budget.error()
+
     def counts(self) -> Counter[str]:
         counts = super().counts()
         solves, pivots, _, fresh_bases = self._bench.counts[: master.FRESH_BASES + 1].tolist()

@@ -1,8 +1,8 @@
 """Splitting each stage problem into its hours and a small master, by structure alone.
 
 The hours meet the rest through a few *links*: columns of the stage that enter hourly rows, and hourly sums that enter
-rows of the stage. The least cost of the hours is a convex function of the links, the same for every Markov state. Outcomes
-that differ in prices or in hourly noise are different *variants*, each with a function of its own.
+rows of the stage. The least cost of the hours is a convex function of the links, the same for every Markov state.
+Outcomes that differ in prices or in hourly noise are different *variants*, each with a function of its own.
 
 A master's vector is [future cost, hours' cost, outgoing states, other decisions, sums | incoming states, noise].
 The part before the bar is chosen and the rest is given; the first noise is the constant 1.

@@ -80,6 +80,10 @@ class WholeEngine:
         """Cheap estimates of the answers, if the engine has any."""
         return None
 
+    def own_error(self) -> float:
+        """About how much less a path costs by this engine's answers than by the whole stage problems."""
+        return 0.0
+
     def learn_from(self, t: int, visits: Visits, index: int, blocked: Blocked) -> None:
         """Keep later paths away from a state at which one was blocked."""
         if visits.parents[index] < 0:
