@@ -79,9 +79,9 @@ class _Compiler:
         start = self.initial / state_scale, self.joint.initial
         graph = Graph(stages, *start, self.calendar.cyclic, risk, self.money, state_scale)
         names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers
-        families = flat.columns.families, flat.rows.families, column_units, row_units
+        families = flat.columns.families, flat.rows.families
         balances = {f"{key} balance": balance for key, balance in assembly.balances.items()}
-        self.compiled = Compiled(system, graph, self.joint, *names, *families, balances)
+        self.compiled = Compiled(system, graph, self.joint, *names, *families, column_units, row_units, balances)
 
     def _noise(self, t: int) -> Floats:
         """(outcome, noise column) in base units."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from functools import reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,8 @@ class Joint:
         return dict(zip(self._drawing, _coordinates(self._sizes(t)), strict=True))
 
     def transitions(self, t: int) -> Floats:
-        return reduce(np.kron, (chain.transitions[t] for chain in self.chains.values()), np.ones((1, 1)))
+        matrices: list[Any] = [chain.transitions[t] for chain in self.chains.values()]
+        return reduce(np.kron, matrices or [np.ones((1, 1))]).astype(float)
 
     def probabilities(self, t: int) -> Floats:
         """(joint Markov state, joint outcome)."""

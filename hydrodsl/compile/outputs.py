@@ -44,7 +44,9 @@ class Reader:
         self.outputs = tuple(output for output, _ in found)
         self._hourly = sum(output.hourly for output in self.outputs)
 
-        width, summaries, details = calendar.shape[1], [], []
+        width = calendar.shape[1]
+        summaries: list[tuple[Ints, Ints, Floats]] = []
+        details: list[tuple[Ints, Ints, Floats]] = []
         for number, (output, (stage, step, index, coefficient)) in enumerate(found):
             coefficient = coefficient / parse_unit(output.unit, declared=True).size
             if output.hourly:

@@ -19,8 +19,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
-from hydrodsl.sddp import replica
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.replica import Update, set_up, work
 from hydrodsl.sddp.team import Job, Result
 from hydrodsl.sddp.worker import Worker
 
@@ -38,7 +38,7 @@ class _Member:
     address: str
     threads: int
     replica: Future | None = None
-    unseen: list[replica.Update] = field(default_factory=list)
+    unseen: list[Update] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ class Cluster:
             self.cuts.future.select()
         for member in self._members.values():
             if member.replica is not None:
-                member.unseen.append(replica.Update(tuple(new), select))
+                member.unseen.append(Update(tuple(new), select))
 
     def close(self) -> None:
         self._members.clear()
@@ -114,9 +114,9 @@ class Cluster:
     def _send(self, member: _Member, task: Callable[..., Any], jobs: list[Any]) -> Future:
         if member.replica is None:
             whole = self._pack((self.plan, self.cuts.copy()), "setup_bytes")
-            member.replica = self._submit(member, replica.set_up, whole, member.threads)
+            member.replica = self._submit(member, set_up, whole, member.threads)
         message, member.unseen = self._pack((member.unseen, task, jobs), "sent_bytes"), []
-        return self._submit(member, replica.work, member.replica, message)
+        return self._submit(member, work, member.replica, message)
 
     def _pack(self, content: Any, counter: str) -> bytes:
         message = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)

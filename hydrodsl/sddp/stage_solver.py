@@ -107,7 +107,7 @@ class StageSolver:
             if again is None or again.distance > nearest.distance:
                 return self.solve(markov_state, state, noise)
             raise NumericalTrouble(situation)
-        value = solution.value + solution.slopes @ (state - nearest.point)
+        value = solution.value + float(solution.slopes @ (state - nearest.point))
         return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
 
     def solve_many(

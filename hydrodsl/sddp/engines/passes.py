@@ -26,6 +26,15 @@ class Table(NamedTuple):
     outcomes: Ints
 
 
+class Cases(NamedTuple):
+    """Masters to solve in turn."""
+
+    stages: Ints
+    nodes: Ints
+    variants: Ints
+    noise: Floats
+
+
 class Chain(NamedTuple):
     transitions: Floats  # (stage, Markov state before, Markov state); the last row of each stands for the start
     reachable: Flags
@@ -57,10 +66,7 @@ def follow(
     known: Known,
     bench: Bench,
     first: int,
-    stages: Ints,
-    nodes: Ints,
-    variants: Ints,
-    noise: Floats,
+    cases: Cases,
     incoming: Floats,
     outgoing: Floats,
     vectors: Floats,
@@ -69,6 +75,7 @@ def follow(
 
     For a forward pass, `outgoing[i]` and `incoming[i + 1]` are the same memory.
     """
+    stages, nodes, variants, noise = cases
     for i in range(first, len(nodes)):
         if np.isnan(_solve_one(masters, known, bench, stages[i], nodes[i], variants[i], incoming[i], noise[i])):
             return i
@@ -88,7 +95,7 @@ def _answer(
     odds: Floats,
     state: Floats,
     answers: Answers,
-    watched: tuple[int, int],
+    watched: tuple[np.int64, np.int64],
     kept: Floats,
 ) -> int:
     """Solve the scenarios of each Markov state that has odds. Returns their number, or -1 if one failed.

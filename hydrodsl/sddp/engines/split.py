@@ -43,7 +43,7 @@ class SplitEngine(WholeEngine):
         states = np.tile(self.graph.initial_state, (len(outcomes) + 1, 1))
         vectors = np.full((len(outcomes), len(self._bench.u)), np.nan)
         position = 0
-        while (position := passes.follow(*self._tools(), position, *cases, states[:-1], states[1:], vectors)) < len(
+        while (position := passes.follow(*self._tools(), position, cases, states[:-1], states[1:], vectors)) < len(
             stages
         ):
             self._fallbacks += 1
@@ -81,7 +81,7 @@ class SplitEngine(WholeEngine):
         cases = self._cases(np.full(count, t), visits.markov_states, visits.outcomes)
         guesses, vectors = visits.states.copy(), np.zeros((count, len(self._bench.u)))
         while index < count:
-            index = passes.follow(*self._tools(), index, *cases, visits.states, guesses, vectors) + 1
+            index = passes.follow(*self._tools(), index, cases, visits.states, guesses, vectors) + 1
         return Guesses(guesses, vectors[:, HOURS])
 
     def own_error(self) -> float:
@@ -105,9 +105,10 @@ class SplitEngine(WholeEngine):
         given[:, : len(columns)] = noise[:, columns]
         return given
 
-    def _cases(self, stages: Ints, markov_states: Ints, outcomes: Ints) -> tuple[Ints, Ints, Ints, Floats]:
+    def _cases(self, stages: Ints, markov_states: Ints, outcomes: Ints) -> passes.Cases:
         rows = self._first_outcomes[stages] + outcomes
-        return stages, stages * self.graph.markov_states + markov_states, self._variants[rows], self._noise[rows]
+        nodes = stages * self.graph.markov_states + markov_states
+        return passes.Cases(stages, nodes, self._variants[rows], self._noise[rows])
 
     def _table(self, groups: int | None) -> passes.Table:
         if groups not in self._tables:

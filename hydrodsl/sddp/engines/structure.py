@@ -125,7 +125,9 @@ class Parts:
             for bound, of_sums in zip((program.lower, program.upper), self.sum_bounds(), strict=True)
         ]
         cost = np.concatenate([np.zeros(self.links + len(self.hourly_noise)), program.cost[self.decisions]])
-        whole = LinearProgram(sparse.vstack([top, bottom], format="csr"), *limits, *bounds, cost=cost)
+        whole = LinearProgram(
+            sparse.vstack([top, bottom], format="csr"), limits[0], limits[1], bounds[0], bounds[1], cost
+        )
         return Hours(whole, self.links, self.hourly_noise - self.stage.states, self.decisions)
 
 

@@ -37,7 +37,8 @@ class Evaluation(NamedTuple):
 
     @classmethod
     def empty(cls, visits: Visits) -> Evaluation:
-        return cls(*np.zeros((3, len(visits.parents))), outgoing=visits.states.copy())
+        expected, value, future = np.zeros((3, len(visits.parents)))
+        return cls(expected, value, future, visits.states.copy())
 
 
 class WholeEngine:
@@ -170,5 +171,5 @@ class WholeEngine:
         before = (t - 1) % len(graph.stages)
         cut = np.concatenate([[nearest.distance - nearest.slopes @ state], nearest.slopes])
         self.fresh.future.origins[cut.tobytes()] = blocked.origin
-        for parent in np.flatnonzero(graph.reachable[before] & (graph.stages[t].transitions[:, child] > 0)):
+        for parent in np.flatnonzero(graph.reachable[before] & (graph.stages[t].transitions[:, child] > 0)).tolist():
             self.fresh.future.add_one(pool_of(graph.node(before, parent), FEASIBILITY), cut, state)
