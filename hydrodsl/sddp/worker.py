@@ -18,6 +18,7 @@ from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.stage_solver import Blocked, Guesses, Solution
 
 _OVERHEAD_OF_A_STAGE = 60  # microseconds of Python, counted as work
+_ENOUGH_TO_START_COLD = 50  # paths; with so many, a warm instance saves too little to be worth its memory
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,8 @@ class Worker:
                 if isinstance(answer, Blocked):
                     raise PolicyStuck(answer.origin)
                 solutions[index], states[alive[index]] = self.engine.solver(t).vector(answer), answer.outgoing
+            if len(alive) >= _ENOUGH_TO_START_COLD and not self.graph.cyclic:
+                self.engine.release(t)
             noise = stages[t].noise[visits.outcomes]
             paid = (readout.cost_by_payer @ (solutions[:, readout.cost_columns] * noise[:, readout.cost_noise]).T).T
             if position >= len(stages):

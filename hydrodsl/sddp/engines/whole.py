@@ -58,6 +58,10 @@ class WholeEngine:
             )
         return self._solvers[t]
 
+    def release(self, t: int) -> None:
+        """Free a stage's HiGHS instances, which the next use builds again."""
+        self._solvers.pop(t, None)
+
     def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
         """The outgoing state at each position of a path. `gap` is how coarse the policy still is, in scaled cost."""
         states = np.empty((len(outcomes), self.graph.states))
