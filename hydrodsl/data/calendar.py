@@ -21,6 +21,7 @@ class Calendar:
     months: int = 0  # in a stage; 0 where stages have a fixed length
     nominal_hours: float | None = None
     cyclic: bool = False
+    has_future: bool = False  # whether a saved policy values what is left at the end
 
     @property
     def stages(self) -> int:

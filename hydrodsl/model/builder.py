@@ -11,7 +11,7 @@ from xarray import DataArray
 
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.units import describe, parse_unit
-from hydrodsl.language.values import Reference, Value
+from hydrodsl.language.values import RandomSeries, Reference, Value
 from hydrodsl.model.expressions import is_hourly, terms_of
 from hydrodsl.model.parts import (
     Balance,
@@ -52,6 +52,17 @@ class Builder:
     def value(self, value: Value | float) -> Expression:
         """A field's value as a term of an expression. A random one cannot multiply a variable: see `cost`."""
         return self._assembly.expression(value if isinstance(value, Value) else Value(float(value)))
+
+    def drawn(self, series: str) -> Expression:
+        """A series that this process's own `fit` draws. One whose name starts with `_` is hidden from other blocks."""
+        draws = self.context.randomness(self._block.name).draws
+        if not draws or series not in draws[0].series:
+            raise error("plugin", f"`{self._block.name}` draws no `{series}`")
+        return self.value(Value(RandomSeries(self._block.name, series)))
+
+    def by_stage(self, numbers: np.ndarray) -> DataArray:
+        """One number for each stage, as a coefficient or a bound."""
+        return self.stage_hours.copy(data=np.asarray(numbers, dtype=float))
 
     def variable(
         self, name: str, unit: str, lower: Bound = 0.0, upper: Bound = math.inf, *, hourly: bool = True
@@ -152,7 +163,7 @@ class Builder:
         self._assembly.publish(Published(self._block.name, name, unit, expression, role, description))
 
     def quantity(self, block: Block | Reference, name: str) -> Expression:
-        """What another block publishes."""
+        """What another block publishes, or this one has so far."""
         return self._published(block, name).expression
 
     def unit_of(self, block: Block | Reference, name: str) -> str:
@@ -251,7 +262,8 @@ class Builder:
 
     def _published(self, block: Block | Reference, name: str) -> Published:
         span = block.span if isinstance(block, Reference) else None
-        self._assembly.build(block.name, span)
+        if block.name != self._block.name or qualified(block.name, name) not in self._assembly.published:
+            self._assembly.build(block.name, span)
         if found := self._assembly.published.get(qualified(block.name, name)):
             return found
         offered = [item.name for item in self._assembly.published.values() if item.owner == block.name]
