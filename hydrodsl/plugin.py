@@ -2,8 +2,9 @@
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.records import Record, period_of
+from hydrodsl.data.whole_traces import Trace
 from hydrodsl.language.diagnostics import ModelError, did_you_mean
-from hydrodsl.language.units import Dimension
+from hydrodsl.language.units import Dimension, usual_unit
 from hydrodsl.language.values import Reference, Route, Value
 from hydrodsl.model.builder import Builder
 from hydrodsl.model.context import Context
@@ -11,7 +12,6 @@ from hydrodsl.model.contracts import Component, Connected, Process
 from hydrodsl.model.fields import Fields, field
 from hydrodsl.model.parts import Expression, State
 from hydrodsl.model.randomness import Chain, Draw, History, Randomness
-
 
 __all__ = [
     "Builder",
@@ -32,8 +32,10 @@ __all__ = [
     "Reference",
     "Route",
     "State",
+    "Trace",
     "Value",
     "did_you_mean",
     "field",
     "period_of",
+    "usual_unit",
 ]

@@ -17,7 +17,7 @@ from hydrodsl.data.layouts import Roles, only_value_column, period_columns, time
 from hydrodsl.data.numbers import read_numbers
 from hydrodsl.data.options import Options, options_of
 from hydrodsl.data.records import Record
-from hydrodsl.data.series import NO_CELL, Series
+from hydrodsl.data.series import NO_CELL, Series, interpolated, repeat_leap_days
 from hydrodsl.data.sheets import Sheet
 from hydrodsl.data.stamps import read_part
 from hydrodsl.data.steps import Numbers, align_list, align_repeating
@@ -25,6 +25,7 @@ from hydrodsl.data.table import Table, choose_sheet, find_header, table_of
 from hydrodsl.data.timelines import Timeline, check_duplicates, monthly, timeline_of, weekly
 from hydrodsl.data.traces import align_trace
 from hydrodsl.data.undated import align_undated
+from hydrodsl.data.whole_traces import Trace
 from hydrodsl.data.words import counted
 from hydrodsl.data.zones import offset_text
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
@@ -89,6 +90,23 @@ class Tables:
                 mend = 'name the columns, as in `year = "NAME", week = "NAME"`, or `month`, or `time`'
                 raise error("data-record", message, found.table.header_span(), mend)
             return record_of(found.series(found.timeline, options.shift), found.timeline.period, options, problems)
+
+    def trace(self, column: Column) -> Trace:
+        """A column with timestamps, from its first row to its last."""
+        with self._reporting(column.span) as problems:
+            options = options_of(column)
+            _refuse_unused(options, ("use_year", "rows"), "the whole table is read, by its own dates")
+            found = self._read(column, options, problems)
+            if found.timeline is None:
+                message = f"no dates were found in {column.file}, and they are needed here"
+                raise error("data-time", message, found.table.header_span(), 'name the column, as in `time = "NAME"`')
+            self._check_clock(column.file, found.timeline, options, problems)
+            series = found.series(found.timeline, options.shift)
+            if options.leap_day:
+                series = repeat_leap_days(series, problems)
+            if options.gaps:
+                series = interpolated(series, np.ones(len(series.values), dtype=bool), options, problems)
+            return Trace(series.edges, series.values)
 
     @contextmanager
     def _reporting(self, call: Span | None) -> Iterator[Problems]:

@@ -11,7 +11,7 @@ from xarray import DataArray
 
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.units import describe, parse_unit
-from hydrodsl.language.values import RandomSeries, Reference, Value
+from hydrodsl.language.values import Reference, Value
 from hydrodsl.model.expressions import is_hourly, terms_of
 from hydrodsl.model.parts import (
     Balance,
@@ -52,13 +52,6 @@ class Builder:
     def value(self, value: Value | float) -> Expression:
         """A field's value as a term of an expression. A random one cannot multiply a variable: see `cost`."""
         return self._assembly.expression(value if isinstance(value, Value) else Value(float(value)))
-
-    def drawn(self, series: str) -> Expression:
-        """A series that this process's own `fit` draws. One whose name starts with `_` is hidden from other blocks."""
-        draws = self.context.randomness(self._block.name).draws
-        if not draws or series not in draws[0].series:
-            raise error("plugin", f"`{self._block.name}` draws no `{series}`")
-        return self.value(Value(RandomSeries(self._block.name, series)))
 
     def by_stage(self, numbers: np.ndarray) -> DataArray:
         """One number for each stage, as a coefficient or a bound."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,7 +15,7 @@ from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import ModelError, Problems, did_you_mean, error
 from hydrodsl.language.values import OPERATORS, Column, Leaf, Operation, RandomSeries, Reference, Tree, Value, leaves
 from hydrodsl.model.contracts import Block, Process
-from hydrodsl.model.fields import Fields
+from hydrodsl.model.fields import Fields, walk
 from hydrodsl.model.fitting import check_randomness
 from hydrodsl.model.randomness import Chain, Randomness
 from hydrodsl.model.registry import blame, kind_of
@@ -22,6 +23,7 @@ from hydrodsl.model.registry import blame, kind_of
 if TYPE_CHECKING:
     from hydrodsl.data.records import Record
     from hydrodsl.data.sources import Tables
+    from hydrodsl.data.whole_traces import Trace
 
 B = TypeVar("B", bound=Block)
 _FINEST_FIRST = ("day", "week", "month")
@@ -132,6 +134,31 @@ class Context:
             year, index = np.argwhere(undefined)[0]
             raise _no_value(value, f"{period} {index + 1} of {years[year]}")
         return Record(period, years, numbers)
+
+    def trace(self, value: Value) -> Trace:
+        """Arithmetic on columns with timestamps, over all their time and not just the horizon. Gaps stay gaps."""
+        from hydrodsl.data.whole_traces import Trace
+
+        columns = [leaf for leaf in leaves(value.tree) if isinstance(leaf, Column)]
+        if not columns or len(columns) != len(list(leaves(value.tree))):
+            advice = 'give a column with timestamps, such as `csv("hourly.csv", "wind") MW`'
+            raise error("record", "a trace of the past is needed here", value.span, advice)
+        traces: dict[Leaf, Trace] = {column: self._tables.trace(column) for column in columns}
+        edges = np.unique(np.concatenate([trace.edges for trace in traces.values()]))
+        parts = {column: trace.at(edges[:-1]) for column, trace in traces.items()}
+        numbers = _compute(value.tree, parts.__getitem__)
+        undefined = ~np.isfinite(numbers) & ~np.isnan(list(parts.values())).any(axis=0)
+        if undefined.any():
+            raise _no_value(value, f"the row of {edges[undefined.argmax()].astype('datetime64[s]')}")
+        with suppress(ModelError):
+            self.record(value)  # so that a saved policy is tied to all its dates, not just the horizon's
+        return Trace(edges, numbers)
+
+    def dearest(self, unit: str) -> float:
+        """The largest size that a component's value of this dimension ever has, such as a price; 0 if there is none."""
+        values = (part for block in self.all(Block) if not isinstance(block, Process) for *_, part in walk(block))
+        sizes = (np.abs(self.extremes(v)).max() for v in values if isinstance(v, Value) and v.fits(unit))
+        return float(max(filter(math.isfinite, sizes), default=0.0))
 
     def randomness(self, process: str) -> Randomness:
         """What a process fitted. It is fitted once, and the result is checked."""
