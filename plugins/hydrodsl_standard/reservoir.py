@@ -1,54 +1,90 @@
 """Reservoirs and their plants."""
 
-import math
-from itertools import pairwise
-from typing import Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Connected, Context, Expression, Fields, State, Value, field
+from hydrodsl.plugin import Builder, Component, Connected, Context, Expression, Reference, Value, field
+from hydrodsl_standard._lake_checks import check_every_field_applies, check_limits, check_plant, doubt_sizes
+from hydrodsl_standard._lake_end import Step, check_end, value_what_is_left, warn_of_worthless_water
+from hydrodsl_standard._lake_limits import limit_level, limit_outflow, take_losses
+from hydrodsl_standard._production import Production
+from hydrodsl_standard._transit import check_states, receive_late_water
 from hydrodsl_standard.checks import level, require_order, starting_level
-from hydrodsl_standard.rivers import downstream_of
+from hydrodsl_standard.rivers import Reach, check_reach, energy_of
 
-_AMOUNT = ("hm3", "MWh")
+_LEVEL = ("hm3", "MWh", "%")
+_FLOW = ("m3/s", "MW")
 _PRICE = ("money/hm3", "money/MWh")
 
 
-class Step(Fields):
-    up_to: Value = field("Level, or share of capacity, up to which the price holds.", (*_AMOUNT, "%"), constant=True)
-    price: Value = field("Worth of each unit left in this step.", _PRICE, constant=True)
+def _optional(description: str, unit: str | tuple[str, ...], **flags: bool) -> Any:
+    return field(description, unit, default=None, at_least=0, **flags)
+
+
+def _penalty(description: str, unit: tuple[str, ...] = _PRICE, **flags: bool) -> Any:
+    return field(f"{description} Without it the limit is firm.", unit, default=None, above=0, **flags)
 
 
 class Reservoir(Connected):
-    """level[t] = level[t-1] + (inflow + arrivals - flow - spill) x hours;  power = productivity x flow;
-    minimum <= level <= capacity;  0 <= flow <= max_flow
+    """level[t] = level[t-1] + (inflow + arrivals - flow - spill - withdrawal - evaporation) x hours;
+    power = productivity x flow, or power <= production(flow, level);
+    minimum <= level <= capacity;  0 <= flow <= max_flow;  min_outflow <= flow + spill <= max_outflow
 
-    A lake and its plant. Give two of `max_power`, `max_flow` and `productivity`. A capacity in energy, with inflow in MW
-    and `max_power` alone, makes an energy-equivalent reservoir.
+    A lake and its plant. Give two of `max_power`, `max_flow` and `productivity`, or a `production` curve. A capacity in
+    energy, with inflow in MW and `max_power` alone, makes an energy-equivalent reservoir. Capacity 0 is run-of-river.
     """
 
-    capacity: Value = field("Top level.", _AMOUNT, at_least=0)
-    minimum: Value = field("Lowest level, or a share of capacity.", (*_AMOUNT, "%"), default=0, at_least=0)
-    initial: Value | None = field(
-        "Starting level, or a share of capacity.", (*_AMOUNT, "%"), default=None, at_least=0, constant=True, start=True
-    )
-    inflow: Value = field("Natural inflow, without what comes from upstream plants.", ("m3/s", "MW"), default=0)
-    max_power: Value | None = field("Largest output.", "MW", default=None, at_least=0, unlimited=True)
-    max_flow: Value | None = field("Largest turbine flow.", "m3/s", default=None, at_least=0, unlimited=True)
-    productivity: float | None = field("Power for each unit of flow.", "MW/(m3/s)", default=None, at_least=0)
+    capacity: Value = field("Top level.", ("hm3", "MWh"), at_least=0)
+    minimum: Value = field("Lowest level, or a share of capacity.", _LEVEL, default=0, at_least=0)
+    initial: Value | None = _optional("Starting level, or a share of capacity.", _LEVEL, constant=True, start=True)
+    inflow: Value = field("Natural inflow, without what comes from upstream plants.", _FLOW, default=0)
+    balance: Literal["stage", "hourly"] = field("Whether water balances once a stage or at each step.", default="stage")
+
+    max_power: Value | None = _optional("Largest output.", "MW", unlimited=True)
+    max_flow: Value | None = _optional("Largest turbine flow.", "m3/s", unlimited=True)
+    productivity: float | None = _optional("Power for each unit of flow.", "MW/(m3/s)")
+    production: Production | None = field("Power as a concave curve in flow and level.", default=None)
+
     spill_cost: Value = field("Cost of each unit spilled.", _PRICE, default=0, at_least=0)
+    spill_to: Reference | Literal["away"] | None = field(
+        'The reservoir that takes the spill, or "away"; if left out it follows the turbines\' water.', default=None
+    )
+    spill_travel_time: float = field("Time that spill takes to reach `spill_to`.", "h", default=0.0, at_least=0)
+
+    min_outflow: Value | None = _optional("Least turbine flow plus spill, in each step.", _FLOW)
+    max_outflow: Value | None = _optional("Largest turbine flow plus spill, in each step.", _FLOW, unlimited=True)
+    outflow_penalty: Value | None = _penalty("Cost of each unit beyond an outflow limit.")
+    min_level: Value | None = _optional("Level to keep above, or a share of capacity.", _LEVEL)
+    max_level: Value | None = _optional("Level to keep below, or a share of capacity.", _LEVEL)
+    level_penalty: Value | None = _penalty(
+        "Cost of each unit beyond a level limit, for each day.", ("money/(hm3*day)", "money/(MWh*day)")
+    )
+    withdrawal: Value | None = _optional("Flow taken out for other uses.", _FLOW)
+    withdrawal_penalty: Value | None = _penalty("Cost of each unit of withdrawal not delivered.")
+    evaporation: Value | None = _optional("Flow lost at any level.", _FLOW)
+    evaporation_by_level: Value | None = _optional("Further flow lost when full; it falls with the level.", _FLOW)
+    evaporation_penalty: Value | None = _penalty("Cost of each unit of evaporation that the lake cannot cover.")
+
     final_value: list[Step] | Value = field(
         "Worth of what is left above the minimum: a price, or a curve of falling prices.",
         _PRICE,
         default=0,
+        at_least=0,
         constant=True,
     )
+    final_target: Value | None = _optional("Least level at the end, or a share of capacity.", _LEVEL, constant=True)
+    final_penalty: Value | None = _penalty("Cost of each unit short of `final_target`.", constant=True)
 
     @property
     def by_energy(self) -> bool:
         if self.capacity.is_zero:
-            return self.max_flow is None and self.productivity is None
+            return self.max_flow is None and self.productivity is None and self.production is None
         return self.capacity.fits("MWh")
+
+    @property
+    def is_hourly(self) -> bool:
+        return self.balance == "hourly" or self.capacity.is_zero
 
     @property
     def unit(self) -> str:
@@ -60,56 +96,40 @@ class Reservoir(Connected):
 
     @property
     def yield_per_unit(self) -> float:
-        """MWh that this plant makes from one unit of its store."""
+        """MWh that this plant makes from one unit of its store; a typical figure if it has a curve."""
         if self.by_energy:
             return 1.0
+        if self.production is not None:
+            return self.production.typical_yield
         if self.productivity is not None:
             return self.productivity
         assert self.max_power is not None and self.max_flow is not None
         return self.max_power.number / self.max_flow.number
 
     @model_validator(mode="after")
-    def _plant_is_defined(self) -> Self:
-        given = [name for name in ("max_power", "max_flow", "productivity") if getattr(self, name) is not None]
-        if self.by_energy and given != ["max_power"]:
-            message = "a reservoir whose capacity is an energy takes `max_power` alone"
-            raise self.error(given[-1] if given else None, message, "for a plant with a flow, give the capacity in hm3")
-        if not self.by_energy and len(given) != 2:
-            message = f"give two of `max_power`, `max_flow` and `productivity`, not {len(given)}"
-            raise self.error(given[-1] if given else None, message, "the third follows from the other two")
-        if not self.by_energy and self.productivity is None:
-            for name in given:
-                limit = getattr(self, name)
-                if not limit.is_constant or limit.is_unlimited or (name == "max_flow" and limit.is_zero):
-                    message = f"the productivity cannot be worked out from this `{name}`"
-                    raise self.error(name, message, "give `productivity` and one limit, which may then vary")
-        if self.productivity == 0 and self.max_power is not None:
-            raise self.error("productivity", "a productivity of 0 gives no flow for `max_power`", "give `max_flow`")
-        if self.initial is None and not self.capacity.is_zero:
-            raise self.error(None, f"`{self.name}` needs `initial`", "add a starting level, such as `initial = 50 %`")
+    def _fields_agree(self) -> Self:
+        check_plant(self)
+        check_every_field_applies(self)
         return self
 
     def check(self, context: Context) -> None:
-        prices = [step.price for step in self._final_steps()]
-        for name, values, unit in (
-            ("inflow", [self.inflow], self.flow_unit),
-            ("spill_cost", [self.spill_cost], f"money/{self.unit}"),
-            ("final_value", prices, f"money/{self.unit}"),
-        ):
-            if not all(value.fits(unit) for value in values):
-                message = f"`{name}` does not suit a reservoir by {'energy' if self.by_energy else 'volume'}"
-                raise self.error(name, message, f"give it in {unit.replace('money', 'USD')} or the like")
-        if any(later.number > earlier.number for earlier, later in pairwise(prices)):
-            raise self.error("final_value", "the prices of a curve must fall", "the first water kept is worth most")
-        self._levels(context)
-        if not self.by_energy and (head := self.yield_per_unit * 3600 / 9810) > 2000:
-            name = "productivity" if self.productivity is not None else "max_power"
-            message = f"this plant would need a head of {head:,.0f} m, more than any on Earth"
-            context.warn(self, name, message, "check the units: 100 m of head gives about 0.9 MW/(m3/s)")
-        if context.extremes(self.inflow)[0].min() < 0 and math.isfinite(context.extremes(self.inflow)[0].min()):
-            context.warn(self, "inflow", "this inflow is negative at times, and then draws the lake down")
+        check_limits(context, self)
+        check_end(context, self)
+        if self.production is not None:
+            self.production.planes(context, self)
+        if spillway := self.spillway(context):
+            check_reach(context, self, "spill_to", "spill_travel_time", spillway)
+            check_states(context, self, "spill_travel_time", spillway)
+        doubt_sizes(context, self)
+        warn_of_worthless_water(context, self, context.all(Reservoir))
 
-    def _levels(self, context: Context) -> tuple[Value, float]:
+    def require_unit(self, block: Component, name: str, given: Value, unit: str) -> None:
+        """Refuse a field, of this block or another, that is by volume where the lake is by energy, or the reverse."""
+        if not given.fits(unit):
+            message = f"`{name}` does not suit a reservoir by {'energy' if self.by_energy else 'volume'}"
+            raise block.error(name, message, f"give it in {unit.replace('money', 'USD')} or the like")
+
+    def limits(self, context: Context) -> tuple[Value, float]:
         """The minimum and the initial level, as amounts."""
         minimum = level(context, self, "minimum", self.minimum, self.capacity)
         require_order(context, self, "minimum", minimum, "capacity", self.capacity)
@@ -117,65 +137,67 @@ class Reservoir(Connected):
             return minimum, 0.0
         return minimum, starting_level(context, self, self.initial, minimum, self.capacity)
 
-    def _final_steps(self) -> list[Step]:
-        if isinstance(self.final_value, list):
-            return self.final_value
-        return [] if self.final_value.is_zero else [Step(up_to=Value(1.0), price=self.final_value)]
+    def spillway(self, context: Context) -> Reach | None:
+        if isinstance(self.spill_to, Reference):
+            return Reach(self, context.find(self.spill_to, Reservoir), "spill", self.spill_travel_time)
+        return None
 
     def receive(self, model: Builder, flow: Expression) -> None:
         """Add another block's flow to this lake."""
         model.add(self, "level", flow)
 
     def build(self, model: Builder) -> None:
-        run_of_river = self.capacity.is_zero
-        if run_of_river:
+        mean_level = None
+        if self.capacity.is_zero:
             model.balance("level", self.flow_unit)
         else:
-            minimum, initial = self._levels(model.context)
-            river = [self, *downstream_of(model.context, self)]
-            energy = sum(lake.yield_per_unit for lake in river)
-            state = model.store(
-                "level",
-                self.unit,
-                minimum,
-                self.capacity,
-                initial,
-                hourly=False,
-                value_name="water_value",
-                energy=energy,
-            )
-            self._value_what_is_left(model, state, minimum)
+            mean_level = self._store(model)
 
-        limit = self.max_flow if self.max_flow is not None else self._flow_at_full_power()
-        flow = model.variable("flow", self.flow_unit, upper=limit)
-        spill = model.variable("spill", self.flow_unit, hourly=run_of_river)
+        flow = model.variable("flow", self.flow_unit, upper=self._flow_limit())
+        # One spill for the stage keeps the problem small, but an outflow limit needs one that makes up for the flow.
+        is_limited = self.min_outflow is not None or self.max_outflow is not None
+        spill = model.variable("spill", self.flow_unit, hourly=self.is_hourly or is_limited)
         inflow = model.value(self.inflow)
         self.receive(model, inflow - flow - spill)
-        model.supply("power", self.yield_per_unit * flow, self.bus)
+        power = self.production.output(model, self, flow, mean_level) if self.production else self.yield_per_unit * flow
+        model.supply("power", power, self.bus)
         model.cost(self.spill_cost, spill)
         model.publish("inflow", inflow, self.flow_unit, role="inflow")
         model.publish("flow", flow, self.flow_unit, description="through the turbines")
         model.publish("spill", spill, self.flow_unit)
         model.publish("outflow", flow + spill, self.flow_unit)
 
-    def _flow_at_full_power(self) -> Value:
+        limit_outflow(model, self, flow + spill)
+        take_losses(model, self, mean_level)
+        receive_late_water(model, self)
+        if (spillway := self.spillway(model.context)) and not spillway.travel_time:
+            spillway.lower.receive(model, spill)
+
+    def _store(self, model: Builder) -> Expression | None:
+        """Make the lake's level. Returns its mean over each period, if head or evaporation depends on that."""
+        minimum, initial = self.limits(model.context)
+        energy = energy_of(model.context, self)
+        bounds = minimum, self.capacity, initial
+        state = model.store("level", self.unit, *bounds, hourly=self.is_hourly, value_name="water_value", energy=energy)
+        value_what_is_left(model, self, state.outgoing)
+        held = model.quantity(self, "level")
+        limit_level(model, self, held)
+        if self.evaporation_by_level is None and not (self.production and self.production.levels):
+            return None
+        if self.is_hourly:
+            return (model.previous(held, state.incoming) + held) / 2
+        # As one variable, the level ties the hours to the rest of the stage by one number and not two.
+        top = float(model.context.extremes(self.capacity)[1].max())
+        mean = model.variable("mean level", self.unit, upper=top, hourly=False)
+        model.require("mean level", 2 * mean - state.incoming - state.outgoing == 0)
+        return mean
+
+    def _flow_limit(self) -> Value | float:
+        if self.production is not None:
+            return self.production.flows[-1]
+        if self.max_flow is not None:
+            return self.max_flow
         assert self.max_power is not None
         if self.by_energy or self.max_power.is_unlimited or self.max_power.is_zero:
             return self.max_power
         return self.max_power / Value.of(self.yield_per_unit, "MWh/hm3")
-
-    def _value_what_is_left(self, model: Builder, state: State, minimum: Value) -> None:
-        steps = self._final_steps()
-        if not steps:
-            return
-        floor = bottom = float(model.context.extremes(minimum)[0][-1, -1])
-        parts = []
-        for number, step in enumerate(steps, start=1):
-            top = level(model.context, self, "final_value", step.up_to, self.capacity).number
-            if top < bottom:
-                raise step.error("up_to", "the levels of a curve must rise, from the minimum")
-            parts.append(model.variable(f"water valued in step {number}", self.unit, upper=top - bottom, hourly=False))
-            model.lump_cost(-step.price, parts[-1], final=True)
-            bottom = top
-        is_last = model.stage_hours.stage == model.context.calendar.stages - 1
-        model.require("final value", state.outgoing - sum(parts[1:], parts[0].to_linexpr()) >= floor, where=is_last)

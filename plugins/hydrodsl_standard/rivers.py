@@ -1,22 +1,70 @@
-"""Which lake lies below which."""
+"""Which lake lies below which, and how long the water takes."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
-from hydrodsl.plugin import Context
+from hydrodsl.plugin import Component, Context
 
 if TYPE_CHECKING:
     from hydrodsl_standard.reservoir import Reservoir
 
 
-def downstream_of(context: Context, lake: Reservoir) -> list[Reservoir]:
-    """The lakes that this one's water passes through, nearest first."""
-    from hydrodsl_standard.cascade import Cascade
+@dataclass(frozen=True)
+class Reach:
+    """A stretch of river. `carries` names the upper lake's published flow that enters it."""
 
-    below = {upper.name: lower for cascade in context.all(Cascade) for upper, lower in cascade.reaches(context)}
+    upper: Reservoir
+    lower: Reservoir
+    carries: Literal["outflow", "flow", "spill"]
+    travel_time: float = 0.0
+    initial_flow: float = 0.0
+
+
+def all_reaches(context: Context) -> list[Reach]:
+    """The reaches of every cascade, and the spillways that lead to another lake."""
+    from hydrodsl_standard.cascade import Cascade
+    from hydrodsl_standard.reservoir import Reservoir
+
+    spillways = [reach for lake in context.all(Reservoir) if (reach := lake.spillway(context))]
+    return [reach for cascade in context.all(Cascade) for reach in cascade.reaches(context)] + spillways
+
+
+def downstream_of(context: Context, lake: Reservoir) -> list[Reservoir]:
+    """The lakes that this one's turbined water passes through, nearest first."""
+    below = {reach.upper.name: reach.lower for reach in all_reaches(context) if reach.carries != "spill"}
     river: dict[str, Reservoir] = {}
     while lake.name in below and below[lake.name].name not in river:
         lake = below[lake.name]
         river[lake.name] = lake
     return list(river.values())
+
+
+def energy_of(context: Context, lake: Reservoir) -> float:
+    """MWh that one unit in a lake makes on its way down the river."""
+    return sum(plant.yield_per_unit for plant in (lake, *downstream_of(context, lake)))
+
+
+def require_alike(block: Component, field: str, first: Reservoir, second: Reservoir) -> None:
+    if first.by_energy != second.by_energy:
+        message = f"one of `{first.name}` and `{second.name}` holds a volume, and the other an energy"
+        raise block.error(field, message, "describe all the reservoirs of a river in the same way")
+
+
+def check_reach(context: Context, block: Component, field: str, time_field: str, reach: Reach) -> None:
+    """Refuse a reach between unlike lakes or in a loop, and doubt one that no water gets through."""
+    require_alike(block, field, reach.upper, reach.lower)
+    reaches = all_reaches(context)
+    reached, newest = set[str](), {reach.lower.name}
+    while newest:
+        reached |= newest
+        newest = {other.lower.name for other in reaches if other.upper.name in newest} - reached
+    if reach.upper.name in reached:
+        advice = "to lift water back, use a `pump`"
+        raise block.error(field, f"the river runs in a loop through `{reach.upper.name}`", advice)
+
+    calendar = context.calendar
+    if reach.travel_time >= calendar.hours.sum() and not (calendar.cyclic or calendar.has_future):
+        message = f"nothing that `{reach.upper.name}` releases reaches `{reach.lower.name}` before the horizon ends"
+        context.warn(block, time_field, message, "check the unit of the travel time")

@@ -1,0 +1,86 @@
+"""Pumps between reservoirs."""
+
+from typing import Self
+
+from pydantic import model_validator
+
+from hydrodsl.plugin import Builder, Connected, Context, Reference, Value, field
+from hydrodsl_standard.reservoir import Reservoir
+from hydrodsl_standard.rivers import downstream_of, energy_of, require_alike
+
+
+class Pump(Connected):
+    """power = consumption x flow;  0 <= flow <= max_flow;  the flow leaves `from` and enters `to` in the same step
+
+    Lifts water from one reservoir to another. Give `max_power` or `max_flow`, and `consumption` or `efficiency`.
+    """
+
+    source: Reference = field("The reservoir that it draws from.", spelling="from")
+    to: Reference = field("The reservoir that it fills.")
+    max_power: Value | None = field("Largest power taken.", "MW", default=None, at_least=0, unlimited=True)
+    max_flow: Value | None = field("Largest flow lifted.", "m3/s", default=None, at_least=0, unlimited=True)
+    consumption: float | None = field("Power taken for each unit of flow.", "MW/(m3/s)", default=None, above=0)
+    efficiency: float | None = field(
+        "Part of the energy taken that the lifted water gives back.", "%", default=None, above=0, at_most=1
+    )
+    cost: Value = field("Cost of each MWh taken, beside the power itself.", "money/MWh", default=0, at_least=0)
+
+    @model_validator(mode="after")
+    def _is_defined(self) -> Self:
+        for first, second in (("max_power", "max_flow"), ("consumption", "efficiency")):
+            if (getattr(self, first) is None) == (getattr(self, second) is None):
+                raise self.error(second, f"give one of `{first}` and `{second}`", "the other follows from it")
+        if self.source == self.to:
+            raise self.error("to", "a pump needs two different reservoirs")
+        return self
+
+    def _lakes(self, context: Context) -> tuple[Reservoir, Reservoir]:
+        return context.find(self.source, Reservoir), context.find(self.to, Reservoir)
+
+    def _gain(self, context: Context) -> float:
+        """How many more MWh a unit of water makes for having been lifted."""
+        source, to = self._lakes(context)
+        return energy_of(context, to) - energy_of(context, source)
+
+    def _energy_per_unit(self, context: Context) -> float:
+        if self.efficiency is None:
+            assert self.consumption is not None
+            return self.consumption
+        if (gain := self._gain(context)) <= 0:
+            message = f"water makes no more energy from `{self.to.name}` than from `{self.source.name}`"
+            advice = "check `from`, `to` and the cascade between them, or give `consumption`"
+            raise self.error("efficiency", message, advice)
+        return gain / self.efficiency
+
+    def flow_limit(self, context: Context) -> Value:
+        if self.max_power is None:
+            assert self.max_flow is not None
+            return self.max_flow
+        per_unit = f"MWh/{self._lakes(context)[0].unit}"
+        return self.max_power / Value.of(self._energy_per_unit(context), per_unit)
+
+    def check(self, context: Context) -> None:
+        source, to = self._lakes(context)
+        require_alike(self, "to", source, to)
+        for name in ("max_flow", "consumption"):
+            if source.by_energy and getattr(self, name) is not None:
+                advice = "give `max_power` and `efficiency`"
+                raise self.error(name, f"`{name}` does not suit reservoirs by energy", advice)
+        ratio = self._gain(context) / self._energy_per_unit(context)
+        if source.name in [lake.name for lake in downstream_of(context, to)] and ratio:
+            message = f"the water gives back {100 * ratio:.3g} % of the energy that lifts it"
+            if ratio > 1 + 1e-9:
+                advice = "the plan would make energy from nothing: raise `consumption`, or give `efficiency`"
+                context.warn(self, "consumption", message, advice)
+            elif ratio < 0.05:
+                context.warn(self, "consumption", message, "check the units: pumped storage gives back about 75 %")
+
+    def build(self, model: Builder) -> None:
+        source, to = self._lakes(model.context)
+        flow = model.variable("flow", source.flow_unit, upper=self.flow_limit(model.context))
+        power = self._energy_per_unit(model.context) * flow
+        source.receive(model, -flow)
+        to.receive(model, flow)
+        model.consume("power", power, self.bus)
+        model.cost(self.cost, power)
+        model.publish("flow", flow, source.flow_unit)
