@@ -4,6 +4,7 @@ from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.records import Record, period_of
 from hydrodsl.data.whole_traces import Trace
 from hydrodsl.language.diagnostics import ModelError, did_you_mean
+from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import Dimension, usual_unit
 from hydrodsl.language.values import Reference, Route, Value
 from hydrodsl.model.builder import Builder
@@ -17,6 +18,7 @@ __all__ = [
     "Builder",
     "Calendar",
     "Chain",
+    "Comparison",
     "Component",
     "Connected",
     "Context",

@@ -57,6 +57,10 @@ class Builder:
         """One number for each stage, as a coefficient or a bound."""
         return self.stage_hours.copy(data=np.asarray(numbers, dtype=float))
 
+    def by_step(self, numbers: np.ndarray) -> DataArray:
+        """An array over (stage, step or 1), such as `context.array` gives, as a coefficient, a bound or a mask."""
+        return self._assembly.labelled(numbers, hourly=True)
+
     def variable(
         self, name: str, unit: str, lower: Bound = 0.0, upper: Bound = math.inf, *, hourly: bool = True
     ) -> Variable:
@@ -162,6 +166,10 @@ class Builder:
     def unit_of(self, block: Block | Reference, name: str) -> str:
         """The unit of what another block publishes."""
         return self._published(block, name).unit
+
+    def role_of(self, block: Block | Reference, name: str) -> Role | None:
+        """The role of what another block publishes."""
+        return self._published(block, name).role
 
     def previous(self, hourly: Expression, first: Expression) -> LinearExpression:
         """The value one step earlier; `first` stands before a stage's first step."""

@@ -1,0 +1,131 @@
+"""Lines between buses."""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, Value, field
+from hydrodsl_standard._loops import detours
+from hydrodsl_standard._odds import Array
+from hydrodsl_standard.bus import Bus
+
+
+class Line(Component):
+    """flow = forward - backward;  0 <= forward <= capacity;  0 <= backward <= reverse_capacity;
+    arrives = (1 - loss) x sent;  cost = cost x (forward + backward) x hours;
+    sum of reactance x flow = 0 round each loop of lines that have a reactance
+
+    A link between two buses. Its limits, its cost and its flow are measured where the power is sent. With no `reactance`
+    the flow is chosen freely, as on an HVDC link. A line whose limits are both 0 is out of service, and opens its loops.
+    """
+
+    start: Reference = field("The bus that a positive flow leaves.", spelling="from")
+    to: Reference = field("The bus that a positive flow enters.")
+    capacity: Value = field("Most power sent from `from`.", "MW", at_least=0, unlimited=True)
+    reverse_capacity: Value | None = field(
+        "Most power sent from `to`; `capacity` if left out.", "MW", default=None, at_least=0, unlimited=True
+    )
+    cost: Value = field("Cost of the energy sent either way.", "money/MWh", default=0, at_least=0)
+    loss: float = field("Part of what is sent that does not arrive.", "%", default=0, at_least=0, at_most=1)
+    reactance: float | None = field(
+        "Puts the line under DC power flow. Per unit, on one base for all lines.", default=None, above=0
+    )
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.start.name, self.to.name
+
+    @property
+    def limits(self) -> tuple[Value, Value]:
+        return self.capacity, self.capacity if self.reverse_capacity is None else self.reverse_capacity
+
+    @model_validator(mode="after")
+    def _carries_power(self) -> Self:
+        if self.start.name == self.to.name:
+            raise self.error("to", f"`{self.name}` starts and ends at `{self.to.name}`", "name two different buses")
+        if self.loss == 1:
+            raise self.error("loss", "a loss of 100 % delivers nothing", "for one part in a hundred write `1 %`")
+        return self
+
+    def check(self, context: Context) -> None:
+        context.find(self.start, Bus)
+        context.find(self.to, Bus)
+        if self.reactance is not None:
+            least, greatest = context.extremes(self.limits[0] + self.limits[1])
+            if (uncertain := (least <= 0) & (greatest > 0)).any():
+                message = (
+                    f"`{self.name}` may be out of service in {context.moment(uncertain)}, depending on the outcome"
+                )
+                advice = "DC power flow needs to know the loops: keep the limit above 0, or remove `reactance`"
+                raise self.error("capacity", message, advice)
+
+    def build(self, model: Builder) -> None:
+        shares = [_share_of_one_mw(model.context, limit) for limit in self.limits]
+        if self.loss == 0 and self.cost.is_zero and self.limits[0] == self.limits[1]:
+            flow = self._net_flow(model)
+            lost_ahead = lost_back = None
+            loading = flow * model.by_step(shares[0])
+        else:
+            flow, forward, backward = self._both_ways(model)
+            lost_ahead, lost_back = (self.loss * forward, self.loss * backward) if self.loss else (None, None)
+            loading = forward * model.by_step(shares[0]) - backward * model.by_step(shares[1])
+            model.cost(self.cost, forward + backward)
+        model.add(self.start, "power", -flow if lost_back is None else -flow - lost_back)
+        model.add(self.to, "power", flow if lost_ahead is None else flow - lost_ahead)
+
+        model.publish("flow", flow, "MW", role="transfer", description=f"from {self.start.name} to {self.to.name}")
+        if any(share.any() for share in shares):
+            widest = "widest " if any(limit.is_random for limit in self.limits) else ""
+            description = f"of the {widest}limit; negative towards {self.start.name}"
+            model.publish("loading", loading, "%", role="loading", description=description)
+        if lost_ahead is not None and lost_back is not None:
+            model.publish("losses", lost_ahead + lost_back, "MW", role="consumption")
+        if self.reactance is not None:
+            self._close_loop(model, flow, self.reactance)
+
+    def _net_flow(self, model: Builder) -> Expression:
+        return model.variable("flow", "MW", -self.limits[1], self.limits[0])
+
+    def _both_ways(self, model: Builder) -> tuple[Expression, Expression, Expression]:
+        """The net flow, and what is sent each way."""
+        has_price = self.loss > 0 or model.context.extremes(self.cost)[0].min() > 0
+        forward, backward = (
+            model.variable(name, "MW", upper=limit if has_price else math.inf)
+            for name, limit in zip(("forward flow", "backward flow"), self.limits, strict=True)
+        )
+        if has_price:
+            return forward - backward, forward, backward
+        # Sending both ways at once is free here. With no upper bound to rest on, a basic solution never does it.
+        flow = self._net_flow(model)
+        model.require("direction", flow - forward + backward == 0)
+        return flow, forward, backward
+
+    def _close_loop(self, model: Builder, flow: Expression, reactance: float) -> None:
+        """Each line closes at most one loop, through lines of earlier names. Together these span all loops.
+
+        So no angle is needed, nor a reference bus for each island, and parallel lines are loops like any other.
+        """
+        context = model.context
+        earlier = {line.name: line for line in context.all(Line) if line.reactance and line.name < self.name}
+        in_service = {name: line._in_service(context) for name, line in earlier.items()}
+        signs = detours(self.ends, {name: line.ends for name, line in earlier.items()}, in_service)
+        closed = self._in_service(context) & (sum(np.abs(sign) for sign in signs.values()) > 0)
+        if not closed.any():
+            return
+        for name, sign in signs.items():
+            flow = flow - model.quantity(earlier[name], "flow") * model.by_step(
+                sign * earlier[name].reactance / reactance
+            )
+        advice = f"reactances tie the flow of `{self.name}` to those of {', '.join(f'`{name}`' for name in signs)}"
+        model.require("DC power flow", flow == 0, where=model.by_step(closed), advice=advice)
+
+    def _in_service(self, context: Context) -> np.ndarray:
+        return context.extremes(self.limits[0] + self.limits[1])[1] > 0
+
+
+def _share_of_one_mw(context: Context, limit: Value) -> Array:
+    """0 where the limit is 0 or unlimited."""
+    widest = context.extremes(limit)[1]
+    return np.divide(1.0, widest, out=np.zeros(widest.shape), where=widest > 0)
