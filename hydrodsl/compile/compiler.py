@@ -11,6 +11,7 @@ from hydrodsl.compile.flatten import Flat
 from hydrodsl.compile.joint import Joint
 from hydrodsl.compile.outputs import Output, Reader
 from hydrodsl.compile.scaling import equilibrate, family_sizes, money_unit
+from hydrodsl.compile.size import refuse_too_large
 from hydrodsl.language.diagnostics import error
 from hydrodsl.model.assembly import Assembly
 from hydrodsl.model.parts import Balance, Family, StateDeclaration, qualified
@@ -48,14 +49,17 @@ class Compiled:
     balances: dict[str, Balance]  # by the name of their family of rows
 
 
-def compile_system(system: System) -> Compiled:
-    return _Compiler(system).compiled
+def compile_system(system: System, workers: int = 1) -> Compiled:
+    """`workers` counts in the estimate of memory alone."""
+    joint = Joint(system.context)
+    refuse_too_large(system, joint, workers)
+    return _Compiler(system, joint).compiled
 
 
 class _Compiler:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, joint: Joint) -> None:
         self.calendar = system.context.calendar
-        self.joint = Joint(system.context)
+        self.joint = joint
         self.assembly = assembly = Assembly(system.context)
         self.flat = flat = Flat(assembly)
         self.states = len(assembly.states)
