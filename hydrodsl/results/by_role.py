@@ -1,0 +1,76 @@
+"""Finding a simulation's variables by their role, so that no reader needs to know a kind."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+VIOLATION_NOISE = 1e-6
+
+
+def with_role(results: xr.Dataset, *roles: str | None, hourly: bool = False) -> list[xr.DataArray]:
+    """Published quantities over (path, time), or over (detail, hour)."""
+    dims = ("detail", "hour") if hourly else ("path", "time")
+    return [
+        results[name]
+        for name, variable in results.variables.items()
+        if variable.dims == dims and variable.attrs.get("role") in roles and {"role", "block"} & variable.attrs.keys()
+    ]
+
+
+def key_of(variable: xr.DataArray) -> str:
+    """`block.name`, whether the variable is by stage or by step."""
+    name = str(variable.name)
+    return name.removesuffix(".hourly") if "hour" in variable.dims else name
+
+
+def block_of(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("block") or key_of(variable).partition(".")[0])
+
+
+def unit_of(variable: xr.DataArray) -> str:
+    return str(variable.attrs.get("units", "1"))
+
+
+def in_detail(results: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
+    """The same quantity step by step, where it was kept."""
+    found = results.get(f"{variable.name}.hourly")
+    return found if found is not None and found.size else None
+
+
+def energy(results: xr.Dataset, power: xr.DataArray) -> Floats:
+    """MWh on each path."""
+    return power.values @ results["hours"].values.astype(float)
+
+
+def limits_of(level: xr.DataArray) -> tuple[float, float]:
+    """A store's minimum and capacity; infinite where it has none."""
+    return float(level.attrs.get("minimum", -np.inf)), float(level.attrs.get("capacity", np.inf))
+
+
+def power_noise(results: xr.Dataset) -> float:
+    """MW below which a power is the solver's rounding."""
+    peak = max((float(np.abs(power.values).max()) for power in with_role(results, "consumption")), default=0.0)
+    return 1e-6 * (peak or 1.0)
+
+
+def is_historical(results: xr.Dataset) -> bool:
+    return bool(results.attrs.get("historical"))
+
+
+def path_noun(results: xr.Dataset) -> str:
+    return "year" if is_historical(results) else "path"
+
+
+def cost_by_component(results: xr.Dataset) -> dict[str, Floats]:
+    """Discounted cost on each path. The parts add up to `total_cost`."""
+    costs = np.einsum(
+        "ptc,t->cp", results["cost"].transpose("path", "time", "payer").values, results["discount"].values
+    )
+    parts = dict(zip(map(str, results["payer"].values), costs, strict=True))
+    if results.attrs.get("cyclic") and "later_cost" in results:
+        parts["(later cycles)"] = results["later_cost"].values
+    return parts

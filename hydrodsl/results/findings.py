@@ -1,0 +1,96 @@
+"""Warnings drawn from a simulation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from hydrodsl.results import by_role
+from hydrodsl.results.by_role import VIOLATION_NOISE, Floats, block_of, key_of, path_noun, with_role
+from hydrodsl.results.wording import counted, energy_text, listed, number, percent
+
+# Shares of a store's range, then of the paths.
+_EMPTY, _STOCKED = 0.05, 0.15
+_OFTEN = 0.25
+
+
+def findings(results: xr.Dataset) -> list[str]:
+    """What a planner should know before trusting the simulation's figures."""
+    noise = by_role.power_noise(results)
+    return [*_shedding(results, noise), *_violations(results), *_drained(results), *_both_ways(results, noise)]
+
+
+def _how_often(results: xr.Dataset, happens: np.ndarray) -> str:
+    return f"{int(happens.sum()):,} of {counted(len(happens), path_noun(results))}"
+
+
+def _worst(results: xr.Dataset, amounts: Floats) -> str:
+    label = results["path"].values[amounts.argmax()]
+    return f"in {label}" if by_role.is_historical(results) else f"on path {label}"
+
+
+def _shedding(results: xr.Dataset, noise: float) -> Iterator[str]:
+    for shed in with_role(results, "shortfall"):
+        happens = (shed.values > noise).any(axis=1)
+        if happens.any():
+            mwh = by_role.energy(results, shed)
+            yield (
+                f"`{block_of(shed)}` is not fully served in {_how_often(results, happens)}: it sheds "
+                f"{energy_text(mwh.mean())} on average, and {energy_text(mwh.max())} {_worst(results, mwh)}."
+            )
+
+
+def _violations(results: xr.Dataset) -> Iterator[str]:
+    for violation in with_role(results, "violation"):
+        used = violation.values > VIOLATION_NOISE
+        if used.any():
+            peaks = violation.values.max(axis=1)
+            amount = f"{number(peaks.max())} {by_role.unit_of(violation)}".removesuffix(" 1")
+            yield (
+                f"The penalised limit `{key_of(violation)}` is broken in {_how_often(results, used.any(axis=1))}, "
+                f"and in {percent(used.mean())} of all stages. The worst stage has {amount}, {_worst(results, peaks)}."
+            )
+
+
+def _drained(results: xr.Dataset) -> Iterator[str]:
+    if results.attrs.get("cyclic"):
+        return
+    drained = []
+    for level in with_role(results, "level"):
+        low, high = by_role.limits_of(level)
+        start = float(level.attrs.get("initial", low))
+        if not np.isfinite(high):
+            high = max(start, float(level.values.max()))
+        if not np.isfinite(low) or high <= low:
+            continue
+        # A store that starts empty and cycles within its stages, as a battery does, has no stock to lose.
+        stock = start if f"{level.name}.hourly" in results else max(start, float(level.values.mean()))
+        empty = level.values[:, -1] <= low + _EMPTY * (high - low)
+        if stock > low + _STOCKED * (high - low) and empty.mean() >= _OFTEN:
+            drained.append(f"`{block_of(level)}` ({_how_often(results, empty)})")
+    if drained:
+        yield (
+            f"Drained at the end of the horizon: {listed(drained)}. Unless what is left has a value, the policy spends "
+            "it, and the last stages look too cheap. Give it a final value, or use a longer or cyclic horizon."
+        )
+
+
+def _both_ways(results: xr.Dataset, noise: float) -> Iterator[str]:
+    supplying, taking = (_active_steps(results, role, noise) for role in ("supply", "consumption"))
+    for block, active in supplying.items():
+        if block in taking and (both := active & taking[block]).any():
+            yield (
+                f"`{block}` takes and supplies power at once in {counted(int(both.sum()), 'step')} "
+                f"({percent(both.mean())}) of the {counted(len(both), path_noun(results))} kept in detail. "
+                "A store does so to burn a surplus in its losses, or because it costs nothing: let the surplus be "
+                "curtailed, or give its use a small cost."
+            )
+
+
+def _active_steps(results: xr.Dataset, role: str, noise: float) -> dict[str, np.ndarray]:
+    active: dict[str, np.ndarray] = {}
+    for power in with_role(results, role, hourly=True):
+        active[block_of(power)] = active.get(block_of(power), False) | (power.values > noise)
+    return active
