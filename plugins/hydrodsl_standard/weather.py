@@ -1,0 +1,151 @@
+"""Whole days of weather, drawn from history."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import cached_property
+
+import numpy as np
+
+from hydrodsl.plugin import Context, Draw, History, Randomness, Value, field
+from hydrodsl_standard._historical import FromThePast
+from hydrodsl_standard._odds import Array, counted
+from hydrodsl_standard._ranked_years import Indices
+
+_DAY = 86_400  # seconds
+_MOST_NUMBERS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class _Days:
+    """The record from `first` on, cut into cells of which both a day and every step are made."""
+
+    first: datetime
+    series: Mapping[str, Array]  # over (day, cell)
+
+    @cached_property
+    def whole(self) -> np.ndarray:
+        return np.isfinite(list(self.series.values())).all(axis=(0, 2))
+
+    @cached_property
+    def _whole_before(self) -> Indices:
+        return np.concatenate([[0], np.cumsum(self.whole)])
+
+    def cover(self, starts: Indices, length: int) -> np.ndarray:
+        """Whether the record has every value of so many days from each start."""
+        ends = np.clip([starts, starts + length], 0, len(self.whole))
+        return self._whole_before[ends[1]] - self._whole_before[ends[0]] == length
+
+    def same_date(self, date: datetime, year: int) -> int:
+        """29 February stands for the 28th."""
+        return (date.replace(year=year, day=min(date.day, 28) if date.month == 2 else date.day) - self.first).days
+
+    def draw(self, starts: Indices, length: int, steps: int) -> Draw:
+        days = starts[:, None] + np.arange(length)
+        series = {name: cells[days].reshape(len(starts), steps, -1).mean(axis=2) for name, cells in self.series.items()}
+        return Draw(series, np.full(len(starts), 1 / len(starts)))
+
+
+class Weather(FromThePast):
+    """series[t, step] = record[start drawn + step];  |date of the start - date of stage t| <= window, in any year
+
+    Each stage draws, with equal odds and apart from other stages, a run of past days as long as itself, and every
+    series takes its values from that same run. So wind, sun and demand keep their hourly shapes and move together.
+
+    Where there are more such runs than `outcomes`, those kept are each year's on the stage's own date, and others
+    spread evenly through the record. A run with a gap is left out, with a warning.
+    """
+
+    series: dict[str, Value] = field("The past trace of each series, with timestamps.", "*")
+    window: float = field(
+        "How far from a stage's date a run may start.", "days", default=15 * 24, at_least=0, at_most=183 * 24
+    )
+    outcomes: int = field("The most runs that a stage draws from.", default=20, at_least=1)
+    same_weekday: bool = field("Draw only runs that start on the stage's day of the week.", default=False)
+
+    def fit(self, context: Context) -> Randomness:
+        self._need_start(context)
+        calendar = context.calendar
+        lengths = self._stage_days(context)
+        days = self._read(context, lengths)
+        years = np.arange(days.first.year - 1, days.first.year + len(days.whole) // 365 + 3).clip(1, 9999)
+        draws, own = [], []
+        for stage, length in enumerate(lengths):
+            starts, own_outcomes = self._starts(context, days, years, stage, length)
+            draws.append(days.draw(starts, length, int(calendar.steps[stage])))
+            own.append(own_outcomes)
+
+        years_on = np.array([calendar.date(stage).year - calendar.date(0).year for stage in range(calendar.stages)])
+        rows = np.arange(len(years) - years_on[-1])[:, None] + years_on
+        paths = np.array(own).T[rows, np.arange(calendar.stages)]
+        complete = np.flatnonzero((paths >= 0).all(axis=1))
+        if not len(complete):
+            return Randomness(draws)
+        history = History(years[complete].tolist(), paths[complete])
+        taken = list(zip(draws, history.outcomes.T, strict=True))
+        means = {name: np.transpose([draw.series[name][k].mean(axis=1) for draw, k in taken]) for name in self.series}
+        return Randomness(draws, history=history, record=self._as_record(history.years, means))
+
+    def _stage_days(self, context: Context) -> list[int]:
+        days = np.diff(context.calendar.stage_edges) / 24
+        if not np.allclose(days, days.round(), rtol=1e-9, atol=0):
+            message = f"`{self.name}` draws whole days, but a stage lasts {24 * days[0]:g} h"
+            raise self.error(None, message, "use stages of one or more days")
+        return days.round().astype(int).tolist()
+
+    def _read(self, context: Context, lengths: list[int]) -> _Days:
+        calendar = context.calendar
+        traces = {name: context.trace(value) for name, value in self.series.items()}
+        start, end = max(trace.start for trace in traces.values()), min(trace.end for trace in traces.values())
+        first = start + (calendar.date(0) - start) % timedelta(days=1)
+        count = (end - first).days
+        if count < 1:
+            cover = "; ".join(f"`{name}` from {t.start:%Y-%m-%d} to {t.end:%Y-%m-%d}" for name, t in traces.items())
+            raise self.error("series", f"the series share no whole day: {cover}", "give records of the same dates")
+        cells = int(np.lcm.reduce(calendar.steps // np.gcd(calendar.steps, lengths)))
+        numbers = len(traces) * max(count * cells, min(self.outcomes, count) * int(calendar.steps.sum()))
+        if numbers > _MOST_NUMBERS or cells > _DAY:
+            message = f"`{self.name}` would hold {numbers:,} numbers; the limit is {_MOST_NUMBERS:,}"
+            raise self.error(None, message, "use longer steps, fewer `outcomes` or a shorter record")
+        cell = timedelta(days=1) / cells
+        series = {name: trace.means(first, cell, count * cells).reshape(count, cells) for name, trace in traces.items()}
+        days = _Days(first, series)
+        if len(gaps := np.flatnonzero(~days.whole)):
+            dates = ", ".join(f"{first + timedelta(days=int(day)):%Y-%m-%d}" for day in gaps[:3])
+            message = f"`{self.name}` leaves out {counted(len(gaps), 'day')} with gaps: {dates}"
+            advice = 'fill them in the file, or give `csv` the argument `gaps = "interpolate"`'
+            context.warn(self, "series", message + (", ..." if len(gaps) > 3 else ""), advice)
+        return days
+
+    def _starts(
+        self, context: Context, days: _Days, years: Indices, stage: int, length: int
+    ) -> tuple[Indices, list[int]]:
+        """The first day of each outcome; and the outcome that is each year's own, or -1."""
+        date, reach = context.calendar.date(stage), int(self.window / 24 + 1e-9)
+        own = np.array([days.same_date(date, year) for year in years.tolist()])
+        near = np.unique(own[:, None] + np.arange(-reach, reach + 1))
+        if self.same_weekday:
+            weekday = (date - days.first).days
+            near, own = near[(near - weekday) % 7 == 0], own + (weekday - own + 3) % 7 - 3
+        near = near[days.cover(near, length)]
+        if not len(near):
+            message = (
+                f"the record of `{self.name}` has no run of {counted(length, 'whole day')} that starts within "
+                f"{counted(reach, 'day')} of the date of {context.calendar.label(stage)}"
+            )
+            raise self.error("window", message, "widen `window`, or give a longer record")
+        kept = near[np.isin(near, own)]
+        if len(kept) > self.outcomes:
+            kept = kept[:0]
+        starts = np.union1d(kept, _spread(np.setdiff1d(near, kept), self.outcomes - len(kept)))
+        places = {start: outcome for outcome, start in enumerate(starts.tolist())}
+        return starts, [places.get(start, -1) for start in own.tolist()]
+
+
+def _spread(days: Indices, count: int) -> Indices:
+    """The middle one of each of `count` equal parts."""
+    if len(days) <= count:
+        return days
+    return days[(2 * np.arange(count) + 1) * len(days) // max(2 * count, 1)]
