@@ -69,6 +69,10 @@ class Production(Fields):
         power = self.table.mean(axis=0)
         return float(power.max() / self.flows[power.argmax()])
 
+    @property
+    def best_yield(self) -> float:
+        return float((self.table[:, 1:] / self.flows[1:]).max())
+
     def planes(self, context: Context, lake: Reservoir) -> Array:
         """A row (a, b, c) for each plane. Refuses a table that lies further below them than `tolerance`."""
         levels = self._levels(context, lake)

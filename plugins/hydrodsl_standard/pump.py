@@ -1,5 +1,6 @@
 """Pumps between reservoirs."""
 
+from itertools import takewhile
 from typing import Self
 
 from pydantic import model_validator
@@ -66,14 +67,21 @@ class Pump(Connected):
             if source.by_energy and getattr(self, name) is not None:
                 advice = "give `max_power` and `efficiency`"
                 raise self.error(name, f"`{name}` does not suit reservoirs by energy", advice)
-        ratio = self._gain(context) / self._energy_per_unit(context)
-        if source.name in [lake.name for lake in downstream_of(context, to)] and ratio:
-            message = f"the water gives back {100 * ratio:.3g} % of the energy that lifts it"
-            if ratio > 1 + 1e-9:
-                advice = "the plan would make energy from nothing: raise `consumption`, or give `efficiency`"
-                context.warn(self, "consumption", message, advice)
-            elif ratio < 0.05:
-                context.warn(self, "consumption", message, "check the units: pumped storage gives back about 75 %")
+        self._doubt_round_trip(context, self._energy_per_unit(context))
+
+    def _doubt_round_trip(self, context: Context, taken: float) -> None:
+        source, to = self._lakes(context)
+        river = [to, *downstream_of(context, to)]
+        above = list(takewhile(lambda lake: lake.name != source.name, river))
+        ratio = sum(lake.production.best_yield if lake.production else lake.yield_per_unit for lake in above) / taken
+        if len(above) == len(river) or not ratio:
+            return
+        name = "consumption" if self.efficiency is None else "efficiency"
+        message = f"the water gives back {100 * ratio:.3g} % of the energy that lifts it"
+        if ratio > 1 + 1e-9:
+            context.warn(self, name, message, "at the turbines' best yield, the plan could make energy from nothing")
+        elif ratio < 0.05:
+            context.warn(self, name, message, "check the units: pumped storage gives back about 75 %")
 
     def build(self, model: Builder) -> None:
         source, to = self._lakes(model.context)

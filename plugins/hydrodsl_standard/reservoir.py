@@ -18,11 +18,11 @@ _FLOW = ("m3/s", "MW")
 _PRICE = ("money/hm3", "money/MWh")
 
 
-def _optional(description: str, unit: str | tuple[str, ...], **flags: bool) -> Any:
+def _optional(description: str, unit: str | tuple[str, ...], **flags: Any) -> Any:
     return field(description, unit, default=None, at_least=0, **flags)
 
 
-def _penalty(description: str, unit: tuple[str, ...] = _PRICE, **flags: bool) -> Any:
+def _penalty(description: str, unit: tuple[str, ...] = _PRICE, **flags: Any) -> Any:
     return field(f"{description} Without it the limit is firm.", unit, default=None, above=0, **flags)
 
 

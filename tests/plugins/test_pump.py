@@ -63,3 +63,13 @@ def test_a_round_trip_that_no_pump_has_gets_a_warning(tmp_path, consumption, sai
     assert [warning.message for warning in found] == [
         f"the water gives back {share} of the energy that lifts it" for share in said
     ]
+
+
+def test_the_round_trip_is_judged_at_the_best_point_of_a_curve(tmp_path):
+    """Pumping takes 100 / 0.8 MWh for each hm3, and at low flow the turbines give 150."""
+    curve = "production = { flows = [0, 1, 2] hm3/h, power = [0, 150, 200] MW }"
+    text = scheme("max_power = 1 MW, efficiency = 80 %").replace(
+        "max_flow = 9 hm3/h, productivity = 100 MWh/hm3", curve
+    )
+    (warning,) = read(tmp_path, text).warnings
+    assert "120 %" in warning.message

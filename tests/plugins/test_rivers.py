@@ -1,10 +1,11 @@
 """Each feature of a river against a calculation by hand. One hm3 makes 100 MWh, which saves 1000 USD at 10 USD/MWh."""
 
 import re
+from dataclasses import replace
 
 import pytest
 
-from hydrodsl.plugin import ModelError
+from hydrodsl.plugin import Context, ModelError
 from tests.support.rivers import compiled, optimum, plan, read
 
 PLANT = "max_flow = 10 hm3/h, productivity = 100 MWh/hm3"
@@ -194,6 +195,11 @@ def test_one_warning_names_the_lakes_whose_last_water_is_worthless(tmp_path):
     assert not warnings(tmp_path, market([[10]], valued))
     cyclic = market([[10]], lake()).replace("1 h }", "1 h, cyclic = true, discount_factor = 0.9 }")
     assert not warnings(tmp_path, cyclic)
+
+    system = read(tmp_path, market([[10]], lake()))
+    continued = Context(replace(system.context.calendar, has_future=True), system.blocks)
+    system.blocks["lake"].check(continued)
+    assert system.warnings and not continued.problems.warnings
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
-from tests.support.rivers import compiled, optimum, plan, trained
+from hydrodsl.compile.compiler import compile_system
+from hydrodsl.model.system import System
+from hydrodsl.plugin import Component, Reference, field
+from tests.support.rivers import compiled, optimum, plan, read, trained
 
 MONTHS = "stages = 4, stage = 1 month, start = 2021-01-01"
 HORIZONS = {  # the hours in each step, and the steps in each stage
@@ -87,3 +90,20 @@ def test_the_bound_on_water_in_transit_lets_a_whole_river_empty_at_once(tmp_path
         cascade river { path = a -> b -> c, travel_time = [0, 1] h }
     """
     assert optimum(compiled(tmp_path, text)) == pytest.approx(-35)
+
+
+class Spring(Component):
+    """A kind from another plugin, which feeds a lake more than its own fields account for."""
+
+    lake: Reference = field("Where the water goes.")
+
+    def build(self, model):
+        model.add(self.lake, "level", model.value(1000.0))
+
+
+def test_water_from_another_plugin_is_not_cut_off_by_the_bound(tmp_path):
+    """The spring's 1000 MWh of the first hour are spilled below in the second, with the initial 7 before them."""
+    plain = read(tmp_path, river("stages = 2, stage = 1 h", [0], [1], "capacity = 0, spill_cost = 1 USD/MWh"))
+    model = compile_system(System(plain.horizon, [*plain.blocks.values(), Spring(name="spring", lake="up0")]))
+    assert optimum(model) == pytest.approx(1007)
+    assert trained(model, "split")[1] == pytest.approx(1007)
