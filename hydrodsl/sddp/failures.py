@@ -15,6 +15,7 @@ class Situation:
     markov_state: int
     state: Floats
     noise: Floats
+    earlier: tuple[Situation, ...] = ()  # the stages that feasibility cuts led through to here, first to last
 
 
 class SolverFailure(Exception):

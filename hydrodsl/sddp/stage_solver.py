@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -183,7 +183,8 @@ class StageSolver:
             return situation
         outgoing = np.array(alone.highs.getSolution().col_value[self.stage.outgoing])
         key = fences[np.argmax(fences[:, 0] + fences[:, 1:] @ outgoing)].tobytes()
-        return self._fresh.origins.get(key) or self._shared.origins.get(key) or situation
+        origin = self._fresh.origins.get(key) or self._shared.origins.get(key)
+        return replace(origin, earlier=(situation, *origin.earlier)) if origin else situation
 
 
 @kernel
