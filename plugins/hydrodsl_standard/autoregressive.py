@@ -128,7 +128,7 @@ class Autoregressive(FromRecords):
         years = self._whole_years(context)
         positions = self._positions(context, years)
         tables = {name: self._with_lags(years, values) for name, values in years.series.items()}
-        usable = np.isfinite(list(tables.values())).all(axis=(0, 3))
+        usable = np.asarray(np.isfinite(list(tables.values())).all(axis=(0, 3)))
         fewest = int(usable.sum(axis=0)[positions % years.seasons.count].min())
         if fewest < self.order + 2:
             message = (

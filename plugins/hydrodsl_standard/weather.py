@@ -27,7 +27,7 @@ class _Days:
 
     @cached_property
     def whole(self) -> np.ndarray:
-        return np.isfinite(list(self.series.values())).all(axis=(0, 2))
+        return np.asarray(np.isfinite(list(self.series.values())).all(axis=(0, 2)))
 
     @cached_property
     def _whole_before(self) -> Indices:

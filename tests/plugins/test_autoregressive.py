@@ -1,7 +1,6 @@
 from itertools import product
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from hydrodsl.compile.compiler import compile_system
@@ -13,6 +12,7 @@ from hydrodsl.sddp.extensive import solve_extensive
 from hydrodsl.testing import check_engines, check_model
 from hydrodsl.testing.checks import _bound
 from hydrodsl_standard._regression import Range, reach, shifting
+from tests.support.past import series_of
 
 MONTHS = "stage = 1 month, step = 1 month, nominal_length = 1 h, start = "
 GAS = "demand load { power = 30 MW }\nthermal gas { capacity = 40 MW, cost = 10 USD/MWh }\n"
@@ -31,14 +31,8 @@ def model(tmp_path):
     """Load records over (year from 2001, period) as the series of `ar`."""
 
     def run(horizon, fields="", rest=GAS + RIVER, unit="MW", **records):
-        series = []
-        for name, values in (records or {"a": TINY}).items():
-            years, periods = np.indices(values.shape).reshape(2, -1)
-            period = {12: "month", 52: "week"}[values.shape[1]]
-            table = pd.DataFrame({"year": years + 2001, period: periods + 1, name: values.ravel()})
-            table.to_csv(tmp_path / f"{name}.csv", index=False, na_rep="NA")
-            series.append(f'{name} = csv("{name}.csv", "{name}") {unit}')
-        text = f"autoregressive ar {{ series = {{ {', '.join(series)} }}\n{fields} }}\nhorizon {{ {horizon} }}\n{rest}"
+        series = series_of(tmp_path, records or {"a": TINY}, unit)
+        text = f"autoregressive ar {{ {series}\n{fields} }}\nhorizon {{ {horizon} }}\n{rest}"
         (tmp_path / "model.hydro").write_text(text)
         return load(tmp_path / "model.hydro")
 

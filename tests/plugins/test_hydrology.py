@@ -2,11 +2,11 @@ from collections import Counter
 from itertools import pairwise
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from hydrodsl.model.loading import load
 from hydrodsl.plugin import ModelError
+from tests.support.past import series_of
 
 # Four years by month. Ranked into two states (1 is dry), they are:
 #         Jan Feb Mar-Nov Dec
@@ -24,15 +24,9 @@ def fit(tmp_path):
     """Fit records over (year from 2001, period), each a series in MW. Gives the process and the warnings' text."""
 
     def run(horizon, fields="states = 2", unit="MW", **records):
-        series = []
-        for name, values in (records or {"a": TINY}).items():
-            years, periods = np.indices(values.shape).reshape(2, -1)
-            period = {12: "month", 52: "week"}[values.shape[1]]
-            table = pd.DataFrame({"year": years + 2001, period: periods + 1, name: values.ravel()})
-            table.to_csv(tmp_path / f"{name}.csv", index=False, na_rep="NA")
-            series.append(f'{name} = csv("{name}.csv", "{name}") {unit}')
+        series = series_of(tmp_path, records or {"a": TINY}, unit)
         (tmp_path / "model.hydro").write_text(
-            f"hydrology rivers {{ series = {{ {', '.join(series)} }}, {fields} }}\nhorizon {{ {horizon} }}\n"
+            f"hydrology rivers {{ {series}, {fields} }}\nhorizon {{ {horizon} }}\n"
             "demand load { power = 1 MW, shed_cost = 1 USD/MWh }"
         )
         system = load(tmp_path / "model.hydro")
