@@ -9,11 +9,18 @@ from hydrodsl.sddp.graph import Flags, Floats, Graph
 from hydrodsl.sddp.highs import Solver, Status
 
 
-def least_cost(graph: Graph, t: int, counted: Flags | None = None) -> float:
-    """The least that stage t, or its `counted` columns, can cost from any state and in any outcome; may be -inf."""
-    stage = graph.stages[t]
-    solver = Solver(stage.program)
-    least = np.inf
+def least_costs(graph: Graph, counted: dict[int, Flags | None]) -> dict[int, float]:
+    """For some stages, the least that each (or its counted columns) can cost from any state and in any outcome."""
+    least, before = {}, None
+    for t, columns in counted.items():
+        solver = Solver(graph.stages[t].program)
+        solver.start_like(before)
+        least[t], before = _least_cost(graph, t, solver, columns), solver
+    return least
+
+
+def _least_cost(graph: Graph, t: int, solver: Solver, counted: Flags | None) -> float:
+    stage, least = graph.stages[t], np.inf
     possible = (stage.probabilities[graph.reachable[t]] > 0).any(axis=0)
     for outcome in np.unique(stage.price_variants[possible]):
         cost = stage.cost(stage.noise[outcome])
@@ -36,12 +43,15 @@ def _example(graph: Graph, t: int, outcomes: Flags) -> Situation:
     return Situation(t, int(markov_state), state, stage.noise[outcome])
 
 
-def future_floors(graph: Graph) -> Floats:
+def future_floors(graph: Graph, least: Floats) -> Floats:
     """For each stage, a lower bound on all later cost: floor[t] = least[t+1] + discount x floor[t+1]."""
-    least = np.array([least_cost(graph, t) for t in range(len(graph.stages))])
     floors = np.zeros(len(least))
     if graph.cyclic:
         floors[-1] = graph.present_worth[:-1] @ least * graph.expected_cycles
     for t in reversed(range(len(least) - 1)):
         floors[t] = least[t + 1] + graph.stages[t + 1].discount * floors[t + 1]
     return floors
+
+
+def stage_floors(graph: Graph) -> Floats:
+    return np.array(list(least_costs(graph, dict.fromkeys(range(len(graph.stages)))).values()))

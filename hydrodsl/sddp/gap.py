@@ -18,6 +18,7 @@ from hydrodsl.sddp.worker import Report, Survey, Worker
 # Shares of the training work. Together they keep checks under a fifth of the time.
 _SCREENING_SHARE = 0.06
 _MEASURING_SHARE = 0.12
+_FIRST_SCREENING_SHARE = 0.5
 _FREE_WORK = 300_000  # too little to notice
 _FEWEST_SCREENED, _FEWEST_MEASURED, _MOST_PATHS = 4, 20, 1000
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
@@ -75,7 +76,9 @@ class GapMeter:
             solves = [sum(len(node.weights) for node in self._team.plan.scenarios(each)) for each in (None, groups)]
             self._path_work = pass_work * 1.5 * solves[0] / solves[1] / self._team.plan.graph.markov_states
         least = _FEWEST_SCREENED * self._path_work
-        return work - self._screened_at >= max(0.15 * work, least / _SCREENING_SHARE if least > _FREE_WORK / 20 else 0)
+        # The first comes early whatever it costs, since the groups and the pricing of hours are steered by the gap.
+        share = _SCREENING_SHARE if self._surveys else _FIRST_SCREENING_SHARE
+        return work - self._screened_at >= max(0.15 * work, least / share if least > _FREE_WORK / 20 else 0)
 
     def screen(self, work: float, passes: int, bound: float, groups: int | None) -> Estimate | None:
         """A rough estimate, from the engine's own answers."""

@@ -79,6 +79,13 @@ class Solver:
         if added == highspy.HighsStatus.kError or self.highs.getNumCol() != columns:
             raise ValueError("HiGHS refused a stage problem: it holds numbers beyond its range")
 
+    def start_like(self, other: Solver | None) -> None:
+        """Start from another problem's basis, if it has the same shape; neighbouring stages mostly have."""
+        if other is not None:
+            ours, theirs = self.highs, other.highs
+            if (ours.getNumCol(), ours.getNumRow()) == (theirs.getNumCol(), theirs.getNumRow()):
+                ours.setBasis(theirs.getBasis())
+
     def fix(self, values: Floats) -> None:
         self.highs.changeColsBounds(len(values), self._parameters, values, values)
 

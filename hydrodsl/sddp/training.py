@@ -146,7 +146,7 @@ class Trainer:
         if meter.is_screening_due(self._work, self._pass_work, self._groups):
             estimate = self._check(lambda: meter.screen(self._work, self._passes, self.bound, self._groups))
             if estimate and self._groups and estimate.grouping_loss > _TOLERATED_GROUPING_LOSS * estimate.gap:
-                self._refine_groups(2 * self._groups)
+                self._refine_groups(self._groups * (4 if estimate.grouping_loss > estimate.gap / 3 else 2))
         allowed = self._rules.allowed_gap(self.bound + (meter.forecast(self._passes) or 0.0))
         if allowed is None or not meter.is_promising(self._work, self._passes, allowed):
             return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from hydrodsl.sddp.engines.structure import CannotSplit, Parts, build_split
-from hydrodsl.sddp.floors import future_floors
+from hydrodsl.sddp.floors import future_floors, stage_floors
 from hydrodsl.sddp.graph import Graph
 from hydrodsl.sddp.plan import Plan
 
@@ -17,7 +17,8 @@ _FEWEST_SOLVES_A_VARIANT = 3
 
 def make_plan(graph: Graph, engine: str) -> Plan:
     """Raises CannotSplit if `split` was asked for and does not apply."""
-    floors = future_floors(graph)
+    least = stage_floors(graph)
+    floors = future_floors(graph, least)
     if engine == "highs":
         return Plan(graph, floors, reason="it was asked for")
     try:
@@ -28,10 +29,10 @@ def make_plan(graph: Graph, engine: str) -> Plan:
         if size > _LARGEST_MASTER:
             raise CannotSplit(f"its master would have {size} variables, and the limit is {_LARGEST_MASTER}")
         if engine == "split":
-            return Plan(graph, floors, build_split(graph, floors, parts), "it was asked for")
+            return Plan(graph, floors, build_split(graph, least, floors, parts), "it was asked for")
         _require_benefit(graph, parts)
         reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
-        return Plan(graph, floors, build_split(graph, floors, parts), reason)
+        return Plan(graph, floors, build_split(graph, least, floors, parts), reason)
     except CannotSplit as obstacle:
         if engine == "split":
             raise

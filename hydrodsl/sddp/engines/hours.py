@@ -3,51 +3,83 @@
 from __future__ import annotations
 
 from collections import Counter, deque
+from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY
 from hydrodsl.sddp.engines.structure import Hours
 from hydrodsl.sddp.graph import Floats, Ints, Stage
 from hydrodsl.sddp.highs import TOLERANCE, Solver, Status
 
+_STRAYING_PRICE = 4.0  # times the dearest hourly cost
 _EAGERNESS = 8.0
 _LEAST_SHARE = 0.05  # of the masters' work
 _CHEAP_WORK = 10_000  # for a whole path
 
 
 class HoursPricer:
-    def __init__(self, stage: Stage, hours: Hours, tally: Counter[str]) -> None:
-        self._stage, self._hours = stage, hours
+    """Links may stray from their given values at a steep price.
+
+    That relaxes the hours, so its cuts are valid, and it keeps them feasible, so one warm solve suffices. Only where a
+    master would rather pay that price are the hours solved strictly, for a steeper cut or a feasibility cut.
+    """
+
+    def __init__(self, stage: Stage, hours: Hours, tally: Counter[str], neighbour: HoursPricer | None = None) -> None:
+        self._stage, self._hours, self._tally = stage, hours, tally
         self._given = hours.links + len(hours.noise_columns)
-        self.solver = Solver(hours.program, self._given, tally)
+        program, count = hours.program, 2 * hours.links
+        links = program.matrix[:, : hours.links]
+        penalty = _STRAYING_PRICE * max(1.0, np.abs(program.cost).max())
+        elastic = replace(
+            program,
+            matrix=sparse.hstack([program.matrix, links, -links], format="csr"),
+            lower=np.append(program.lower, np.zeros(count)),
+            upper=np.append(program.upper, np.full(count, np.inf)),
+            cost=np.append(program.cost, np.full(count, penalty)),
+        )
+        self._elastic = Solver(elastic, self._given, tally)
+        self._elastic.start_like(neighbour._elastic if neighbour else None)
+        self._strict: Solver | None = None
 
     def price(self, links: Floats, noise: Floats, assumed: float) -> tuple[list[tuple[int, Floats]], float]:
         """The (kind of pool, cut) pairs that correct a master which `assumed` a cost at these links, and its error."""
-        stage, hours = self._stage, self._hours
-        if len(stage.priced_columns):
-            self.solver.set_costs(self._given + np.arange(len(hours.decisions)), stage.cost(noise)[hours.decisions])
-        cuts = []
-        status = self._solve(links, noise)
-        if status is Status.INFEASIBLE and (nearest := self.solver.project(links)):
+        if self._solve(self._elastic, links, noise) is Status.OPTIMAL:
+            cuts, error = self._correction(self._elastic, links, assumed)
+            if cuts or sum(self._elastic.highs.getSolution().col_value[len(self._hours.program.cost) :]) <= TOLERANCE:
+                return cuts, error
+        return self._price_strictly(links, noise, assumed)
+
+    def _price_strictly(self, links: Floats, noise: Floats, assumed: float) -> tuple[list[tuple[int, Floats]], float]:
+        solver = self._strict = self._strict or Solver(self._hours.program, self._given, self._tally)
+        fences = []
+        status = self._solve(solver, links, noise)
+        if status is Status.INFEASIBLE and (nearest := solver.project(links)):
             if nearest.distance > 10 * TOLERANCE:
-                cuts.append((FEASIBILITY, _tangent(nearest.distance, nearest.slopes, links)))
+                fences.append((FEASIBILITY, _tangent(nearest.distance, nearest.slopes, links)))
             links = nearest.point
-            status = self._solve(links, noise)
+            status = self._solve(solver, links, noise)
         if status is not Status.OPTIMAL:
             # No cut is a safe cut. If the stage itself is at fault, solving it whole will show that.
-            return cuts, np.inf
-        cost = self.solver.highs.getObjectiveValue()
-        error = np.inf if cuts else cost - assumed
-        if error > TOLERANCE * (1 + abs(cost)):
-            slopes = np.array(self.solver.highs.getSolution().col_dual[: hours.links])
-            cuts.append((OPTIMALITY, _tangent(cost, slopes, links)))
-        return cuts, error
+            return fences, np.inf
+        cuts, error = self._correction(solver, links, -np.inf if fences else assumed)
+        return fences + cuts, error
 
-    def _solve(self, links: Floats, noise: Floats) -> Status:
-        self.solver.tally["pricing_work"] += self.solver.work
-        self.solver.fix(np.concatenate([links, noise[self._hours.noise_columns]]))
-        return self.solver.solve()
+    def _correction(self, solver: Solver, links: Floats, assumed: float) -> tuple[list[tuple[int, Floats]], float]:
+        cost = solver.highs.getObjectiveValue()
+        if cost - assumed <= TOLERANCE * (1 + abs(cost)):
+            return [], max(cost - assumed, 0.0)
+        slopes = np.array(solver.highs.getSolution().col_dual[: len(links)])
+        return [(OPTIMALITY, _tangent(cost, slopes, links))], cost - assumed
+
+    def _solve(self, solver: Solver, links: Floats, noise: Floats) -> Status:
+        stage, hours = self._stage, self._hours
+        if len(stage.priced_columns):
+            solver.set_costs(self._given + np.arange(len(hours.decisions)), stage.cost(noise)[hours.decisions])
+        self._tally["pricing_work"] += solver.work
+        solver.fix(np.concatenate([links, noise[hours.noise_columns]]))
+        return solver.solve()
 
 
 def _tangent(value: float, slopes: Floats, point: Floats) -> Floats:

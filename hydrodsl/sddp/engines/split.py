@@ -141,7 +141,7 @@ class SplitEngine(WholeEngine):
             t, outcome, vector = position % len(self.graph.stages), outcomes[position], vectors[position]
             stage, hours = self.graph.stages[t], split.hours[t]
             if t not in self._pricers:
-                self._pricers[t] = HoursPricer(stage, hours, self.tally)
+                self._pricers[t] = HoursPricer(stage, hours, self.tally, self._pricers.get(t - 1))
             links = vector[self._masters.links[t, : hours.links]]
             found, error = self._pricers[t].price(links, stage.noise[outcome], vector[HOURS])
             if error == np.inf and not found:

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hydrodsl.sddp.floors import least_cost
-from hydrodsl.sddp.graph import Floats, Graph, Ints, LinearProgram, Stage, first_alike
+from hydrodsl.sddp.floors import least_costs
+from hydrodsl.sddp.graph import Flags, Floats, Graph, Ints, LinearProgram, Stage, first_alike
 from hydrodsl.sddp.simd import padded
 
 FUTURE, HOURS, OUTGOING = 0, 1, 2
@@ -79,9 +79,10 @@ class Parts:
         is_noise, is_chosen = (column >= stage.states) & (column < stage.parameters), column >= stage.parameters
         self.hourly_rows, self.master_rows = matrix[stage.row_steps >= 0], matrix[stage.row_steps < 0]
         in_hours, in_master = (np.isin(column, rows.indices) for rows in (self.hourly_rows, self.master_rows))
-        has_cost = (stage.program.cost != 0) | np.isin(column, stage.priced_columns)
+        self.has_cost = has_cost = (stage.program.cost != 0) | np.isin(column, stage.priced_columns)
 
-        self.decisions = np.flatnonzero(is_chosen & hourly)
+        self.is_decision = is_chosen & hourly
+        self.decisions = np.flatnonzero(self.is_decision)
         self.chosen = np.flatnonzero(is_chosen & ~hourly)
         self.linked = np.flatnonzero(in_hours & ~hourly)
         self.hourly_noise = np.flatnonzero(is_noise & hourly & in_hours)
@@ -150,7 +151,8 @@ def _sums(entries: Floats) -> tuple[Floats, Floats]:
     return sums, patterns[examples].T
 
 
-def build_split(graph: Graph, floors: Floats, parts: list[Parts]) -> Split:
+def build_split(graph: Graph, least: Floats, floors: Floats, parts: list[Parts]) -> Split:
+    hours_floors = _hours_floors(graph, least, parts)
     chosen = padded(max(part.master_size for part in parts))
     width = chosen + padded(graph.states + max(len(part.master_noise) for part in parts))
     height = max(part.master_rows.shape[0] for part in parts)
@@ -165,15 +167,25 @@ def build_split(graph: Graph, floors: Floats, parts: list[Parts]) -> Split:
         np.full((len(parts), max(part.links for part in parts)), chosen + graph.states),
     )
     for t, part in enumerate(parts):
-        hours_floor = least_cost(graph, t, np.isin(np.arange(len(part.stage.column_steps)), part.decisions))
-        if hours_floor == -np.inf:
-            raise CannotSplit("the cost of the hours alone has no lower bound")
         _fill_master(masters, t, part, first_variants[t])
-        masters.lower[t, :OUTGOING], masters.upper[t, :OUTGOING] = (floors[t], hours_floor), np.inf
+        masters.lower[t, :OUTGOING], masters.upper[t, :OUTGOING] = (floors[t], hours_floors[t]), np.inf
     variants = [first + part.variants for first, part in zip(first_variants, parts, strict=False)]
     return Split(
         masters, [part.hours() for part in parts], [part.master_noise - graph.states for part in parts], variants
     )
+
+
+def _hours_floors(graph: Graph, least: Floats, parts: list[Parts]) -> Floats:
+    """The least cost of each stage's hours. Where nothing else in a stage has a cost, that is `least`."""
+    floors = least.copy()
+    counted: dict[int, Flags | None] = {
+        t: part.is_decision for t, part in enumerate(parts) if (part.has_cost & ~part.is_decision).any()
+    }
+    for t, floor in least_costs(graph, counted).items():
+        floors[t] = floor
+    if np.isinf(floors).any():
+        raise CannotSplit("the cost of the hours alone has no lower bound")
+    return floors
 
 
 def _fill_master(masters: Masters, t: int, part: Parts, first_variant: int) -> None:
