@@ -17,8 +17,9 @@ class Line(Component):
     arrives = (1 - loss) x sent;  cost = cost x (forward + backward) x hours;
     sum of reactance x flow = 0 round each loop of lines that have a reactance
 
-    A link between two buses. Its limits, its cost and its flow are measured where the power is sent. With no `reactance`
-    the flow is chosen freely, as on an HVDC link. A line whose limits are both 0 is out of service, and opens its loops.
+    A link between two buses. Its limits, its cost and its flow are measured where the power is sent. With no
+    `reactance` the flow is chosen freely, as on an HVDC link. A line whose limits are both 0 is out of service, and
+    opens its loops.
     """
 
     start: Reference = field("The bus that a positive flow leaves.", spelling="from")

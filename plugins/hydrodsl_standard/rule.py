@@ -24,7 +24,7 @@ class _Part(NamedTuple):
 
 
 class Rule(Component):
-    """left side - right side <= violation, for `<=`;  cost = penalty x violation x hours, or penalty x violation a stage
+    """left side - right side <= violation, for `<=`;  cost = penalty x violation x hours, or once a stage
 
     A linear limit on what components publish, such as `bonete.power + palmar.power <= 400 MW`. With `each = "stage"`,
     rates are summed over the stage's hours, so power becomes energy, and levels are read at its end.
