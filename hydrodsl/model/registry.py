@@ -7,7 +7,7 @@ import re
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
@@ -21,6 +21,8 @@ from hydrodsl.model.fields import Fields, declarations
 Role = Literal["component", "process"]
 _GROUPS: dict[Role, str] = {"component": "hydrodsl.components", "process": "hydrodsl.processes"}
 _RESERVED = frozenset({"horizon", "training", "risk", "include", "param", "true", "false", "unlimited"})
+# Errors that, when they point at no value of the model, come from how a plugin uses the builder.
+_BREACHES = frozenset({"plugin", "nonlinear", "across-stages", "unit"})
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,13 @@ def _entries() -> dict[str, list[Entry]]:
     }
 
 
+def is_reserved(kind: str) -> bool:
+    """Whether this is a word of the language itself."""
+    return kind in _RESERVED
+
+
 def _clash(kind: str, packages: list[str]) -> str | None:
-    if kind in _RESERVED:
+    if is_reserved(kind):
         return f"`{kind}` is a word of the language itself"
     if not kind.isidentifier():
         return f"`{kind}` is not a name that a file can hold"
@@ -125,11 +132,9 @@ def find(kind: str, span: Span | None = None) -> type[Block]:
 
 def entry_of(cls: type) -> Entry | None:
     """The entry that offers a class. Only kinds with its name or from its module are imported to find out."""
-    likely = (
-        entry
-        for entry in kinds()
-        if entry.point.module == cls.__module__ or (entry.point.attr or "").rpartition(".")[2] == cls.__name__
-    )
+    # By its text, since a malformed entry point has no module to ask for.
+    targets = ((entry, *entry.point.value.replace(" ", "").partition(":")) for entry in kinds())
+    likely = (entry for entry, module, _, name in targets if module == cls.__module__ or name.endswith(cls.__name__))
     return next((entry for entry in likely if entry.cls is cls), None)
 
 
@@ -148,11 +153,23 @@ def blame(block: Fields | type[Fields], span: Span | None = None) -> Iterator[No
     try:
         yield
     except ModelError as failure:
-        raise ModelError(*(found.at(span) for found in failure.diagnostics)) from failure.__cause__
+        raise ModelError(*(_traced(found, block).at(span) for found in failure.diagnostics)) from failure.__cause__
     except (HydroError, MemoryError):
         raise
     except (Exception, SystemExit) as failure:
         raise plugin_error(block, f"{type(failure).__name__}: {failure}", span, _place(block, failure)) from failure
+
+
+def _traced(found: Diagnostic, block: Fields | type[Fields]) -> Diagnostic:
+    if found.span or found.code not in _BREACHES or isinstance(block, type):
+        return found
+    note = f"the kind `{kind_of(block)}` comes from {_source(type(block))}"
+    return found if (note, None) in found.notes else replace(found, notes=(*found.notes, (note, None)))
+
+
+def _source(cls: type) -> str:
+    entry = entry_of(cls)
+    return f"the package {entry.package} {entry.version}" if entry else f"the module {cls.__module__}"
 
 
 def plugin_error(
@@ -160,10 +177,8 @@ def plugin_error(
 ) -> ModelError:
     """A fault that lies with a plugin rather than with the model."""
     cls = block if isinstance(block, type) else type(block)
-    entry = entry_of(cls)
-    source = f"the package {entry.package} {entry.version}" if entry else f"the module {cls.__module__}"
     name = "" if isinstance(block, type) else f" on `{getattr(block, 'name', kind_of(cls))}`"
-    message = f"the kind `{kind_of(cls)}` of {source} failed{name}: {cause}"
+    message = f"the kind `{kind_of(cls)}` of {_source(cls)} failed{name}: {cause}"
     return ModelError(Diagnostic("plugin", message, span, "this is a fault in that code: tell its authors", notes))
 
 
