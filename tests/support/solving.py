@@ -1,0 +1,122 @@
+"""From .hydro text to a system, its optimum, a trained policy and that policy's exact cost."""
+
+import tempfile
+from contextlib import closing
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.compile.explain import explain
+from hydrodsl.language.diagnostics import ModelError
+from hydrodsl.model.loading import load
+from hydrodsl.model.system import System
+from hydrodsl.sddp.engines.choice import make_plan
+from hydrodsl.sddp.extensive import solve_extensive
+from hydrodsl.sddp.failures import Infeasible, SolverFailure
+from hydrodsl.sddp.highs import Status
+from hydrodsl.sddp.paths import Paths
+from hydrodsl.sddp.simulation import simulate
+from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.team import Threads
+from hydrodsl.sddp.training import Trainer
+
+ENGINES = ("highs", "split")
+TEXTBOOK = Path(__file__).parents[2] / "models" / "textbook"
+
+
+def system_of(text, *blocks):
+    """The system that the text describes, with any further blocks made in Python."""
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "m.hydro").write_text(text, encoding="utf-8")
+        system = load(Path(folder) / "m.hydro")
+    return (
+        System(system.horizon, [*system.blocks.values(), *blocks], system.training, system.risk) if blocks else system
+    )
+
+
+def compiled(model):
+    """Every helper here takes a model as text, as a System, or compiled already."""
+    if isinstance(model, Compiled):
+        return model
+    return compile_system(system_of(model) if isinstance(model, str) else model)
+
+
+def refusal(model):
+    """The one diagnostic with which loading or compiling fails."""
+    with pytest.raises(ModelError) as caught:
+        compiled(model)
+    [diagnostic] = caught.value.diagnostics
+    return diagnostic
+
+
+def by_extensive_form(model):
+    """The optimum, or None if the model is infeasible."""
+    status, cost = solve_extensive(compiled(model).graph)
+    assert status in (Status.OPTIMAL, Status.INFEASIBLE), status
+    return cost if status is Status.OPTIMAL else None
+
+
+def team_for(model, engine="highs", workers=1):
+    return closing(Threads(make_plan(compiled(model).graph, engine), workers))
+
+
+def train(model, engine="highs", workers=1, seed=0, **rules):
+    with team_for(model, engine, workers) as team:
+        return Trainer(team, Rules(**rules), seed).run()
+
+
+def by_sddp(model, engine="highs", workers=1, seed=0, stall=60):
+    """The lower bound once it has stopped rising, or None if the model is found infeasible."""
+    try:
+        return train(model, engine, workers, seed, stall=stall, iterations=2000).lower_bound
+    except Infeasible:
+        return None
+
+
+def explanation(model, engine="highs"):
+    """The diagnostic for a model that cannot be solved."""
+    model = compiled(model)
+    with pytest.raises(SolverFailure) as caught:
+        train(model, engine, stall=60)
+    [diagnostic] = explain(model, caught.value).diagnostics
+    return diagnostic
+
+
+def every_path(graph, stages=None):
+    """All paths of some length, and the chance of each."""
+    found = [((), (), 1.0)]
+    for position in range(stages or len(graph.stages)):
+        t = position % len(graph.stages)
+        odds = graph.stages[t].probabilities
+        found = [
+            ((*states, state), (*outcomes, outcome), chance * step)
+            for states, outcomes, chance in found
+            for state, outcome in product(*map(range, odds.shape))
+            if (step := graph.odds(t, states[-1] if states else -1)[state] * odds[state, outcome]) > 0
+        ]
+    states, outcomes, chances = map(np.array, zip(*found, strict=True))
+    return Paths(states, outcomes, np.full(len(found), states.shape[1])), chances
+
+
+def exact_cost(team):
+    """The expected cost of a team's policy over a finite horizon, from every path."""
+    graph = team.plan.graph
+    paths, chances = every_path(graph)
+    return chances @ simulate(team, paths, detailed=False).costs.sum(axis=2) @ graph.present_worth[:-1]
+
+
+def dispatch(model):
+    """For a model with no randomness: each output by stage, or by (stage, step) if it is hourly; and "cost"."""
+    model = compiled(model)
+    with team_for(model) as team:
+        cost = Trainer(team, Rules(stall=5), 0).run().lower_bound
+        paths, _ = every_path(model.graph)
+        assert len(paths) == 1
+        run = simulate(team, paths, detailed=True)
+    hourly = [output.key for output in model.outputs if output.hourly]
+    detail = run.detail[0].reshape(len(model.graph.stages), len(hourly), -1)
+    found = {output.key: run.values[0, :, number] for number, output in enumerate(model.outputs)}
+    return found | {key: detail[:, number] for number, key in enumerate(hourly)} | {"cost": cost}
