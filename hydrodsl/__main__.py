@@ -1,0 +1,5 @@
+import sys
+
+from hydrodsl.cli import main
+
+sys.exit(main())

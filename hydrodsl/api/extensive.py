@@ -1,0 +1,43 @@
+"""The method `extensive`: the whole tree of outcomes as one linear program."""
+
+from __future__ import annotations
+
+import math
+
+from hydrodsl.api.machinery import team_for
+from hydrodsl.compile.compiler import Compiled
+from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
+from hydrodsl.sddp.extensive import MOST_COLUMNS, solve_extensive, tree_size
+from hydrodsl.sddp.highs import Status
+from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.training import Trainer
+
+_SEARCH_FOR_THE_CAUSE = Rules(iterations=500, seconds=60)
+
+
+def large_count(count: int) -> str:
+    return f"{count:,}" if count < 10**12 else f"about 10^{round(math.log10(count))}"
+
+
+def require_small_tree(compiled: Compiled) -> None:
+    advice = "use the method `sddp`, which is the default"
+    if compiled.graph.cyclic:
+        span = compiled.system.horizon.span("cyclic")
+        raise error("too-large", "a cyclic horizon has no end, so it has no extensive form", span, advice)
+    scenarios, columns = tree_size(compiled.graph)
+    if columns > MOST_COLUMNS:
+        size = f"{large_count(scenarios)} scenarios and {large_count(columns)} variables"
+        message = f"the extensive form is too large: it has {size}, and the limit is {MOST_COLUMNS:,} variables"
+        raise error("too-large", message, help=advice + ", or fewer stages")
+
+
+def optimum(compiled: Compiled) -> float:
+    status, cost = solve_extensive(compiled.graph)
+    if status is Status.OPTIMAL:
+        return cost
+    # Training meets the same fault in a single stage, where it can be explained.
+    with team_for(compiled, "highs", 1) as team:
+        Trainer(team, _SEARCH_FOR_THE_CAUSE, 0).run()
+    cause = "has no answer that HiGHS can find" if status is Status.UNKNOWN else f"is {status.name.lower()}"
+    advice = "the method `sddp` may find the stage at fault, given longer"
+    raise SolveError(Diagnostic("extensive", f"the extensive form {cause}", help=advice))

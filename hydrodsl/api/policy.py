@@ -1,0 +1,114 @@
+"""Asking a trained policy what water is worth, and what to do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrodsl.api.machinery import explained
+from hydrodsl.api.questions import Amount, Questions, When
+from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.model import bundle
+from hydrodsl.results import labels, policy_file
+from hydrodsl.results.folder import POLICY
+from hydrodsl.sddp.cuts import CutStore
+from hydrodsl.sddp.failures import PolicyStuck
+from hydrodsl.sddp.floors import future_floors
+from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.stage_solver import Blocked, StageSolver
+
+
+class Policy:
+    """A trained policy, from `Run.policy`.
+
+    `when` is a date in the stage, or the stage's number from 1. `levels` are those at the stage's start, by block:
+    {"bonete": "30 %", "palmar": "900 hm3"}; a plain number is in the unit of the results, and a store that is left out
+    has its initial level. `markov_state` is a label, and may be left out where the stage has only one.
+    """
+
+    def __init__(self, compiled: Compiled, cuts: CutStore, floors: Floats) -> None:
+        self._compiled, self._cuts, self._floors = compiled, cuts, floors
+        self._questions = Questions(compiled)
+
+    def water_values(
+        self, when: When = 1, levels: Mapping[str, Amount] | None = None, markov_state: str | int | None = None
+    ) -> xr.Dataset:
+        """The cost that one more unit in each store would save, as a mean over the stage's outcomes."""
+        t, node, state = self._questions.place(when, markov_state, levels)
+        stage = self._compiled.graph.stages[t]
+        possible = np.flatnonzero(stage.probabilities[node])
+        vectors, _ = self._solve(t, node, state, stage.noise[possible])
+        values = stage.readout.summary @ (stage.probabilities[node, possible] @ vectors)
+        everything = zip(self._compiled.outputs, values, labels.output_attributes(self._compiled), strict=True)
+        variables = {
+            output.key: ((), value + 0.0, attributes)
+            for output, value, attributes in everything
+            if output.role in ("value", "energy_value")
+        }
+        return xr.Dataset(variables, self._coordinates(t, node))
+
+    def decide(
+        self,
+        when: When = 1,
+        levels: Mapping[str, Amount] | None = None,
+        markov_state: str | int | None = None,
+        values: Mapping[str, Amount | list[float]] | None = None,
+        *,
+        outcome: int | None = None,
+    ) -> xr.Dataset:
+        """The stage's dispatch, prices and closing levels, named as in the results.
+
+        `values` gives the random series, as in {"rivers.bonete": "500 m3/s"}. Any that it leaves out come from
+        `outcome`, the number from 1 of one of the stage's outcomes.
+        """
+        compiled, calendar = self._compiled, self._compiled.system.context.calendar
+        t, node, state = self._questions.place(when, markov_state, levels)
+        noise, readout = self._questions.noise(t, node, values or {}, outcome), compiled.graph.stages[t].readout
+        [vector], [future] = self._solve(t, node, state, noise[None])
+
+        steps = iter((readout.detail @ vector).reshape(-1, calendar.shape[1])[:, calendar.exists[t]])
+        everything = zip(compiled.outputs, readout.summary @ vector, labels.output_attributes(compiled), strict=True)
+        variables: dict[str, Any] = {}
+        for output, value, attributes in everything:
+            variables[output.key] = ((), value, attributes)
+            if output.hourly:
+                variables[f"{output.key}.hourly"] = ("hour", next(steps), attributes)
+        costs = readout.cost_by_payer @ (vector[readout.cost_columns] * noise[readout.cost_noise])
+        later = future * compiled.graph.money * calendar.discount[t]
+        variables["cost"] = ("payer", costs, labels.described(compiled.system, "money", "cost of the stage"))
+        variables["future_cost"] = ((), later, labels.described(compiled.system, "money", "bound on all later cost"))
+        hours = labels.moments(calendar, calendar.step_starts[t, calendar.exists[t]])
+        return xr.Dataset(variables, self._coordinates(t, node) | {"hour": hours, "payer": list(compiled.payers)})
+
+    def _coordinates(self, t: int, markov_state: int) -> dict[str, Any]:
+        time = labels.stage_labels(self._compiled.system.context.calendar)[t]
+        return {"time": time, "markov": self._compiled.joint.labels[markov_state]}
+
+    def _solve(self, t: int, markov_state: int, state: Floats, noises: Floats) -> tuple[Floats, list[float]]:
+        """A new solver for each question, so that no answer depends on those before it."""
+        graph = self._compiled.graph
+        solver = StageSolver(graph, t, self._floors[t], self._cuts, CutStore(graph.nodes, graph.states))
+        vectors, futures = [], []
+        with explained(self._compiled):
+            for noise in noises:
+                answer = solver.solve(markov_state, state, noise)
+                if isinstance(answer, Blocked):
+                    raise PolicyStuck(answer.origin)
+                vectors.append(solver.vector(answer))
+                futures.append(answer.future)
+        return np.array(vectors), futures
+
+
+def open_policy(folder: Path) -> Policy:
+    with policy_file.opened(folder / POLICY) as saved:
+        system = bundle.restore(folder)
+        saved.require_same(system, allow_start=True, advice="the stored model has been changed: solve it again")
+        compiled = compile_system(system)
+        cuts = CutStore(compiled.graph.nodes, compiled.graph.states)
+        saved.load_into(cuts, compiled)
+    with explained(compiled):
+        return Policy(compiled, cuts, future_floors(compiled.graph))

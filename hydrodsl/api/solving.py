@@ -1,0 +1,97 @@
+"""Solving a model."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+from typing import Literal
+
+from hydrodsl.api import extensive, options
+from hydrodsl.api.machinery import team_for
+from hydrodsl.api.output import writing_to
+from hydrodsl.api.progress import Callback, Reporter
+from hydrodsl.api.run import Run
+from hydrodsl.api.simulating import conclude
+from hydrodsl.api.training import Session
+from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.language.diagnostics import error
+from hydrodsl.model.loading import load
+from hydrodsl.model.system import System
+from hydrodsl.results import policy_file
+from hydrodsl.results import summary as summaries
+from hydrodsl.results.folder import POLICY
+from hydrodsl.results.labels import currency_of
+from hydrodsl.results.policy_file import Provenance
+from hydrodsl.results.wording import counted, listed
+from hydrodsl.sddp.engines.choice import ENGINES
+from hydrodsl.sddp.team import Team
+
+
+def solve(
+    system: System | str | PathLike[str],
+    *,
+    gap: float | str | None = None,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    stall: int | None = None,
+    simulations: int | None = None,
+    detail: int | None = None,
+    seed: int | None = None,
+    method: Literal["sddp", "extensive"] = "sddp",
+    engine: Literal["auto", "highs", "split"] = "auto",
+    workers: int | None = None,
+    out: str | PathLike[str] | None = None,
+    resume: bool = False,
+    progress: Callback | None = None,
+) -> Run:
+    """Train a policy for a system or a .hydro file, and simulate it.
+
+    The options are those of `hydrodsl solve`. `gap` is a share, such as 0.01, or text, such as "1 %" or "1e6 USD";
+    `time_limit` is in seconds. Nothing is written unless `out` names a folder. `resume` goes on from the policy there.
+
+    Raises `ModelError` for a wrong model or option, and `SolveError` where there is no solution.
+    """
+    options.choice("method", method, ("sddp", "extensive"))
+    options.choice("engine", engine, ENGINES)
+    if resume and (out is None or method == "extensive"):
+        raise error("usage", "only the method `sddp` can resume, and it needs the folder of an earlier run as `out`")
+    if not isinstance(system, System):
+        system = load(system)
+    sampling = options.sampling(system, simulations, detail, seed, workers)
+    reporter = Reporter(progress, currency_of(system))
+    if method == "extensive":
+        unused = {"gap": gap, "time_limit": time_limit, "iterations": iterations, "stall": stall}
+        unused |= {"simulations": simulations or None, "engine": None if engine == "auto" else engine}
+        return _solve_whole(system, out, reporter, [name for name, given in unused.items() if given is not None])
+
+    rules = options.stopping_rules(system, gap, time_limit, iterations, stall)
+    if resume and out is not None and not (Path(out) / POLICY).is_file():
+        raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
+    reporter.tell("compiling")
+    compiled = compile_system(system)
+    with team_for(compiled, engine, sampling.workers) as team, writing_to(out, compiled, reporter, resume) as output:
+        earlier = _resume(output.folder, compiled, team, reporter) if resume and output.folder else None
+        reporter.note(f"Engine {team.plan.engine}, on {counted(team.size, 'worker')}: {team.plan.reason}.")
+        provenance = Session(compiled, team, output, reporter, earlier).train(rules, sampling.seed)
+        return output.finish(conclude(compiled, team, provenance, provenance.summary, sampling, output, reporter))
+
+
+def _resume(folder: Path, compiled: Compiled, team: Team, reporter: Reporter) -> Provenance:
+    with policy_file.opened(folder / POLICY) as saved:
+        saved.require_same(compiled.system, allow_start=False, advice="undo the change, or start a new run")
+        saved.load_into(team.cuts.future, compiled)
+    done = saved.provenance.history[-1].number
+    reporter.note(f"Resuming after {counted(done, 'iteration')}, with {counted(len(team.cuts.future), 'cut')}.")
+    return saved.provenance
+
+
+def _solve_whole(system: System, out: str | PathLike[str] | None, reporter: Reporter, unused: list[str]) -> Run:
+    reporter.tell("compiling")
+    compiled = compile_system(system)
+    extensive.require_small_tree(compiled)
+    if unused:
+        reporter.note(f"The extensive form has no use for {listed([f'`{name}`' for name in unused], most=6)}.")
+    with writing_to(out, compiled, reporter) as output:
+        reporter.tell("solving")
+        summary = summaries.of_model(system) | {"method": "extensive", "lower_bound": extensive.optimum(compiled)}
+        return output.finish(Run(summary, summaries.convergence([]), output.folder))

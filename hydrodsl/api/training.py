@@ -1,0 +1,122 @@
+"""Training that saves as it goes, and that Ctrl-C ends cleanly."""
+
+from __future__ import annotations
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from hydrodsl.api.output import Output
+from hydrodsl.api.progress import Reporter
+from hydrodsl.compile.compiler import Compiled
+from hydrodsl.model.fingerprint import fingerprint
+from hydrodsl.results import summary as summaries
+from hydrodsl.results.policy_file import Provenance
+from hydrodsl.results.summary import Summary
+from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.team import Team
+from hydrodsl.sddp.training import Iteration, Outcome, Trainer
+
+_SAVE_EVERY = 25.0  # seconds; the promise is 30, and an iteration's length can only be guessed
+_WORTH_SAVING = 2.0  # seconds of training, before a measurement of unknown length
+_FALLBACKS = {"fresh_basis": "fresh_bases", "highs": "highs_fallbacks", "highs_retries": "highs_retries"}
+_BLOCKED = "The policy can still lead into a stage with no feasible decision, so it has no cost yet. Train for longer."
+
+
+class Session:
+    """One spell of training, which goes on from `earlier` if there is one."""
+
+    def __init__(
+        self, compiled: Compiled, team: Team, output: Output, reporter: Reporter, earlier: Provenance | None
+    ) -> None:
+        self._compiled, self._team, self._output, self._reporter = compiled, team, output, reporter
+        self._earlier = earlier
+        self._fingerprint = fingerprint(compiled.system)
+        self._stop = threading.Event()
+        self._saved_at = self._observed_at = time.monotonic()
+
+    def train(self, rules: Rules, seed: int) -> Provenance:
+        """Leaves the policy and its summary saved, also after a second Ctrl-C."""
+        history = self._earlier.history if self._earlier else []
+        self._seed = seed
+        self._trainer = Trainer(self._team, rules, seed, self._observe, self._stop.is_set, history)
+        try:
+            with self._catching_interrupt():
+                outcome = self._trainer.run()
+        except KeyboardInterrupt:
+            if len(self._trainer.history) > len(history):
+                self._conclude({"stopped_by": "interrupt"})
+            raise
+        return self._conclude(self._figures(outcome))
+
+    def _figures(self, outcome: Outcome) -> Summary:
+        before = self._earlier.summary if self._earlier else {}
+        figures = summaries.of_estimate(outcome.estimate) | {
+            "stopped_by": outcome.stopped_by,
+            "training_seconds": outcome.seconds + (before.get("training_seconds") or 0.0),
+            "checking_seconds": outcome.checking_seconds + (before.get("checking_seconds") or 0.0),
+        }
+        if outcome.estimate is None and self._compiled.graph.risk.is_neutral:
+            figures["warnings"] = [*summaries.of_model(self._compiled.system)["warnings"], _BLOCKED]
+        return figures
+
+    def _conclude(self, figures: Summary) -> Provenance:
+        provenance = self._provenance(figures)
+        self._output.save_policy(self._team.cuts.future, provenance)
+        self._output.save_summary(provenance.summary, provenance)
+        return provenance
+
+    def _provenance(self, figures: Summary) -> Provenance:
+        trainer, plan = self._trainer, self._team.plan
+        before = self._earlier.summary["fallbacks"] if self._earlier else {}
+        summary = summaries.of_model(self._compiled.system) | {
+            "method": "sddp",
+            "lower_bound": summaries.finite(trainer.bound),
+            "iterations": trainer.history[-1].number,
+            "training_seconds": trainer.history[-1].seconds,
+            "engine": plan.engine,
+            "engine_reason": plan.reason,
+            "workers": self._team.size,
+            "seed": self._seed,
+            "fallbacks": {name: int(trainer.counts[key]) + before.get(name, 0) for name, key in _FALLBACKS.items()},
+        }
+        return Provenance(self._fingerprint, summary | figures, trainer.history, plan.graph.reachable)
+
+    def _observe(self, phase: str, step: Iteration) -> None:
+        now = time.monotonic()
+        unsaved, last_iteration = now - self._saved_at, now - self._observed_at
+        if unsaved >= _WORTH_SAVING if phase == "measuring" else unsaved + last_iteration >= _SAVE_EVERY:
+            self._checkpoint()
+        self._observed_at = time.monotonic()
+        figures = {"iteration": step.number, "seconds": step.seconds, "lower_bound": step.lower_bound}
+        check = {"policy_cost": step.estimate.cost, "gap": step.estimate.relative} if step.estimate else {}
+        self._reporter.tell("measuring" if phase == "measuring" else "training", "", **figures, **check)
+
+    def _checkpoint(self) -> None:
+        try:
+            self._output.save_policy(self._team.cuts.future, self._provenance({}))
+        except OSError as failure:
+            self._reporter.note(f"{failure.filename}: {failure.strerror}. Training goes on, and will try again.")
+        self._saved_at = time.monotonic()
+
+    @contextmanager
+    def _catching_interrupt(self) -> Iterator[None]:
+        """The first Ctrl-C asks training to end, and the second raises. A handler of the caller's own is left alone."""
+        usual = signal.default_int_handler
+        if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is not usual:
+            yield
+            return
+
+        def ask_to_stop(number: int, frame: object) -> None:
+            signal.signal(signal.SIGINT, usual)
+            self._stop.set()
+            with suppress(RuntimeError):  # the signal may have come in the middle of a write
+                self._reporter.note("Ending training. Press Ctrl-C again to skip the gap and the simulation.")
+
+        signal.signal(signal.SIGINT, ask_to_stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)

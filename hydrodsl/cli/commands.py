@@ -1,0 +1,207 @@
+"""The commands and their options."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import hydrodsl
+from hydrodsl.cli.compare import compare
+from hydrodsl.cli.new_plugin import new_plugin
+from hydrodsl.cli.printing import say, show, show_run, show_warnings
+from hydrodsl.language.diagnostics import error
+
+app = typer.Typer(
+    help="Plan power systems with large dams.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Method(StrEnum):
+    sddp = "sddp"
+    extensive = "extensive"
+
+
+class Engine(StrEnum):
+    auto = "auto"
+    highs = "highs"
+    split = "split"
+
+
+Model = Annotated[Path, Argument(metavar="MODEL", help="A .hydro file.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `solve` wrote.")]
+Data = Annotated[Path | None, Option(metavar="DIR", help="Read the data files from this folder.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a param or a block.field. May be repeated.")
+]
+Simulations = Annotated[int | None, Option(metavar="N", help="Paths to simulate; 1000 unless the model says.")]
+Detail = Annotated[int | None, Option(metavar="N", help="Paths to keep hour by hour; 10 unless given.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads; one for each core unless given.")]
+Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else, on standard output.")]
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        show([f"hydrodsl {version('hydrodsl')}"])
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show it.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def solve(
+    model: Model,
+    data: Data = None,
+    settings: Settings = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; results/MODEL unless given.")] = None,
+    as_json: Json = False,
+    gap: Annotated[str | None, Option(metavar="1%", help="Stop at this gap, in % or a currency.")] = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this much training.")] = None,
+    iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,
+    stall: Annotated[int | None, Option(metavar="N", help="Stop after N iterations with no better bound.")] = None,
+    simulations: Simulations = None,
+    detail: Detail = None,
+    seed: Seed = None,
+    method: Annotated[Method, Option(help="`extensive` is exact, for small trees.")] = Method.sddp,
+    engine: Annotated[Engine, Option(help="How stages are solved.")] = Engine.auto,
+    workers: Workers = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the policy in the output folder.")] = False,
+) -> None:
+    """Train a policy, simulate it and write the results.
+
+    Training stops at the first rule met. Without any, in the model or here, it stops at a gap of 1 % or after 600 s.
+    """
+    from hydrodsl.cli.display import display
+
+    system = hydrodsl.load(model, data, _overrides(settings))
+    show_warnings(system)
+    with display() as progress:
+        run = hydrodsl.solve(
+            system,
+            gap=gap,
+            time_limit=time_limit,
+            iterations=iterations,
+            stall=stall,
+            simulations=simulations,
+            detail=detail,
+            seed=seed,
+            method=method.value,
+            engine=engine.value,
+            workers=workers,
+            out=out or Path("results", model.stem),
+            resume=resume,
+            progress=progress,
+        )
+    show_run(run, as_json)
+
+
+@app.command()
+def check(model: Model, data: Data = None, settings: Settings = None) -> None:
+    """List every error, or describe the system and its size."""
+    system = hydrodsl.load(model, data, _overrides(settings))
+
+    from hydrodsl.cli.description import describe
+
+    lines = describe(system)
+    show_warnings(system)
+    show(lines)
+
+
+@app.command()
+def simulate(
+    folder: Folder,
+    simulations: Simulations = None,
+    detail: Detail = None,
+    seed: Seed = None,
+    historical: Annotated[bool, Option("--historical", help="Replay each year of the record.")] = False,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a starting condition. May be repeated.")
+    ] = None,
+    workers: Workers = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to write; DIR/simulation or DIR/historical unless given.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a saved policy again, without training."""
+    from hydrodsl.cli.display import display
+    from hydrodsl.results.folder import HISTORICAL, SIMULATION
+
+    with display() as progress:
+        run = hydrodsl.simulate(
+            folder,
+            simulations=simulations,
+            detail=detail,
+            seed=seed,
+            historical=historical,
+            overrides=_overrides(settings),
+            workers=workers,
+            out=out or folder / (HISTORICAL if historical else SIMULATION),
+            progress=progress,
+        )
+    show_run(run, as_json)
+
+
+@app.command()
+def report(folder: Folder) -> None:
+    """Write a run's report.html again."""
+    from hydrodsl.results.files import write_text
+    from hydrodsl.results.folder import REPORT, locked
+
+    hydrodsl.open_run(folder)  # a wrong path must not be made into a folder by the lock
+    with locked(folder):
+        write_text(folder / REPORT, hydrodsl.open_run(folder).report())
+    say(f"Wrote {folder / REPORT}")
+
+
+app.command()(compare)
+
+
+@app.command()
+def init(
+    example: Annotated[str, Argument(metavar="EXAMPLE", help="Such as uruguay or textbook.")],
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to put it. No file is overwritten.")],
+) -> None:
+    """Copy an example into a folder."""
+    from hydrodsl.cli.examples import copy_example
+
+    for line in copy_example(example, folder):
+        say(line)
+
+
+@app.command()
+def plugins(kind: Annotated[str | None, Argument(metavar="[KIND]", help="Show this kind's fields.")] = None) -> None:
+    """List the installed kinds, or describe one."""
+    from hydrodsl.cli.kinds import describe_kind, list_kinds
+
+    show(list_kinds() if kind is None else describe_kind(kind))
+
+
+app.command()(new_plugin)
+
+
+def _overrides(settings: list[str] | None) -> dict[str, str]:
+    overrides: dict[str, str] = {}
+    for setting in settings or ():
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not (name and equals and value):
+            advice = 'write it as in --set size="1 GWh" or --set horizon.stages=28'
+            raise error("usage", f"--set takes NAME=VALUE, but got `{setting}`", help=advice)
+        if name in overrides:
+            raise error("usage", f"--set gives `{name}` twice", help="keep one")
+        overrides[name] = value
+    return overrides

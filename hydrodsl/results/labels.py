@@ -1,0 +1,86 @@
+"""Coordinates, units and attributes, the same wherever a dataset is made."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydrodsl.compile.compiler import Compiled
+from hydrodsl.compile.outputs import Output
+from hydrodsl.data.calendar import Calendar
+from hydrodsl.language.units import parse_unit
+from hydrodsl.model.registry import kind_of
+from hydrodsl.model.system import System
+from hydrodsl.model.writing import NO_CURRENCY
+from hydrodsl.sddp.graph import Floats
+
+
+def model_name(system: System) -> str:
+    return Path(system.origin.main).stem if system.origin else "model"
+
+
+def currency_of(system: System) -> str:
+    return system.currency or NO_CURRENCY
+
+
+def size_of(unit: str) -> float:
+    """One of this unit, in base units."""
+    return parse_unit(unit, declared=True).size
+
+
+def described(system: System, unit: str, long_name: str, **more: Any) -> dict[str, Any]:
+    return {"units": unit.replace("money", currency_of(system)) or "1", "long_name": long_name, **more}
+
+
+def moments(calendar: Calendar, hours: Floats) -> np.ndarray:
+    """Hours from the start as timestamps; as they are where the horizon has no start."""
+    if calendar.start is None:
+        return hours
+    return np.datetime64(calendar.start, "s") + np.round(3600 * hours).astype("timedelta64[s]")
+
+
+def stage_labels(calendar: Calendar) -> np.ndarray:
+    return np.arange(1, calendar.stages + 1) if calendar.start is None else moments(calendar, calendar.stage_edges[:-1])
+
+
+def state_limits(compiled: Compiled) -> tuple[Floats, Floats]:
+    """Each state's lowest and highest value at the end of each stage, over (stage, state), in base units."""
+    stages, scale = compiled.graph.stages, compiled.graph.state_scale
+    lower = np.array([stage.program.lower[stage.outgoing] for stage in stages])
+    upper = np.array([stage.program.upper[stage.outgoing] for stage in stages])
+    return lower * scale, upper * scale
+
+
+def output_attributes(compiled: Compiled) -> list[dict[str, Any]]:
+    system = compiled.system
+    kinds = {name: kind_of(block) for name, block in system.blocks.items()}
+    levels = _level_attributes(compiled)
+    return [
+        described(system, output.unit, _long_name(output), block=output.owner, kind=kinds.get(output.owner, ""))
+        | ({"role": output.role} if output.role else {})
+        | (levels.get(output.key, {}) if output.role == "level" else {})
+        for output in compiled.outputs
+    ]
+
+
+def _long_name(output: Output) -> str:
+    name = f"{output.owner} {output.name.replace('_', ' ')}".strip()
+    return f"{name} ({output.description})" if output.description else name
+
+
+def _level_attributes(compiled: Compiled) -> dict[str, dict[str, float]]:
+    lower, upper = state_limits(compiled)
+    initial = compiled.graph.initial_state * compiled.graph.state_scale
+    found = {}
+    for i, state in enumerate(compiled.states):
+        amounts = {"minimum": lower[:, i].min(), "capacity": upper[:, i].max(), "initial": initial[i]}
+        found[state.key] = {name: float(amount / size_of(state.unit)) for name, amount in amounts.items()}
+        if (energy := state.energy or _own_energy(state.unit)) is not None:
+            found[state.key]["mwh_per_unit"] = energy * size_of(state.unit)
+    return found
+
+
+def _own_energy(unit: str) -> float | None:
+    return 1.0 if parse_unit(unit, declared=True).dimension == parse_unit("MWh").dimension else None

@@ -1,0 +1,249 @@
+"""policy.nc: the cuts in the model's own units, and what they belong to. docs/policy-format.md has the layout."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from hydrodsl.compile.compiler import Compiled
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, error
+from hydrodsl.language.units import base_unit, parse_unit
+from hydrodsl.model.fingerprint import changes
+from hydrodsl.model.system import System
+from hydrodsl.results.files import replacing
+from hydrodsl.results.labels import currency_of
+from hydrodsl.sddp.cuts import OPTIMALITY, CutBatch, CutStore
+from hydrodsl.sddp.gap import Estimate
+from hydrodsl.sddp.graph import Flags, Floats, Graph, Ints
+from hydrodsl.sddp.training import Iteration
+
+FORMAT, FORMAT_VERSION = "hydrodsl policy", 1
+
+_CUTS_AT_ONCE = 50_000
+_ITERATION = ("iteration", "seconds", "lower_bound", "passes", "cuts_held")
+_ESTIMATE = ("policy_cost", "policy_cost_ci95", "checked_bound", "checked_paths")
+_CUT_ARRAYS = {"intercept": "f8", "slope": "f8", "point": "f4"}
+_SOLVE_AGAIN = "solve the model again, or take the file from a copy"
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """Where cuts came from."""
+
+    fingerprint: dict[str, str]
+    summary: dict[str, Any]  # as it stood when they were saved, before any simulation
+    history: list[Iteration]
+    trained: Flags  # (stage, Markov state): the nodes that training could reach
+
+
+class _Checksum:
+    """SHA-256 of each variable and attribute, and then of those by name. An array may come in pieces."""
+
+    def __init__(self) -> None:
+        self._parts: defaultdict[str, Any] = defaultdict(hashlib.sha256)
+
+    def add(self, name: str, content: Any) -> None:
+        if not isinstance(content, np.ndarray):
+            self._parts[name].update(str(content).encode())
+        elif content.size:
+            self._parts[name].update(np.ascontiguousarray(content, content.dtype.newbyteorder("<")))
+
+    def __str__(self) -> str:
+        lines = (f"{name}={part.hexdigest()}\n" for name, part in sorted(self._parts.items()))
+        return hashlib.sha256("".join(lines).encode()).hexdigest()
+
+
+def save(path: Path, compiled: Compiled, cuts: CutStore, provenance: Provenance) -> None:
+    graph, checksum = compiled.graph, _Checksum()
+    counts = cuts.pools.counts.copy()
+    with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
+        sizes = {"stage": len(graph.stages), "markov": graph.markov_states, "kind": 2, "state": graph.states}
+        for name, size in (sizes | {"cut": int(counts.sum()), "iteration": len(provenance.history)}).items():
+            file.createDimension(name, size)
+        for name, (dims, array) in _small_arrays(compiled, counts, provenance).items():
+            file.createVariable(name, array.dtype, dims.split())[:] = array
+            checksum.add(name, array)
+        for name, kind in _CUT_ARRAYS.items():
+            file.createVariable(name, kind, ("cut",) if name == "intercept" else ("cut", "state"), fill_value=False)
+        for first, last, rows in _pieces(counts):
+            for name, array in _in_model_units(graph, cuts.batch(first, last)).items():
+                if array.size:
+                    file[name][rows] = array
+                checksum.add(name, array)
+        for name, text in _attributes(compiled, provenance).items():
+            file.setncattr(name, text)
+            checksum.add(f":{name}", text)
+        file.setncattr("checksum", str(checksum))
+
+
+def _small_arrays(compiled: Compiled, counts: Ints, provenance: Provenance) -> dict[str, tuple[str, np.ndarray]]:
+    calendar = compiled.system.context.calendar
+    unchecked = (np.nan,) * len(_ESTIMATE)
+    history = np.array(
+        [
+            (step.number, step.seconds, step.lower_bound, step.passes, step.cuts)
+            + (astuple(step.estimate)[: len(_ESTIMATE)] if step.estimate else unchecked)
+            for step in provenance.history
+        ],
+        dtype=float,
+    )
+    return {
+        "stage_start": ("stage", calendar.stage_edges[:-1].astype(float)),
+        "stage_end": ("stage", calendar.stage_edges[1:].astype(float)),
+        "steps": ("stage", calendar.steps.astype(np.int64)),
+        "discount": ("stage", calendar.discount.astype(float)),
+        "trained": ("stage markov", provenance.trained.astype(np.int8)),
+        "cut_count": ("stage markov kind", counts.reshape(calendar.stages, -1, 2)),
+        **{name: ("iteration", column) for name, column in zip(_ITERATION + _ESTIMATE, history.T, strict=True)},
+    }
+
+
+def _attributes(compiled: Compiled, provenance: Provenance) -> dict[str, Any]:
+    calendar = compiled.system.context.calendar
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "currency": currency_of(compiled.system),
+        "start": calendar.start.isoformat() if calendar.start else "none",
+        "cyclic": int(calendar.cyclic),
+        **{name: json.dumps(names) for name, names in _names(compiled).items()},
+        "fingerprint": json.dumps(provenance.fingerprint),
+        "summary": json.dumps(provenance.summary),
+    }
+
+
+def _names(compiled: Compiled) -> dict[str, list[str]]:
+    currency = currency_of(compiled.system)
+    return {
+        "states": [state.key for state in compiled.states],
+        "state_units": [base_unit(parse_unit(s.unit, declared=True).dimension, currency) for s in compiled.states],
+        "markov_states": compiled.joint.labels,
+    }
+
+
+def _pieces(counts: Ints) -> Iterator[tuple[int, int, slice]]:
+    """Ranges of pools that hold a modest number of cuts, each with its rows in the file."""
+    edges = np.concatenate([[0], np.cumsum(counts)])
+    firsts = np.unique(edges[:-1] // _CUTS_AT_ONCE, return_index=True)[1].tolist()
+    for first, last in zip(firsts, [*firsts[1:], len(counts)], strict=True):
+        if edges[last] > edges[first]:
+            yield first, last, slice(int(edges[first]), int(edges[last]))
+
+
+def _worth(graph: Graph, pools: Ints) -> Floats:
+    """One scaled unit of each cut. A feasibility cut is a pure number."""
+    return np.where(pools % 2 == OPTIMALITY, graph.money, 1.0)[:, None]
+
+
+def _in_model_units(graph: Graph, batch: CutBatch) -> dict[str, np.ndarray]:
+    cuts, points = batch.cuts * _worth(graph, batch.pools), batch.points * graph.state_scale
+    return {"intercept": cuts[:, 0], "slope": cuts[:, 1:] / graph.state_scale, "point": points.astype(np.float32)}
+
+
+class SavedPolicy:
+    """An open file, which has passed its checksum."""
+
+    def __init__(self, path: Path, file: netCDF4.Dataset) -> None:
+        self._path, self._file = path, file
+        file.set_auto_maskandscale(False)
+        self._check_format()
+        self._check_sum()
+        columns = zip(*(file[name][:].tolist() for name in _ITERATION + _ESTIMATE), strict=True)
+        history = [_iteration(*row) for row in columns]
+        self.provenance = Provenance(
+            json.loads(file.fingerprint), json.loads(file.summary), history, file["trained"][:].astype(bool)
+        )
+
+    def require_same(self, system: System, *, allow_start: bool, advice: str) -> None:
+        if found := changes(self.provenance.fingerprint, system, allow_start):
+            notes = tuple((change.message, change.span) for change in found)
+            message = f"the model is not the one that {self._path} was trained on"
+            raise ModelError(Diagnostic("changed", message, None, advice, notes))
+
+    def load_into(self, cuts: CutStore, compiled: Compiled) -> None:
+        """Fill an empty store, a piece at a time."""
+        graph, file = compiled.graph, self._file
+        self._require_fit(compiled)
+        counts = file["cut_count"][:].ravel()
+        cuts.reserve(counts)
+        for first, last, rows in _pieces(counts):
+            pools = np.repeat(np.arange(first, last), counts[first:last])
+            slopes, points = (file[name][rows].reshape(len(pools), graph.states) for name in ("slope", "point"))
+            table = np.column_stack([file["intercept"][rows], slopes * graph.state_scale]) / _worth(graph, pools)
+            cuts.add(CutBatch(pools, table, points / graph.state_scale))
+        # They were kept once. Counting them as new would set off a selection, and so change the policy.
+        cuts._compared[:] = counts
+
+    def close(self) -> None:
+        """Some systems cannot move or replace a file that is open."""
+        self._file.close()
+
+    def _require_fit(self, compiled: Compiled) -> None:
+        for name, names in _names(compiled).items():
+            if (saved := json.loads(self._file.getncattr(name))) != names:
+                message = f"{self._path} has the {name.replace('_', ' ')} {saved}, but the model now has {names}"
+                raise error("changed", message, help="a plugin may have changed: solve the model again")
+        untrained = np.argwhere(compiled.graph.reachable & ~self.provenance.trained)
+        if len(untrained):
+            t, state = untrained[0]
+            place = f"`{compiled.joint.labels[state]}` in {compiled.system.context.calendar.label(t)}"
+            advice = "training could not reach it from its own initial state: solve the model from this one"
+            raise error("changed", f"the policy has nothing for the Markov state {place}", help=advice)
+
+    def _check_format(self) -> None:
+        if getattr(self._file, "format", None) != FORMAT:
+            raise error("policy", f"{self._path} is not a policy of hydrodsl", help=_SOLVE_AGAIN)
+        if (version := int(self._file.format_version)) > FORMAT_VERSION:
+            message = f"{self._path} has format version {version}, and this hydrodsl reads up to {FORMAT_VERSION}"
+            raise error("policy", message, help="a newer hydrodsl wrote it: upgrade")
+
+    def _check_sum(self) -> None:
+        file, checksum = self._file, _Checksum()
+        for name, variable in file.variables.items():
+            for first in range(0, len(variable), _CUTS_AT_ONCE):
+                checksum.add(name, variable[first : first + _CUTS_AT_ONCE])
+        for name in set(file.ncattrs()) - {"checksum"}:
+            checksum.add(f":{name}", file.getncattr(name))
+        if str(checksum) != file.checksum:
+            raise ValueError("its contents do not match its checksum")
+
+
+def _iteration(number: float, seconds: float, bound: float, passes: float, cuts: float, *check: float) -> Iteration:
+    estimate = None if np.isnan(check[0]) else Estimate(check[0], check[1], check[2], int(check[3]))
+    return Iteration(int(number), seconds, bound, int(passes), int(cuts), estimate)
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[SavedPolicy]:
+    if not path.is_file():
+        advice = "name a folder that `hydrodsl solve` wrote; `--method extensive` leaves no policy"
+        raise error("policy", f"there is no saved policy {path}", help=advice)
+    with _blaming(path):
+        file = netCDF4.Dataset(path)
+    try:
+        with _blaming(path):
+            saved = SavedPolicy(path, file)
+        yield saved
+    finally:
+        if file.isopen():
+            file.close()
+
+
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except PermissionError as failure:
+        raise error("policy", f"cannot read {path}: {failure.strerror}") from None
+    except (OSError, RuntimeError, ValueError, LookupError, AttributeError, TypeError) as failure:
+        cause = getattr(failure, "strerror", None) or failure
+        raise error("policy", f"{path} is damaged or cut short: {cause}", help=_SOLVE_AGAIN) from None

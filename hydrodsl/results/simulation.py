@@ -1,0 +1,68 @@
+"""Simulating a policy: every path by stage, and a chosen few by step."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrodsl.compile.compiler import Compiled
+from hydrodsl.language.units import parse_unit
+from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.paths import Paths
+from hydrodsl.sddp.simulation import simulate
+from hydrodsl.sddp.team import Team
+from hydrodsl.sddp.worker import Simulated
+
+_EXAMPLES = {"dry": 0.05, "wet": 0.95, "median": 0.5}  # where they fall on one path, the last names it
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    paths: Paths
+    by_stage: Simulated
+    detailed: Ints  # which paths `detail` has
+    detail: Floats  # (detailed path, stage, hourly output x step)
+    examples: list[str]  # for each detailed path
+
+
+def run_paths(compiled: Compiled, team: Team, paths: Paths, detail: int, observe: Callable[[int], None]) -> Simulation:
+    """Keep `detail` paths step by step. Unless that is 0, the dry, the median and the wet one are among them."""
+    all_detailed = len(paths) <= detail
+    by_stage = simulate(team, paths, all_detailed, observe)
+    examples = _examples(compiled, by_stage) if detail else {}
+    others = [path for path in range(min(len(paths), detail)) if path not in examples]
+    chosen = np.array(sorted([*examples, *others[: max(0, detail - len(examples))]]), dtype=np.int64)
+    steps = by_stage.detail[chosen]
+    if len(chosen) and not all_detailed:
+        again = simulate(team, paths[chosen], True)
+        # Among equally cheap answers a second solve may take another, so its figures replace the first's.
+        by_stage.values[chosen], by_stage.costs[chosen] = again.values, again.costs
+        by_stage.later_costs[chosen], steps = again.later_costs, again.detail
+    return Simulation(paths, by_stage, chosen, steps, [examples.get(path, "") for path in chosen.tolist()])
+
+
+def total_costs(compiled: Compiled, simulated: Simulated) -> Floats:
+    return simulated.costs.sum(axis=2) @ compiled.graph.present_worth[:-1] + simulated.later_costs
+
+
+def inflow_energy(compiled: Compiled, simulated: Simulated) -> Floats:
+    """MWh on each path, of the inflows that are powers or that enter a store with a known yield."""
+    hours = compiled.system.context.calendar.hours.sum(axis=1)
+    yields = {state.owner: state.energy for state in compiled.states if state.energy}
+    total = np.zeros(len(simulated.values))
+    for number, output in enumerate(compiled.outputs):
+        if output.role == "inflow":
+            unit = parse_unit(output.unit, declared=True)
+            each = 1.0 if unit.dimension == parse_unit("MW").dimension else yields.get(output.owner, 0.0)
+            total += each * unit.size * simulated.values[:, :, number] @ hours
+    return total
+
+
+def _examples(compiled: Compiled, simulated: Simulated) -> dict[int, str]:
+    wetness = inflow_energy(compiled, simulated)
+    if np.ptp(wetness) <= 1e-9 * np.abs(wetness).max():
+        wetness = -total_costs(compiled, simulated)
+    order = np.argsort(wetness, kind="stable")
+    return {int(order[round(share * (len(order) - 1))]): name for name, share in _EXAMPLES.items()}

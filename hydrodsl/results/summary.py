@@ -1,0 +1,90 @@
+"""The figures of summary.json and convergence.csv. What does not apply is None."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hydrodsl.language.diagnostics import Diagnostic
+from hydrodsl.model.system import System
+from hydrodsl.results import by_role
+from hydrodsl.results.findings import findings
+from hydrodsl.results.labels import currency_of, model_name
+from hydrodsl.results.tables import energies
+from hydrodsl.sddp.gap import Estimate, half_width
+from hydrodsl.sddp.graph import RiskMeasure
+from hydrodsl.sddp.training import Iteration
+
+Summary = dict[str, Any]
+
+_KEYS = (
+    *("model", "currency", "method", "lower_bound", "risk_adjusted", "policy_cost", "gap", "simulated_cost"),
+    *("historical", "iterations", "training_seconds", "checking_seconds", "stopped_by", "engine", "engine_reason"),
+    *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
+)
+_COLUMNS = ["iteration", "seconds", "lower_bound", "passes", "cuts", "policy_cost", "policy_cost_ci95", "gap"]
+
+
+def is_risk_averse(system: System) -> bool:
+    return system.risk is not None and not RiskMeasure(system.risk.tail, system.risk.weight).is_neutral
+
+
+def of_model(system: System) -> Summary:
+    """Every key, with only what the model itself settles."""
+    return dict.fromkeys(_KEYS) | {
+        "model": model_name(system),
+        "currency": currency_of(system),
+        "risk_adjusted": is_risk_averse(system),
+        "historical": False,
+        "warnings": [_sentence(warning) for warning in system.warnings],
+        "hydrodsl_version": version("hydrodsl"),
+    }
+
+
+def of_estimate(estimate: Estimate | None) -> Summary:
+    if estimate is None:
+        return {"policy_cost": None, "gap": None}
+    return {
+        "policy_cost": {"mean": finite(estimate.cost), "ci95": finite(estimate.ci95)},
+        "gap": {"relative": finite(estimate.relative), "upper95": finite(estimate.upper95)},
+    }
+
+
+def with_results(summary: Summary, results: xr.Dataset) -> Summary:
+    costs = results["total_cost"].values
+    return warned(summary, *findings(results)) | {
+        "simulated_cost": {"mean": float(costs.mean()), "ci95": finite(half_width(costs)), "paths": len(costs)},
+        "historical": by_role.is_historical(results),
+        "seed": int(results.attrs["seed"]),
+        "energy_mwh": {name: float(mwh.mean()) for name, mwh in energies(results).items()},
+        "cost_by_component": {name: float(cost.mean()) for name, cost in by_role.cost_by_component(results).items()},
+    }
+
+
+def warned(summary: Summary, *warnings: str) -> Summary:
+    return summary | {"warnings": [*summary["warnings"], *warnings]}
+
+
+def convergence(history: Sequence[Iteration]) -> pd.DataFrame:
+    rows = [
+        (step.number, step.seconds, step.lower_bound, step.passes, step.cuts)
+        + ((check.cost, check.ci95, check.relative) if (check := step.estimate) else (None,) * 3)
+        for step in history
+    ]
+    kinds = {name: int if name in ("iteration", "passes", "cuts") else float for name in _COLUMNS}
+    return pd.DataFrame(rows, columns=_COLUMNS).astype(kinds)
+
+
+def finite(number: float | None) -> float | None:
+    """JSON has no infinity."""
+    return float(number) if number is not None and math.isfinite(number) else None
+
+
+def _sentence(warning: Diagnostic) -> str:
+    text = "; ".join(filter(None, (warning.message, warning.help)))
+    return f"{text[:1].upper()}{text[1:]}."
