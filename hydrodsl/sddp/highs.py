@@ -58,7 +58,7 @@ class Projection:
 def solve_work(program: LinearProgram) -> int:
     """About the microseconds of one warm solve. Work is counted, not timed, so that a seed repeats."""
     rows, columns = program.matrix.shape
-    return int(120 + 0.6 * (columns + rows) + 0.002 * rows**2)
+    return int(120 + 0.6 * (columns + rows) + 0.014 * rows**2)
 
 
 class Solver:

@@ -8,8 +8,11 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hydrodsl.sddp.cuts import FEASIBILITY
 from hydrodsl.sddp.gap import Estimate, GapMeter
+from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.stopping import Rules, StallCounter
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.worker import Passes, Report, Worker
@@ -18,7 +21,7 @@ from hydrodsl.sddp.worker import Passes, Report, Worker
 TRAINING, SURVEYING, SIMULATING = range(3)
 
 _FIRST_GROUPS = 2
-_GROUPING_PAYS_FROM = 2_000  # solves in a pass
+_GROUPING_PAYS_FROM = 300_000  # work of solving every outcome whole, once
 _TOLERATED_GROUPING_LOSS = 0.15  # of the gap
 _FIRST_CHECK = 10  # passes
 
@@ -69,9 +72,10 @@ class Trainer:
         self._meter = GapMeter(team, (seed, SURVEYING, self._earlier.number), self._absorb)
         self._measured: Estimate | None = None
         self._started = time.perf_counter()
-        solves = sum(len(node.weights) for node in team.plan.scenarios(None))
+        solves = np.reshape([len(node.weights) for node in team.plan.scenarios(None)], self._graph.reachable.shape)
+        work = solves.sum(axis=1) @ [solve_work(stage.program) for stage in self._graph.stages]
         # Only the gap shows when to refine the groups, and under risk there is none.
-        self._groups = _FIRST_GROUPS if solves >= _GROUPING_PAYS_FROM and self._graph.risk.is_neutral else None
+        self._groups = _FIRST_GROUPS if work >= _GROUPING_PAYS_FROM and self._graph.risk.is_neutral else None
 
     def run(self) -> Outcome:
         stopped_by = None

@@ -15,7 +15,7 @@ from hydrodsl.sddp.highs import TOLERANCE, Solver, Status
 
 _STRAYING_PRICE = 4.0  # times the dearest hourly cost
 _EAGERNESS = 8.0
-_LEAST_SHARE = 0.05  # of the masters' work
+_LEAST_SHARE, _MOST_SHARE = 0.05, 8.0  # of the masters' work
 _CHEAP_WORK = 10_000  # for a whole path
 
 
@@ -103,7 +103,7 @@ class PricingBudget:
         if gap <= 0 or not self._errors or self._path_length * self._work_of_one < _CHEAP_WORK:
             return np.arange(length)
         error = self.error(infeasible=10 * gap / self._path_length)
-        self._credit += done * max(_LEAST_SHARE, _EAGERNESS * error / gap) / self._work_of_one
+        self._credit += done * min(max(_EAGERNESS * error / gap, _LEAST_SHARE), _MOST_SHARE) / self._work_of_one
         count = min(length, int(self._credit))
         self._credit, self._next = self._credit % 1, (self._next + count) % length
         return np.arange(self._next - count, self._next) % length
