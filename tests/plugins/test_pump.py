@@ -3,7 +3,7 @@
 import pytest
 
 from hydrodsl.plugin import ModelError
-from tests.support.rivers import compiled, optimum, read
+from tests.support.solving import by_extensive_form, system_of
 
 
 def scheme(pump, capacity=5, ends="from = lower, to = upper"):
@@ -37,8 +37,8 @@ def scheme(pump, capacity=5, ends="from = lower, to = upper"):
         ("max_power = 250 MW, efficiency = 10 %", 5, 0),
     ],
 )
-def test_profit(tmp_path, pump, capacity, profit):
-    assert optimum(compiled(tmp_path, scheme(pump, capacity))) == pytest.approx(-profit)
+def test_profit(pump, capacity, profit):
+    assert by_extensive_form(scheme(pump, capacity)) == pytest.approx(-profit)
 
 
 @pytest.mark.parametrize(
@@ -51,25 +51,25 @@ def test_profit(tmp_path, pump, capacity, profit):
         (scheme("max_power = 1 MW, efficiency = 80 %", ends="from = market, to = upper"), "`reservoir` is needed"),
     ],
 )
-def test_refusals(tmp_path, text, said):
+def test_refusals(text, said):
     with pytest.raises(ModelError) as caught:
-        read(tmp_path, text)
+        system_of(text)
     assert said in caught.value.diagnostics[0].message
 
 
 @pytest.mark.parametrize(("consumption", "said"), [(80, ["125 %"]), (125, []), (125000, ["0.08 %"])])
-def test_a_round_trip_that_no_pump_has_gets_a_warning(tmp_path, consumption, said):
-    found = read(tmp_path, scheme(f"max_power = 1 MW, consumption = {consumption} MWh/hm3")).warnings
+def test_a_round_trip_that_no_pump_has_gets_a_warning(consumption, said):
+    found = system_of(scheme(f"max_power = 1 MW, consumption = {consumption} MWh/hm3")).warnings
     assert [warning.message for warning in found] == [
         f"the water gives back {share} of the energy that lifts it" for share in said
     ]
 
 
-def test_the_round_trip_is_judged_at_the_best_point_of_a_curve(tmp_path):
+def test_the_round_trip_is_judged_at_the_best_point_of_a_curve():
     """Pumping takes 100 / 0.8 MWh for each hm3, and at low flow the turbines give 150."""
     curve = "production = { flows = [0, 1, 2] hm3/h, power = [0, 150, 200] MW }"
     text = scheme("max_power = 1 MW, efficiency = 80 %").replace(
         "max_flow = 9 hm3/h, productivity = 100 MWh/hm3", curve
     )
-    (warning,) = read(tmp_path, text).warnings
+    (warning,) = system_of(text).warnings
     assert "120 %" in warning.message

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from hydrodsl.plugin import Context, ModelError
-from tests.support.rivers import compiled, optimum, plan, read
+from tests.support.solving import by_extensive_form, compiled, dispatch, system_of
 
 PLANT = "max_flow = 10 hm3/h, productivity = 100 MWh/hm3"
 
@@ -113,15 +113,15 @@ REVENUES = {
 
 
 @pytest.mark.parametrize("case", REVENUES)
-def test_optimum_is_the_one_worked_by_hand(tmp_path, case):
+def test_optimum_is_the_one_worked_by_hand(case):
     prices, blocks, revenue = REVENUES[case]
-    assert optimum(compiled(tmp_path, market(prices, blocks))) == pytest.approx(-revenue)
+    assert by_extensive_form(market(prices, blocks)) == pytest.approx(-revenue)
 
 
-def test_the_end_is_discounted_as_a_cost_after_the_last_stage(tmp_path):
+def test_the_end_is_discounted_as_a_cost_after_the_last_stage():
     blocks = lake("final_value = 8000 USD/hm3, final_target = 5 hm3, final_penalty = 400 USD/hm3")
     text = market([[1], [1]], blocks).replace("1 h }", "1 h, discount_factor = 0.5 }")
-    assert optimum(compiled(tmp_path, text)) == pytest.approx((400 - 4 * 8000) / 4)
+    assert by_extensive_form(text) == pytest.approx((400 - 4 * 8000) / 4)
 
 
 @pytest.mark.parametrize(
@@ -135,23 +135,23 @@ def test_the_end_is_discounted_as_a_cost_after_the_last_stage(tmp_path):
         ("final_target = 9 hm3", "final_penalty = 1e4 USD/hm3", "final_shortfall", 5),
     ],
 )
-def test_an_impossible_limit_advises_its_penalty_and_then_reports_its_use(tmp_path, limit, penalty, output, missed):
-    firm = compiled(tmp_path, market([[10]], lake(limit)))
-    assert optimum(firm) is None
+def test_an_impossible_limit_advises_its_penalty_and_then_reports_its_use(limit, penalty, output, missed):
+    firm = compiled(market([[10]], lake(limit)))
+    assert by_extensive_form(firm) is None
     assert any(penalty.split()[0] in (family.advice or "") for family in firm.row_families)
-    soft = compiled(tmp_path, market([[10]], lake(f"{limit}, {penalty}")))
+    soft = compiled(market([[10]], lake(f"{limit}, {penalty}")))
     assert f"lake.{output}" in [found.key for found in soft.outputs if found.role == "violation"]
-    assert plan(soft)[f"lake.{output}"] == pytest.approx([missed])
+    assert dispatch(soft)[f"lake.{output}"].item() == pytest.approx(missed)
 
 
 BILINEAR = "flows = [0, 1, 2] hm3/h, levels = [0, 5, 10] hm3, power = [[0, 50, 100], [0, 75, 150], [0, 100, 200]] MW"
 
 
-def test_a_tolerance_accepts_the_concave_surface_over_a_table(tmp_path):
+def test_a_tolerance_accepts_the_concave_surface_over_a_table():
     """At 1 hm3/h and half full the table gives 75 MW, and half of the full lake's 200 MW is 100 MW."""
     held = "inflow = 1 hm3/h, minimum = 5 hm3, max_level = 5 hm3"
     blocks = lake(held, initial=5, plant=f"production = {{ {BILINEAR}, tolerance = 12.5 % }}")
-    assert optimum(compiled(tmp_path, market([[10]], blocks))) == pytest.approx(-1000)
+    assert by_extensive_form(market([[10]], blocks)) == pytest.approx(-1000)
 
 
 @pytest.mark.parametrize(
@@ -178,25 +178,25 @@ def test_a_tolerance_accepts_the_concave_surface_over_a_table(tmp_path):
         (lake() + weir() + "cascade river { path = lake -> weir, travel_time = 9 days }", "216 states"),
     ],
 )
-def test_refusals(tmp_path, blocks, said):
+def test_refusals(blocks, said):
     with pytest.raises(ModelError) as caught:
-        read(tmp_path, market([[10]], blocks))
+        system_of(market([[10]], blocks))
     assert re.search(said, " ".join(f"{d.message} {d.help}" for d in caught.value.diagnostics))
 
 
-def warnings(folder, text):
-    return [found.message for found in read(folder, text).warnings]
+def warnings(text):
+    return [found.message for found in system_of(text).warnings]
 
 
-def test_one_warning_names_the_lakes_whose_last_water_is_worthless(tmp_path):
+def test_one_warning_names_the_lakes_whose_last_water_is_worthless():
     valued = lake("final_value = 0", "c") + lake("final_target = 1 hm3", "d") + weir()
-    (only,) = warnings(tmp_path, market([[10]], lake(name="a") + lake(name="b") + valued))
+    (only,) = warnings(market([[10]], lake(name="a") + lake(name="b") + valued))
     assert "no value in `a`, `b`, so" in only
-    assert not warnings(tmp_path, market([[10]], valued))
+    assert not warnings(market([[10]], valued))
     cyclic = market([[10]], lake()).replace("1 h }", "1 h, cyclic = true, discount_factor = 0.9 }")
-    assert not warnings(tmp_path, cyclic)
+    assert not warnings(cyclic)
 
-    system = read(tmp_path, market([[10]], lake()))
+    system = system_of(market([[10]], lake()))
     continued = Context(replace(system.context.calendar, has_future=True), system.blocks)
     system.blocks["lake"].check(continued)
     assert system.warnings and not continued.problems.warnings
@@ -213,6 +213,6 @@ def test_one_warning_names_the_lakes_whose_last_water_is_worthless(tmp_path):
         (weir("a") + weir() + "cascade river { path = a -> weir, initial_flow = 2 m3/s }", "no effect"),
     ],
 )
-def test_values_that_are_surely_wrong_get_a_warning(tmp_path, blocks, said):
-    (only,) = warnings(tmp_path, market([[10]], blocks))
+def test_values_that_are_surely_wrong_get_a_warning(blocks, said):
+    (only,) = warnings(market([[10]], blocks))
     assert said in only

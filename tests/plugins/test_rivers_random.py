@@ -1,59 +1,62 @@
-"""On random rivers, both engines reach the optimum of the extensive form."""
+"""On random systems with a river of every feature, both engines reach the optimum of the extensive form."""
+
+from functools import partial
 
 import numpy as np
 import pytest
 
-from tests.support.rivers import compiled, optimum, trained
+from tests.support.random_systems import Amount, random_system
+from tests.support.solving import ENGINES, by_extensive_form, by_sddp, compiled
 
-# Fields of the upper lake, in which each # is a random number from 1 to 2.
-FEATURES = [
-    'balance = "hourly"',
-    "min_outflow = # * 150 m3/s, max_outflow = # * 300 m3/s, outflow_penalty = # * 9000 USD/hm3",
-    "min_level = [#, 0, #] * (30 %), max_level = 70 %, level_penalty = # * 4e4 USD/(hm3*day)",
-    "withdrawal = # * 0.2 * rain.side, withdrawal_penalty = # * 8000 USD/hm3",
-    "evaporation = # * 20 m3/s, evaporation_by_level = # * 50 m3/s, evaporation_penalty = 1e5 USD/hm3",
-    "spill_to = low, spill_travel_time = # * 1 h",
-    "final_target = # * 30 %, final_penalty = # * 6000 USD/hm3",
-    "final_value = [{ up_to = 50 %, price = # * 4000 USD/hm3 }, { up_to = 100 %, price = # * 500 USD/hm3 }]",
-]
-PLANTS = [
-    "max_flow = # * 300 m3/s, productivity = # * 0.2 MW/(m3/s)",
-    "production = { flows = [0, 200, 500] m3/s, levels = [0, 100] %, power = [[0, 50, 100], [0, 70, 140]] MW }",
-]
-SEEDS = range(8)
+SEEDS = range(10)
+HEAD = "{ flows = [0, 20, 50] m3/s, levels = [0, 100] %, power = [[0, 15, 30], [0, 21, 42]] MW }"
 
 
-def random_river(seed):
-    """Each feature is in every second river, in changing company."""
-    random = np.random.default_rng(seed)
-    turns = [np.random.default_rng(number).permutation(len(SEEDS))[seed] % 2 for number in range(len(FEATURES) + 4)]
-    curved, pumped, hourly, slow, *chosen = turns
-    fields = "\n".join(feature for feature, wanted in zip(FEATURES, chosen, strict=True) if wanted)
-    pump = "pump lift { from = low, to = top, max_power = # * 30 MW, efficiency = 80 % }"
-    text = f"""
-        horizon {{ stages = 3, stage = 3 h, discount_factor = 0.97 }}
-        outcomes rain {{ series = {{ main = [0, #] * 500 m3/s, side = [#, #] * 100 m3/s }} }}
-        demand load {{ power = [[#, #, #], [#, #, #], [#, #, #]] * 150 MW, shed_cost = 400 USD/MWh }}
-        thermal coal {{ capacity = 80 MW, cost = # * 10 USD/MWh }}
-        thermal gas {{ capacity = 100 MW, cost = # * 60 USD/MWh }}
-        reservoir top {{ capacity = # * 4 hm3, initial = 50 %, inflow = rain.main, {PLANTS[curved]}
-          {fields} }}
-        reservoir side {{ capacity = 0, inflow = rain.side, max_flow = 150 m3/s, max_power = 20 MW }}
-        reservoir weir {{ capacity = 0, max_flow = 500 m3/s, max_power = 50 MW }}
-        reservoir low {{
-          capacity = # * 2 hm3, initial = 20 %, balance = "{"hourly" if hourly else "stage"}", {PLANTS[0]}
-        }}
-        cascade main {{ path = top -> weir -> low, travel_time = [{"#, 3.5" if slow else "0, #"}] h
-          initial_flow = # * 100 m3/s }}
-        cascade branch {{ path = side -> low, travel_time = # * 0.5 h }}
-        {pump if pumped else ""}
-    """
-    first, *rest = text.split("#")
-    return first + "".join(f"{random.uniform(1, 2):.3f}{part}" for part in rest)
+def features(sketch):
+    """Groups of fields for the upper lake."""
+    flow, price = partial(sketch.amount, unit="m3/s"), partial(sketch.amount, 5e3, 9e4, "USD/hm3", 0.2, 0.1)
+    by_day = sketch.amount(5e3, 9e4, f"USD/(hm3*day) * {24 / sum(sketch.hours[0])}", 0.2, 0.1)
+    return [
+        {"balance": '"hourly"'},
+        {"production": HEAD, "max_flow": None, "productivity": None},
+        {"min_outflow": flow(10, 20), "max_outflow": flow(60, 70, random=0), "outflow_penalty": price()},
+        {"min_level": sketch.amount(20, 45, "%"), "max_level": "70 %", "level_penalty": by_day},
+        {"withdrawal": flow(5, 25), "withdrawal_penalty": price()},
+        {"evaporation": flow(1, 4), "evaporation_by_level": flow(2, 9, random=0), "evaporation_penalty": price()},
+        {"spill_to": "low", "spill_travel_time": Amount(sketch.number(0, 2) * sketch.hours[0][0], "h")},
+        {"final_target": "60 %", "final_penalty": sketch.amount(5e3, 9e4, "USD/hm3", 0, 0)},
+        {"final_value": "[{ up_to = 50 %, price = 4e4 USD/hm3 }, { up_to = 100 %, price = 5e3 USD/hm3 }]"},
+    ]
+
+
+def river(seed, sketch):
+    """Each feature is in half of the seeds, in changing company."""
+    groups, step, stage = features(sketch), sketch.hours[0][0], sum(sketch.hours[0])
+    turns = [np.random.default_rng(number).permutation(len(SEEDS))[seed] % 2 for number in range(len(groups) + 3)]
+    pumped, hourly, slow, *chosen = turns
+
+    def plant(name, stored, **fields):
+        size = Amount(sketch.number(30, 90) * stage * 0.0036 * stored, "hm3")
+        usual = {"max_flow": sketch.amount(30, 60, "m3/s"), "productivity": sketch.amount(0.2, 0.6, "MW/(m3/s)", 0, 0)}
+        sketch.add("reservoir", name, capacity=size, initial="50 %" if stored else None, **(usual | fields))
+
+    extra = {key: given for group, wanted in zip(groups, chosen, strict=True) if wanted for key, given in group.items()}
+    plant("top", True, inflow=sketch.amount(0, 90, "m3/s", random=1), **extra)
+    plant("weir", False)
+    plant("side", False, inflow=sketch.amount(0, 30, "m3/s"))
+    plant("low", True, balance='"hourly"' if hourly else None)
+    late = sketch.number(1, 1.5) * (min(stage, 4 * step) if hourly else stage)
+    times = [sketch.number(0.3, 2) * step, late] if slow else [0, sketch.number(0.3, 2) * step]
+    sketch.add("cascade", "main", path="top -> weir -> low", travel_time=Amount(times, "h"), initial_flow="20 m3/s")
+    sketch.add("cascade", "branch", path="side -> low", travel_time=Amount(sketch.number(0, 1) * step, "h"))
+    if pumped:
+        sketch.add("pump", "lift", **{"from": "low"}, to="top", max_power=sketch.amount(5, 30, "MW"), efficiency="80 %")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_both_engines_match_the_extensive_form(tmp_path, seed):
-    model = compiled(tmp_path, random_river(seed))
-    for engine in ("highs", "split"):
-        assert trained(model, engine)[1] == pytest.approx(optimum(model), rel=1e-6), engine
+def test_both_engines_match_the_extensive_form(seed):
+    model = compiled(random_system(seed, more=[partial(river, seed)]).text())
+    optimum = pytest.approx(by_extensive_form(model), rel=1e-6)
+    for engine in ENGINES:
+        # Some paths have a chance of 1 in 5,000, and the bound can rest a long while before one is drawn.
+        assert any(by_sddp(model, engine, stall=stall) == optimum for stall in (40, 300)), engine

@@ -3,10 +3,8 @@
 import numpy as np
 import pytest
 
-from hydrodsl.compile.compiler import compile_system
-from hydrodsl.model.system import System
 from hydrodsl.plugin import Component, Reference, field
-from tests.support.rivers import compiled, optimum, plan, read, trained
+from tests.support.solving import by_extensive_form, by_sddp, compiled, dispatch, system_of
 
 MONTHS = "stages = 4, stage = 1 month, start = 2021-01-01"
 HORIZONS = {  # the hours in each step, and the steps in each stage
@@ -45,7 +43,7 @@ def river(horizon, flows, delays, lower):
         (NOMINAL, [220], True, 2),
     ],
 )
-def test_water_arrives_when_due_and_none_is_lost(tmp_path, horizon, delays, hourly, states):
+def test_water_arrives_when_due_and_none_is_lost(horizon, delays, hourly, states):
     random, stages = np.random.default_rng(0), HORIZONS[horizon]
     halves = np.concatenate([[int(2 * length)] * count for length, count in stages])
     ends = np.cumsum([int(2 * length) * count for length, count in stages])
@@ -61,23 +59,25 @@ def test_water_arrives_when_due_and_none_is_lost(tmp_path, horizon, delays, hour
     on_its_way = [sum(q[end : end + int(2 * d)].sum() for q, d in zip(queues, delays, strict=True)) for end in ends]
 
     lower = f"{'capacity = 0' if hourly else FULL}, spill_cost = {[price.tolist() for price in prices]} USD/MWh"
-    model = compiled(tmp_path, river(horizon, flows, delays, lower))
+    model = compiled(river(horizon, flows, delays, lower))
     assert model.graph.states == states + (not hourly)
     assert all(np.isfinite(stage.program.upper[: model.graph.states]).all() for stage in model.graph.stages)
-    assert optimum(model) == pytest.approx(arrivals @ np.concatenate(prices).repeat(halves))
-    found = plan(model)
+    assert by_extensive_form(model) == pytest.approx(arrivals @ np.concatenate(prices).repeat(halves))
+    found = dispatch(model)
     assert found["lower.in_transit"] == pytest.approx(on_its_way)
-    assert found["lower.spill"] == pytest.approx([2 * part.mean() for part in np.split(arrivals, ends[:-1])])
+    hours = model.system.context.calendar.hours
+    spilled = (found["lower.spill"].reshape(len(hours), -1) * hours).sum(axis=1)
+    assert spilled == pytest.approx([part.sum() for part in np.split(arrivals, ends[:-1])])
 
 
-def test_water_goes_round_a_cycle(tmp_path):
+def test_water_goes_round_a_cycle():
     """7 MWh arrive in each of the first 3 hours; then 4 MWh in every second hour, from the fourth."""
     horizon = "stages = 2, stage = 1 h, cyclic = true, discount_factor = 0.5"
-    model = compiled(tmp_path, river(horizon, [[4, 0]], [3], "capacity = 0, spill_cost = 1 USD/MWh"))
-    assert trained(model, "highs")[1] == pytest.approx(7 * 1.75 + 4 / 8 / 0.75)
+    model = compiled(river(horizon, [[4, 0]], [3], "capacity = 0, spill_cost = 1 USD/MWh"))
+    assert by_sddp(model, "highs") == pytest.approx(7 * 1.75 + 4 / 8 / 0.75)
 
 
-def test_the_bound_on_water_in_transit_lets_a_whole_river_empty_at_once(tmp_path):
+def test_the_bound_on_water_in_transit_lets_a_whole_river_empty_at_once():
     """Two lakes and a pump send all they have, 10 + 20 + 5 MWh, down the last reach in the first hour."""
     text = """
         horizon { stages = 2, stage = 1 h }
@@ -89,7 +89,7 @@ def test_the_bound_on_water_in_transit_lets_a_whole_river_empty_at_once(tmp_path
         pump lift { from = well, to = b, max_power = 5 MW, efficiency = 100 % }
         cascade river { path = a -> b -> c, travel_time = [0, 1] h }
     """
-    assert optimum(compiled(tmp_path, text)) == pytest.approx(-35)
+    assert by_extensive_form(text) == pytest.approx(-35)
 
 
 class Spring(Component):
@@ -101,9 +101,9 @@ class Spring(Component):
         model.add(self.lake, "level", model.value(1000.0))
 
 
-def test_water_from_another_plugin_is_not_cut_off_by_the_bound(tmp_path):
+def test_water_from_another_plugin_is_not_cut_off_by_the_bound():
     """The spring's 1000 MWh of the first hour are spilled below in the second, with the initial 7 before them."""
-    plain = read(tmp_path, river("stages = 2, stage = 1 h", [0], [1], "capacity = 0, spill_cost = 1 USD/MWh"))
-    model = compile_system(System(plain.horizon, [*plain.blocks.values(), Spring(name="spring", lake="up0")]))
-    assert optimum(model) == pytest.approx(1007)
-    assert trained(model, "split")[1] == pytest.approx(1007)
+    text = river("stages = 2, stage = 1 h", [0], [1], "capacity = 0, spill_cost = 1 USD/MWh")
+    model = compiled(system_of(text, Spring(name="spring", lake="up0")))
+    assert by_extensive_form(model) == pytest.approx(1007)
+    assert by_sddp(model, "split") == pytest.approx(1007)
