@@ -8,11 +8,10 @@ from hydrodsl.model.assembly import Assembly
 from hydrodsl.model.fingerprint import changes, fingerprint
 from hydrodsl.model.loading import load
 from hydrodsl.plugin import ModelError
-from hydrodsl.sddp.extensive import solve_extensive
-from hydrodsl.testing import check_engines, check_model
-from hydrodsl.testing.checks import _bound
+from hydrodsl.testing import check_model
 from hydrodsl_standard._regression import Range, reach, shifting
 from tests.support.past import series_of
+from tests.support.solving import ENGINES, by_extensive_form, compiled, train
 
 MONTHS = "stage = 1 month, step = 1 month, nominal_length = 1 h, start = "
 GAS = "demand load { power = 30 MW }\nthermal gas { capacity = 40 MW, cost = 10 USD/MWh }\n"
@@ -72,7 +71,7 @@ def test_the_fit_recovers_the_model_that_generated_the_record(model):
 
 @pytest.mark.parametrize(("january", "mean"), [(10, 8), (30, 18)])
 def test_the_starting_lag_changes_the_optimum_as_worked_by_hand(model, january, mean):
-    assert check_model(model(*february(january))) == pytest.approx(10 * (30 - mean))
+    assert by_extensive_form(model(*february(january))) == pytest.approx(10 * (30 - mean))
 
 
 def test_a_lag_carries_a_dry_january_into_february(model):
@@ -100,15 +99,16 @@ def test_a_lag_carries_a_dry_january_into_february(model):
 )
 def test_negative_inflow_is_made_up_at_a_price(model, rest, fields, cost):
     system = model(*february(7, fields), GAS + rest, a=LOW)
-    assert check_model(system) == pytest.approx(cost)
-    assert {output.key: output.role for output in compile_system(system).outputs}["ar.a_made_up"] == "violation"
+    built = compiled(system)
+    assert by_extensive_form(built) == pytest.approx(cost)
+    assert {output.key: output.role for output in built.outputs}["ar.a_made_up"] == "violation"
     assert not system.warnings
 
 
 def test_a_penalty_that_makes_cheap_water_gets_a_warning_and_buys_only_the_deepest_deficit(model):
     system = model(*february(7, "penalty = 1 USD/MWh"), GAS + LAKE, a=LOW)
     assert "worth up to 10 USD/MWh" in system.warnings[0].message
-    assert check_model(system) == pytest.approx(200 - 2 * (10 - 1))
+    assert by_extensive_form(system) == pytest.approx(200 - 2 * (10 - 1))
 
 
 def test_the_default_penalty_counts_every_plant_down_the_river(model):
@@ -117,7 +117,7 @@ def test_the_default_penalty_counts_every_plant_down_the_river(model):
     cascade river { path = up -> down }"""
     horizon, fields = february(7)
     system = model(horizon, fields.replace("MW", "m3/s"), GAS + lakes, unit="m3/s", a=LOW)
-    assert check_model(system) == pytest.approx((300 + 2 * 5 * 20 + 200) / 2)
+    assert by_extensive_form(system) == pytest.approx((300 + 2 * 5 * 20 + 200) / 2)
 
 
 def test_a_series_that_cannot_be_negative_has_no_slack(model):
@@ -129,7 +129,7 @@ def test_the_state_is_not_truncated(model):
     record = LOW.copy()
     record[:, 2] = record[:, 1] + 10
     system = model(f"{MONTHS}2030-02-01, stages = 2", "initial = { a = 7 MW }", a=record)
-    assert solve_extensive(compile_system(system).graph)[1] == pytest.approx(310 + 200)
+    assert by_extensive_form(system) == pytest.approx(310 + 200)
 
 
 def test_stages_within_a_period_share_its_value(model):
@@ -141,7 +141,7 @@ def test_stages_within_a_period_share_its_value(model):
 
 def test_a_weekly_record_is_averaged_to_monthly_stages(model):
     record = np.repeat([[4.0], [8.0], [6.0], [14.0]], 52, axis=1)
-    assert check_model(model(*february(9), a=record)) == pytest.approx(210)
+    assert by_extensive_form(model(*february(9), a=record)) == pytest.approx(210)
 
 
 def test_history_replays_the_record_and_leaves_out_years_with_gaps(model):
@@ -181,8 +181,8 @@ def test_a_cycle_has_the_cost_of_its_expected_inflows(model):
     for t in range(60):
         flow = site.moves[t % 12, 0, 0] * flow + site.noise[t % 12].mean()
         cost += 0.5**t * 10 * (30 - flow)
-    check_engines(system, iterations=20)
-    assert _bound(compile_system(system).graph, "highs", 20) == pytest.approx(cost, rel=1e-5)
+    for engine in ENGINES:
+        assert train(system, engine, iterations=20).lower_bound == pytest.approx(cost, rel=1e-5)
 
 
 def test_a_saved_policy_may_start_from_other_lags(model):

@@ -1,22 +1,50 @@
+"""Random systems with a fitted process added, against the extensive form."""
+
 import numpy as np
 import pytest
 
 from hydrodsl.testing import check_model
 from tests.support.past import random_autoregressive, random_weather
+from tests.support.random_systems import random_system
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_random_systems_with_inflows_and_weather_match_the_extensive_form(tmp_path, seed):
-    random = np.random.default_rng(seed)
-    stage = ["stage = 1 month, step = 1 month", "stage = 1 week, step = 42 h"][seed % 2]
-    top, bottom, gas, price = random.integers([20, 0, 10, 30], [80, 2, 40, 90])
-    text = f"""horizon {{ start = 2030-{random.integers(1, 11):02}-22, stages = 3, {stage}, discount_factor = 0.95 }}
-    demand town {{ power = sky.load, shed_cost = 500 USD/MWh }}
-    renewable farm {{ power = sky.wind }}
-    thermal gas {{ capacity = {gas} MW, cost = {price} USD/MWh }}
-    reservoir top {{ capacity = {top} hm3, initial = 10 %, inflow = rivers.a, max_power = 20 MW, max_flow = 40 m3/s }}
-    reservoir low {{ capacity = {bottom} hm3, initial = 0, inflow = rivers.b, max_power = 20 MW, max_flow = 90 m3/s }}
-    cascade river {{ path = top -> low }}
-    """
-    (tmp_path / "m.hydro").write_text(text + random_autoregressive(tmp_path, random) + random_weather(tmp_path, random))
-    assert check_model(tmp_path / "m.hydro") > 0
+def with_dates(sketch):
+    """Weekly stages, across a month's end, that count for the hours that the sketch was sized for."""
+    if "start" not in sketch.horizon:
+        hours = sketch.hours[0]
+        sketch.horizon = f"start = 2030-01-{sketch.random.integers(25, 32)}, stages = {len(sketch.hours)}, "
+        sketch.horizon += f"stage = 1 week, step = {168 / len(hours)} h, nominal_length = {sum(hours)} h, "
+        sketch.horizon += f"discount_factor = {sketch.discount}"
+
+
+def with_a_way_out(sketch):
+    """So that every sketch is feasible."""
+    limits = {"import_limit": "500 MW", "export_limit": "500 MW"}
+    sketch.add("interconnector", "last_resort", import_price="3000 USD/MWh", export_price="-50 USD/MWh", **limits)
+
+
+def with_fewer_branches(sketch):
+    sketch.odds, sketch.transitions = np.array([[0.25, 0.75]]), np.ones((1, 1))
+    sketch.series = {name: values[:2] for name, values in sketch.series.items()}
+
+
+def with_rivers(sketch):
+    size = sketch.number(20, 150) * sum(sketch.hours[0]) * 0.0036
+    plant = {"max_flow": "50 m3/s", "productivity": "0.7 MW/(m3/s)"}
+    sketch.add("reservoir", "dam", capacity=f"{size} hm3", initial="20 %", inflow="rivers.a", **plant)
+    sketch.add("reservoir", "weir", capacity="0 hm3", inflow="0.5 * rivers.b", **plant)
+    sketch.add("cascade", "stream", path="dam -> weir")
+
+
+def with_weather(sketch):
+    sketch.add("renewable", "farm", power="sky.wind")
+    sketch.add("demand", "village", power="sky.load", shed_cost="700 USD/MWh")
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("users", "process"), [(with_rivers, random_autoregressive), (with_weather, random_weather)])
+def test_both_engines_match_the_extensive_form(tmp_path, seed, users, process):
+    sketch = random_system(seed, more=(with_dates, with_a_way_out, with_fewer_branches, users))
+    (tmp_path / "m.hydro").write_text(sketch.text() + process(tmp_path, sketch.random))
+    # It checks both engines against the extensive form, and stops each once it is there.
+    assert np.isfinite(check_model(tmp_path / "m.hydro", iterations=1000))
