@@ -68,12 +68,20 @@ def train(model, engine="highs", workers=1, seed=0, **rules):
         return Trainer(team, Rules(**rules), seed).run()
 
 
-def by_sddp(model, engine="highs", workers=1, seed=0, stall=60):
-    """The lower bound once it has stopped rising, or None if the model is found infeasible."""
+def by_sddp(model, engine="highs", workers=1, seed=0, expected=None):
+    """The lower bound once it has stopped rising, or None if the model is found infeasible.
+
+    A bound can stall for long while a rare path goes unvisited, so training goes on while it is below `expected`.
+    """
     try:
-        return train(model, engine, workers, seed, stall=stall, iterations=2000).lower_bound
+        with team_for(model, engine, workers) as team:
+            outcome = Trainer(team, Rules(stall=60 if expected is None else 10, iterations=2000), seed).run()
+            wanted = -np.inf if expected is None else expected - 1e-7 * abs(expected)
+            while outcome.lower_bound < wanted and len(outcome.history) < 5000:
+                outcome = Trainer(team, Rules(iterations=len(outcome.history)), seed, history=outcome.history).run()
     except Infeasible:
         return None
+    return outcome.lower_bound
 
 
 def explanation(model, engine="highs"):
