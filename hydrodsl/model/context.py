@@ -163,7 +163,7 @@ class Context:
     def randomness(self, process: str) -> Randomness:
         """What a process fitted. It is fitted once, and the result is checked."""
         if process not in self._fitted:
-            block = self.find(Reference(process), Process)  # type: ignore[type-abstract]
+            block = self.find(Reference(process), Process)
             self._fitted[process] = block.error(None, f"`{process}` depends on itself")
             try:
                 with blame(block):
@@ -191,7 +191,7 @@ class Context:
         return self._aligned[leaf]
 
     def _is_drawn(self, series: RandomSeries) -> bool:
-        process = self.find(Reference(series.process, series.span), Process)  # type: ignore[type-abstract]
+        process = self.find(Reference(series.process, series.span), Process)
         draws = self.randomness(series.process).draws
         if len(draws) and series.name in draws[0].series:
             return True
