@@ -35,6 +35,12 @@ def unit_of(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("units", "1"))
 
 
+def description_of(variable: xr.DataArray) -> str:
+    """What the long name adds to the name, in brackets."""
+    text = str(variable.attrs.get("long_name", ""))
+    return text.partition("(")[2].removesuffix(")")
+
+
 def in_detail(results: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
     """The same quantity step by step, where it was kept."""
     found = results.get(f"{variable.name}.hourly")
@@ -59,6 +65,12 @@ def power_noise(results: xr.Dataset) -> float:
 
 def is_historical(results: xr.Dataset) -> bool:
     return bool(results.attrs.get("historical"))
+
+
+def inflow_varies(results: xr.Dataset) -> bool:
+    """Whether some paths are drier than others."""
+    mwh = results["inflow_energy"].values
+    return bool(np.ptp(mwh) > 1e-9 * np.abs(mwh).max())
 
 
 def path_noun(results: xr.Dataset) -> str:

@@ -123,7 +123,8 @@ def require_one_currency(summaries: dict[str, dict[str, Any]]) -> str:
 
 def compare_sides(runs: Sequence[Side], notes: Sequence[str] = ()) -> Comparison:
     currency = require_one_currency({run.name: run.summary for run in runs})
-    base, differences, warnings, remarks = runs[0], [], [], list(notes)
+    base, differences, remarks = runs[0], [], list(notes)
+    warnings: list[str] = []
     for run in runs[1:]:
         pairing = pair(base.results, run.results)
         differences.append(_difference(base, run, pairing))

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import VIOLATION_NOISE, Floats, block_of, key_of, path_noun, with_role
@@ -22,8 +23,8 @@ def findings(results: xr.Dataset) -> list[str]:
     return [*_shedding(results, noise), *_violations(results), *_drained(results), *_both_ways(results, noise)]
 
 
-def _how_often(results: xr.Dataset, happens: np.ndarray) -> str:
-    return f"{int(happens.sum()):,} of {counted(len(happens), path_noun(results))}"
+def _how_often(results: xr.Dataset, happens: ArrayLike) -> str:
+    return f"{np.count_nonzero(happens):,} of {counted(results.sizes['path'], path_noun(results))}"
 
 
 def _worst(results: xr.Dataset, amounts: Floats) -> str:
@@ -72,8 +73,8 @@ def _drained(results: xr.Dataset) -> Iterator[str]:
             drained.append(f"`{block_of(level)}` ({_how_often(results, empty)})")
     if drained:
         yield (
-            f"Drained at the end of the horizon: {listed(drained)}. Unless what is left has a value, the policy spends "
-            "it, and the last stages look too cheap. Give it a final value, or use a longer or cyclic horizon."
+            f"Drained at the end of the horizon: {listed(drained)}. If what is left is valued too low, the last "
+            "stages look too cheap. Check its final value, or use a longer or cyclic horizon."
         )
 
 

@@ -21,6 +21,14 @@ def number(value: float | None, digits: int = 3, *, signed: bool = False) -> str
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
+def estimate(mean: float, margin: float, *, signed: bool = False) -> str:
+    """Both to the place of the margin's second digit. A margin that is only rounding is left out."""
+    if not max(1e-6 * abs(mean), 1e-9) < margin < math.inf:
+        return number(mean, 4, signed=signed)
+    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{mean:{'+' if signed else ''}z,.{decimals}f} ± {margin:,.{decimals}f}"
+
+
 def percent(share: float | None) -> str:
     return MISSING if share is None else f"{number(100 * share, 3 if 0.99 < share < 1 else 2)} %"
 
@@ -37,8 +45,7 @@ def energy_scale(largest_mwh: float) -> tuple[float, str]:
 
 def money(amount: float, currency: str, ci95: float | None = None, *, signed: bool = False) -> str:
     size, unit = money_scale(amount, currency)
-    margin = "" if ci95 is None or not math.isfinite(ci95) else f" ± {number(ci95 / size, 2)}"
-    return f"{number(amount / size, 4, signed=signed)}{margin} {unit}"
+    return f"{estimate(amount / size, (ci95 or 0) / size, signed=signed)} {unit}"
 
 
 def energy_text(mwh: float) -> str:

@@ -28,12 +28,11 @@ def prose(page):
 
 
 CASES = {
-    "plain": lambda: report(small(states=3)),
+    "network": lambda: report(large_system(stages=10, steps=4, lakes=8, buses=4, plants=12)),
     "no start, one stage, one path": lambda: report(small(start=None, stages=1, steps=1, paths=1)),
     "nothing published": lambda: report(MadeUp(cyclic=True)),
     "historical": lambda: report(small(years=1940, stages=120)),
     "no simulation": lambda: render_report(MadeUp().summary(simulated_cost=None), convergence(), None),
-    "network": lambda: report(large_system(stages=10, steps=4, lakes=8, buses=4, plants=12)),
 }
 
 
@@ -152,7 +151,7 @@ def test_durations_and_congestion_weigh_steps_by_their_hours():
         50,
         10,
     ]
-    data = MadeUp().add("tie", "loading", "loading", "%", [100, 40, 10] * 4).data
+    data = MadeUp().add("tie", "loading", "loading", "%", [-100, 40, 10] * 4).data
     assert network.flows(data, Timeline(data)).parts[0].rows == [["tie.loading", "33 %", "50 %"]]
 
 

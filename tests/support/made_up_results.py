@@ -15,7 +15,8 @@ class MadeUp:
             hours = np.datetime64(start, "s") + hours.astype("timedelta64[h]")
         time = hours[::steps] if start else np.arange(1, stages + 1)
         cost = self.random.uniform(1e5, 2e5, (paths, stages, 1))
-        self.data = xr.Dataset(
+        self._added = {}
+        self._data = xr.Dataset(
             {
                 "cost": (("path", "time", "payer"), cost),
                 "total_cost": ("path", cost.sum(axis=(1, 2))),
@@ -36,25 +37,31 @@ class MadeUp:
             attrs={"currency": "USD", "historical": int(bool(years)), "cyclic": int(cyclic), "seed": seed},
         )
 
+    @property
+    def data(self):
+        self._data.update(self._added)
+        self._added = {}
+        return self._data
+
     def add(self, block, name, role, unit="MW", values=None, hourly=True, kind="thing", **attrs):
         """`values` are over (path, step), or (path, stage) where it is not hourly."""
-        sizes, key = self.data.sizes, f"{block}.{name}"
+        sizes, key = self._data.sizes, f"{block}.{name}"
         shape = sizes["path"], sizes["hour" if hourly else "time"]
         values = self.random.uniform(10, 100, shape) if values is None else np.broadcast_to(values, shape).astype(float)
         attrs |= {"units": unit, "block": block, "kind": kind} | ({"role": role} if role else {})
         if hourly:
-            self.data[f"{key}.hourly"] = ("detail", "hour"), values[: sizes["detail"]], attrs
+            self._added[f"{key}.hourly"] = ("detail", "hour"), values[: sizes["detail"]], attrs
             by_stage = values.reshape(sizes["path"], sizes["time"], -1)
             values = by_stage[..., -1] if role == "level" else by_stage.mean(axis=2)
-        self.data[key] = ("path", "time"), values, attrs
+        self._added[key] = ("path", "time"), values, attrs
         return self
 
     def store(self, block, unit="hm3", values=None, initial=50.0, hourly=False):
         self.add(block, "level", "level", unit, values, hourly, minimum=0.0, capacity=100.0, initial=initial)
         self.add(block, "worth", "value", f"USD/{unit}", hourly=False)
         dims = ("curve_time", "markov", "share")
-        curve = -np.sort(-self.random.uniform(0, 200, [self.data.sizes[dim] for dim in dims]))
-        self.data[f"{block}.worth.curve"] = dims, curve, {"units": "USD/MWh", "role": "value_curve", "block": block}
+        curve = -np.sort(-self.random.uniform(0, 200, [self._data.sizes[dim] for dim in dims]))
+        self._added[f"{block}.worth.curve"] = dims, curve, {"units": "USD/MWh", "role": "value_curve", "block": block}
         return self
 
     def summary(self, **changes):

@@ -16,7 +16,7 @@ BLUE, RED, GREY, INK = "#2a6fb0", "#c8372d", "#9aa5b1", "#1f2933"
 EXAMPLE_COLOURS = {"dry": "#c9772b", "median": "#3d9970", "wet": BLUE}
 _PALETTE = (
     *(BLUE, "#e8a33d", "#3d9970", "#8e6bb8", "#6cc0dd", "#8c6248"),
-    *("#e58ab0", "#a9c653", "#1d4468", "#e9d45c", "#167c80", "#d9713c"),
+    *("#e58ab0", "#a9c653", "#7a2e6d", "#e9d45c", "#167c80", "#d9713c"),
 )
 
 
@@ -26,6 +26,7 @@ class Chart:
     layout: Spec
     height: int = 280
     legend: list[tuple[str, str]] = field(default_factory=list)  # name and colour; a click hides that name's traces
+    caption: str = ""
 
 
 def colour(index: int) -> str:
@@ -79,7 +80,7 @@ def level_line(height: float) -> Spec:
 def chart(traces: Sequence[Spec], x: Spec, y: Spec, *, height: int = 280, **layout: Any) -> Chart:
     """Traces of one name share an entry of the legend."""
     legend = {html.unescape(trace["name"]): (trace.get("line") or trace["marker"])["color"] for trace in traces}
-    return Chart(list(traces), {"xaxis": x, "yaxis": y, **layout}, height, list(legend.items()) if legend else [])
+    return Chart(list(traces), {"xaxis": x, "yaxis": y, **layout}, height, list(legend.items()))
 
 
 def fan(x: ArrayLike, samples: np.ndarray, x_axis: Spec, y_axis: Spec, *, steps: bool, **layout: Any) -> Chart:
@@ -91,7 +92,7 @@ def fan(x: ArrayLike, samples: np.ndarray, x_axis: Spec, y_axis: Spec, *, steps:
         if rank > 50:
             trace |= {"fill": "tonexty", "fillcolor": f"rgba(42,111,176,{0.16 if rank == 95 else 0.26})"}
         traces.append(trace)
-    return Chart(traces, {"xaxis": x_axis, "yaxis": y_axis, **layout}, 240)
+    return Chart(traces, {"xaxis": x_axis, "yaxis": y_axis, **layout})
 
 
 def histogram(values: np.ndarray, unit: str, noun: str) -> Chart:

@@ -39,7 +39,7 @@ def _years(results: xr.Dataset, total: Floats, unit: str) -> list[Panel | Table]
     chart = charts.chart([charts.bars("cost", years, total, BLUE)], axis("year", tickformat="d"), axis(unit))
     columns = {f"cost, {unit}": total}
     shed = [by_role.energy(results, power) for power in by_role.with_role(results, "shortfall")]
-    energies = {"inflow": results["inflow_energy"].values if "inflow_energy" in results else 0, "shed": sum(shed)}
+    energies = {"inflow": results["inflow_energy"].values, "shed": sum(shed)}
     for name, mwh in energies.items():
         if np.any(mwh):
             size, energy_unit = energy_scale(float(np.max(mwh)))

@@ -12,7 +12,7 @@ from hydrodsl.results.by_role import path_noun
 from hydrodsl.results.comparison import Comparison, Difference, Mean
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.page import Figure, Page, Section, Table, chosen, relative_sizes, render
-from hydrodsl.results.wording import MISSING, counted, energy_scale, money, money_scale, number, percent
+from hydrodsl.results.wording import MISSING, counted, energy_scale, estimate, money, money_scale, number, percent
 
 Scale = Callable[[float], tuple[float, str]]
 
@@ -20,8 +20,7 @@ Scale = Callable[[float], tuple[float, str]]
 def _cell(value: Mean | None, size: float, *, signed: bool = True) -> str:
     if value is None:
         return MISSING
-    margin = f" ± {number(round(value.ci95 / size, 6), 2)}" if value.ci95 and value.ci95 / size > 5e-7 else ""
-    return number(round(value.mean / size, 6), 4, signed=signed) + margin
+    return estimate(round(value.mean / size, 6), round((value.ci95 or 0) / size, 6), signed=signed)
 
 
 def _range(ends: tuple[float, float] | None, size: float) -> str:

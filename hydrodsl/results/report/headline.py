@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydrodsl.results.by_role import inflow_varies
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import BLUE, Chart, axis
 from hydrodsl.results.report.page import Figure, Section, single
@@ -15,6 +17,7 @@ from hydrodsl.results.report.timeline import date_text, spread_out
 from hydrodsl.results.wording import counted, duration, money, money_scale, number, percent
 
 Summary = dict[str, Any]
+_LONG_TRAINING = 200
 _ORANGE = charts.EXAMPLE_COLOURS["dry"]
 
 
@@ -72,7 +75,8 @@ def notes(summary: Summary, results: xr.Dataset | None) -> list[str]:
     if results.attrs.get("historical"):
         years, total = results["path"].values, results["total_cost"].values
         text = f"This is a replay of the record, {years.min()} to {years.max()}. "
-        if "inflow_energy" in results and np.ptp(inflow := results["inflow_energy"].values) > 0:
+        if inflow_varies(results):
+            inflow = results["inflow_energy"].values
             text += f"The driest year is {years[inflow.argmin()]}, and the wettest {years[inflow.argmax()]}. "
         text += f"The costliest is {years[total.argmax()]}, at {money(total.max(), summary['currency'])}."
         found.append(text)
@@ -109,4 +113,15 @@ def _bound_chart(log: pd.DataFrame, checks: pd.DataFrame, currency: str) -> Char
     if len(checks):
         cost, margin = checks["policy_cost"] / size, checks["policy_cost_ci95"] / size
         traces.append(charts.points("policy cost, 95 % interval", checks["iteration"], cost, _ORANGE, margin))
-    return charts.chart(traces, _iterations(log), axis(unit))
+    chart = charts.chart(traces, _iterations(log), axis(unit))
+    if len(log) < _LONG_TRAINING:
+        return chart
+    # The first iterations lie so far off that they would flatten the rest.
+    first = log.iloc[len(log) // 20]
+    later = checks[checks["iteration"] >= first["iteration"]]
+    low = first["lower_bound"] / size
+    high = np.nanmax([log["lower_bound"].max(), *(later["policy_cost"] + later["policy_cost_ci95"])]) / size
+    if high - low <= 1e-3 * abs(high):
+        return chart
+    chart.layout["yaxis"]["range"] = [low - 0.05 * (high - low), high + 0.05 * (high - low)]
+    return replace(chart, caption="The scale leaves out the first 5 % of the iterations; a double click shows all.")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
-from hydrodsl.results.by_role import Floats, in_detail, key_of, path_noun, unit_of, with_role
+from hydrodsl.results.by_role import Floats, description_of, in_detail, key_of, path_noun, unit_of, with_role
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import Chart, axis
 from hydrodsl.results.report.page import Panel, Section, Table, chosen, relative_sizes
@@ -15,6 +17,7 @@ from hydrodsl.results.report.timeline import Timeline
 from hydrodsl.results.wording import counted, number, percent
 
 _AT_LIMIT = 99.9  # %
+_IN_DETAIL = "Step by step, on the paths kept in detail."
 _SHARES = np.linspace(0, 1, 201)
 
 
@@ -38,7 +41,8 @@ def _duration_chart(results: xr.Dataset, variable: xr.DataArray, with_examples: 
     if with_examples and in_detail(results, variable) is not None:
         for path, (label, shade) in examples(results).items():
             traces.append(charts.line(label, 100 * _SHARES, exceeded(values[path], hours, _SHARES), shade, width=1.4))
-    return charts.chart(traces, axis("% of the time"), axis(unit_of(variable), rangemode="tozero"), height=240)
+    chart = charts.chart(traces, axis("% of the time"), axis(unit_of(variable), rangemode="tozero"))
+    return replace(chart, caption=description_of(variable))
 
 
 def _mean(results: xr.Dataset, variable: xr.DataArray) -> float:
@@ -50,8 +54,8 @@ def prices(results: xr.Dataset, timeline: Timeline) -> Section:
     durations = {name: _duration_chart(results, price, len(found) <= 100) for name, price in found.items()}
     fans = {name: timeline.fan(price) for name, price in found.items()}
     parts: list[Panel | Table] = [
-        *chosen("Price duration", "Price", durations, "Step by step, on the paths kept in detail."),
-        *chosen("Mean price of each stage", "Price", fans, FAN + timeline.thinning),
+        *chosen("Price duration", "Of", durations, _IN_DETAIL),
+        *chosen("Mean price of each stage", "Of", fans, FAN + timeline.thinning),
     ]
     if len(found) > 1:
         means = [_mean(results, price) for price in found.values()]
@@ -71,22 +75,26 @@ def prices(results: xr.Dataset, timeline: Timeline) -> Section:
     return Section("Prices", "The cost of taking one more unit, in the money of its date.", parts)
 
 
+def _congestion(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, float]:
+    """The share of the time at the limit and the mean share of the limit, whichever way the power goes."""
+    values, hours = _finest(results, loading)
+    at_limit, mean = np.average(np.mean([abs(values) >= _AT_LIMIT, abs(values) / 100], axis=1), axis=1, weights=hours)
+    return float(at_limit), float(mean)
+
+
 def flows(results: xr.Dataset, timeline: Timeline) -> Section:
-    transfers = {key_of(flow): flow for flow in with_role(results, "transfer")}
-    congestion = []
-    for loading in with_role(results, "loading"):
-        values, hours = _finest(results, loading)
-        congestion.append((float(np.average((np.abs(values) >= _AT_LIMIT).mean(axis=0), weights=hours)), loading))
-    congestion.sort(key=lambda entry: -entry[0])
+    congestion = {key_of(loading): _congestion(results, loading) for loading in with_role(results, "loading")}
+    ranked = sorted(congestion, key=lambda name: congestion[name], reverse=True)
     parts: list[Panel | Table] = []
-    if congestion:
-        rows = [[key_of(each), percent(share), percent(_mean(results, abs(each)) / 100)] for share, each in congestion]
-        note = "Time at the limit is counted on the paths kept in detail."
+    if ranked:
+        rows = [[name, *map(percent, congestion[name])] for name in ranked]
         columns = ["limit", "time at the limit", "mean loading"]
-        parts.append(Table("Congestion", columns, rows, note, [share for share, _ in congestion]))
-    durations = {key_of(each): _duration_chart(results, each, False) for _, each in congestion}
-    parts += chosen("Loading duration", "Limit", durations)
+        parts.append(Table("Congestion", columns, rows, _IN_DETAIL, [congestion[name][0] for name in ranked]))
+    durations = {name: _duration_chart(results, results[name], False) for name in ranked}
+    parts += chosen("Loading duration", "Limit", durations, _IN_DETAIL)
+    transfers = {key_of(flow): flow for flow in with_role(results, "transfer")}
     fans = {name: timeline.fan(flow) for name, flow in transfers.items()}
     parts += chosen("Mean flow of each stage", "Flow", fans, FAN + timeline.thinning)
-    parts += chosen("Flow duration", "Flow", {n: _duration_chart(results, f, False) for n, f in transfers.items()})
+    durations = {name: _duration_chart(results, flow, False) for name, flow in transfers.items()}
+    parts += chosen("Flow duration", "Flow", durations, _IN_DETAIL)
     return Section("Network", "Power sent between buses, and how near it comes to the limits.", parts)

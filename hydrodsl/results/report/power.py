@@ -17,6 +17,7 @@ from hydrodsl.results.report.timeline import Timeline, date_text, spread_out, wi
 from hydrodsl.results.wording import energy_scale, number
 
 _MOST_SUPPLIES, _MOST_USES, _MOST_LINES = 9, 3, 12
+_BY_COST = {"dry": "costly", "median": "median", "wet": "cheap"}
 _WEEK, _FEWEST_STEPS, _MOST_STEPS = 168, 24, 672
 
 
@@ -55,11 +56,18 @@ def _family(power: xr.DataArray) -> str:
 
 
 def _grouped(powers: list[xr.DataArray], most: int, rest: str) -> list[tuple[str, list[xr.DataArray]]]:
-    """Each alone if they are few; else those of a kind together, and the smallest as `rest`."""
+    """Each alone where there is room; else the most numerous kinds as one each, and at last the smallest as `rest`."""
     families = defaultdict(list)
     for power in powers:
-        families[_family(power) if len(powers) > most else key_of(power)].append(power)
-    groups = [(f"{name} ({len(all_)})" if len(all_) > 1 else key_of(all_[0]), all_) for name, all_ in families.items()]
+        families[_family(power)].append(power)
+    merged, count = set(), len(powers)
+    for name, members in sorted(families.items(), key=lambda entry: -len(entry[1])):
+        if count > most and len(members) > 1:
+            merged.add(name)
+            count -= len(members) - 1
+    groups: list[tuple[str, list[xr.DataArray]]] = []
+    for name, members in families.items():
+        groups += [(f"{name} ({len(members)})", members)] if name in merged else [(key_of(p), [p]) for p in members]
     if len(groups) <= most:
         return groups
     return [*groups[: most - 1], (rest, [power for _, members in groups[most - 1 :] for power in members])]
@@ -102,20 +110,15 @@ def examples(results: xr.Dataset) -> dict[int, tuple[str, str]]:
     if not results.sizes.get("detail"):
         return {}
     tags, paths = results["example"].values.tolist(), results["detail"].values
-    by_cost = "inflow_energy" not in results or not results["inflow_energy"].values.any()
+    by_cost = not by_role.inflow_varies(results)
     found = {}
     for tag, shade in charts.EXAMPLE_COLOURS.items():
         if tag in tags:
             path = paths[tags.index(tag)]
-            word = _cost_rank(results, path, tag) if by_cost else tag
+            word = _BY_COST[tag] if by_cost else tag
             name = str(path) if by_role.is_historical(results) else f"path {path}"
             found[tags.index(tag)] = f"{word} ({name})", shade
     return found or {0: (f"{by_role.path_noun(results)} {paths[0]}", charts.BLUE)}
-
-
-def _cost_rank(results: xr.Dataset, path: np.generic, tag: str) -> str:
-    total = results["total_cost"]
-    return tag if tag == "median" else "costly" if total.sel(path=path) > total.median() else "cheap"
 
 
 def dispatch(results: xr.Dataset) -> Section:
@@ -131,12 +134,14 @@ def dispatch(results: xr.Dataset) -> Section:
         for name, steps in _stretches(results, edges, [price.values[path] for price in prices]).items():
             x = edges[steps.start : steps.stop + 1]
             rows = [
-                ([_power_trace(band, x, np.asarray(mw)[path, steps]) for band, mw in powers], "MW"),
-                (_store_traces(stores[:_MOST_LINES], x, path, steps), "% full"),
-                (_price_traces(prices, x, path, steps), unit_of(prices[0]) if prices else ""),
+                ([_power_trace(band, x, np.asarray(mw)[path, steps]) for band, mw in powers], axis("MW")),
+                (_store_traces(stores[:_MOST_LINES], x, path, steps), axis("% full", range=[-4, 104])),
+                (_price_traces(prices, x, path, steps), axis(unit_of(prices[0]) if prices else "")),
             ]
             views[label, name] = _stacked([row for row in rows if row[0]], edges.dtype.kind == "M")
-    note = f"The first {_MOST_LINES} of {len(stores)} stores are shown." if len(stores) > _MOST_LINES else ""
+    note = "Among steps of equal price, which plant runs in which is arbitrary."
+    if len(stores) > _MOST_LINES:
+        note += f" The first {_MOST_LINES} of {len(stores)} stores are shown."
     return Section("Dispatch", text, [Panel("Power, storage and price", views, ("Path", "From"), note, wide=True)])
 
 
@@ -185,15 +190,15 @@ def _price_traces(prices: list[xr.DataArray], x: np.ndarray, path: int, steps: s
     return [charts.line(name, x, y, shade, steps=True) for (name, y), shade in zip(lines.items(), shades, strict=False)]
 
 
-def _stacked(rows: list[tuple[list[Spec], str]], dated: bool) -> Chart:
+def _stacked(rows: list[tuple[list[Spec], Spec]], dated: bool) -> Chart:
     """Rows that share the time axis, the first the tallest."""
     heights, space = [300, *[100] * (len(rows) - 1)], 22
     total = top = sum(heights) + space * (len(rows) - 1)
     traces, y_axes = [], {}
-    for index, ((row, unit), height) in enumerate(zip(rows, heights, strict=True)):
+    for index, ((row, y_axis), height) in enumerate(zip(rows, heights, strict=True)):
         suffix = str(index + 1) if index else ""
         traces += [trace | {"yaxis": f"y{suffix}"} for trace in row]
-        y_axes[f"yaxis{suffix}"] = axis(unit, domain=[(top - height) / total, top / total], rangemode="tozero")
+        y_axes[f"yaxis{suffix}"] = y_axis | {"domain": [(top - height) / total, top / total], "rangemode": "tozero"}
         top -= height + space
     x_axis = ({"type": "date"} if dated else axis("hours from the start")) | {"anchor": traces[-1]["yaxis"]}
     return charts.chart(traces, x_axis, y_axes.pop("yaxis"), height=total + 60, **y_axes)

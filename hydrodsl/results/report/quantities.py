@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -26,7 +28,7 @@ def violations(results: xr.Dataset, timeline: Timeline) -> Section:
         rows.append([key_of(limit), percent(shares[-1]), percent(used.mean()), worst])
         if used.any():
             trace = charts.area("broken", timeline.edges, 100 * timeline.means(used.mean(axis=0)), RED, "paths")
-            views[key_of(limit)] = charts.chart([trace], timeline.axis(), axis(f"% of {noun}s"), height=240)
+            views[key_of(limit)] = charts.chart([trace], timeline.axis(), axis(f"% of {noun}s"))
     parts: list[Panel | Table] = []
     if rows:
         parts.append(Table("How often", ["limit", f"{noun}s", "stages", "worst stage"], rows, bars=shares))
@@ -51,7 +53,7 @@ def randomness(results: xr.Dataset, timeline: Timeline) -> Section:
 
 
 def _beside_record(drawn: xr.DataArray, record: xr.DataArray | None, timeline: Timeline) -> Chart:
-    chart = timeline.fan(drawn)
+    chart = replace(timeline.fan(drawn), caption="")
     if record is not None:
         ranks = (5, 50, 95)
         recorded = xr.DataArray(timeline.means(record.transpose("year", "time").values))
@@ -71,7 +73,7 @@ def _states(results: xr.Dataset, timeline: Timeline) -> Panel:
         named[_MOST_STATES - 1 :] = [("other states", np.sum(shares[_MOST_STATES - 1 :], axis=0))]
     traces = [charts.area(name, timeline.edges, y, charts.colour(i), "states") for i, (name, y) in enumerate(named)]
     y_axis = axis(f"% of {path_noun(results)}s", range=[0, 100])
-    return single("State of the chain", charts.chart(traces, timeline.axis(), y_axis, height=240))
+    return single("State of the chain", charts.chart(traces, timeline.axis(), y_axis))
 
 
 def others(results: xr.Dataset, timeline: Timeline) -> Section:

@@ -22,8 +22,9 @@ def levels(results: xr.Dataset, timeline: Timeline) -> Section:
     stores = sorted(with_role(results, "level"), key=_mwh_held, reverse=True)
     parts: list[Panel | Table] = [*side_by_side("Level", "Store", {key_of(s): timeline.level_fan(s) for s in stores})]
     if stores:
-        columns = ["store", "unit", "capacity", "start", "mean", "end: 5 %", "median", "95 %"]
-        parts.append(Table("From start to end", columns, [_level_row(store) for store in stores]))
+        columns = ["store", "unit", "capacity", "start", "mean", "low end", "median end", "high end"]
+        note = "Low and high are the 5th and 95th percentiles."
+        parts.append(Table("From start to end", columns, [_level_row(store) for store in stores], note))
     return Section("Levels", f"What each store holds at the end of each stage. {FAN} Dashes mark its limits.", parts)
 
 
@@ -46,7 +47,7 @@ def values(results: xr.Dataset, timeline: Timeline) -> Section:
     ]
     curves.sort(key=lambda curve: -held.get(block_of(curve), 0))
     met = sorted(with_role(results, "energy_value", "value"), key=lambda v: (-held.get(block_of(v), 0), _by_unit(v)))
-    note = f"At the start of each stage, at the levels that the paths reach. {FAN}{timeline.thinning}"
+    note = f"At the levels that the paths reach. {FAN}{timeline.thinning}"
     parts = [
         *(_curve_panels(curves, timeline) if curves else ()),
         *chosen("Along the paths", "Value", {key_of(value): timeline.fan(value) for value in met}, note),
@@ -63,8 +64,7 @@ def _curve_panels(curves: list[xr.DataArray], timeline: Timeline) -> list[Panel]
     room = _CURVES_A_PAGE // len(curves)
     states = spread_out(curves[0].sizes["markov"], int(np.clip(room // 4, 2, _MOST_STATES)))
     times = curves[0]["curve_time"].values
-    # What is left after the last stage seldom has a value, so that date is the least telling.
-    dates = spread_out(max(len(times) - 1, 1), int(np.clip(room // len(states), 1, _MOST_DATES)))
+    dates = spread_out(len(times), int(np.clip(room // len(states), 1, _MOST_DATES)))
     dates = dates[len(dates) // 2 :] + dates[: len(dates) // 2]
     note = "At the end of the stage, with the other stores at their median levels."
     if len(states) < (count := curves[0].sizes["markov"]):
@@ -81,7 +81,9 @@ def _curve_panels(curves: list[xr.DataArray], timeline: Timeline) -> list[Panel]
     panels = [Panel("By level and state" if count > 1 else "By level", by_level, ("Value", "Stage of"), note)]
     if len(times) > 1:
         menus = ("Value", "State") if count > 1 else ("Value",)
-        panels.append(Panel("By level and date", maps, menus, f"{note} A blank is a state that cannot be reached."))
+        panels.append(
+            Panel("By level and date", maps, menus, f"{note} A blank is a state or level that cannot be reached.")
+        )
     return panels
 
 

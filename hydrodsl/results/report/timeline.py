@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodsl.results.by_role import Floats, limits_of, unit_of
+from hydrodsl.results.by_role import Floats, description_of, limits_of, unit_of
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import Chart, Spec
 
@@ -68,7 +69,8 @@ class Timeline:
 
     def fan(self, variable: xr.DataArray) -> Chart:
         y_axis = charts.axis(unit_of(variable), rangemode="tozero")
-        return charts.fan(self.edges, self.means(variable.values), self.axis(), y_axis, steps=True)
+        chart = charts.fan(self.edges, self.means(variable.values), self.axis(), y_axis, steps=True)
+        return replace(chart, caption=description_of(variable))
 
     def level_fan(self, level: xr.DataArray) -> Chart:
         """Levels belong to the ends of stages, after the one at the start."""

@@ -1,10 +1,10 @@
 "use strict";
 // Names from the model reach the page only as text nodes, and reach plotly already escaped.
 const { panels, arrays } = JSON.parse(document.getElementById("charts").textContent);
-const AXIS = { automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#c3cbd4", exponentformat: "none", separatethousands: true };
+const AXIS = { automargin: true, ticklabelstandoff: 4, gridcolor: "#edf0f3", zerolinecolor: "#c3cbd4", exponentformat: "none", separatethousands: true };
 const LAYOUT = {
   font: { family: "system-ui, sans-serif", size: 12, color: "#3e4c59" },
-  margin: { l: 56, r: 14, t: 22, b: 36 },
+  margin: { l: 56, r: 14, t: 30, b: 36 },
   hovermode: "x unified",
   hoverlabel: { namelength: 40 },
   showlegend: false,
@@ -36,11 +36,12 @@ function legendButton(plot, [name, colour]) {
 }
 
 function draw(figure, chart) {
-  const { traces, layout, height, legend } = withArrays(chart);
+  const { traces, layout, height, legend, caption } = withArrays(chart);
   const plot = figure.querySelector(".plot");
   for (const name of Object.keys(layout).filter((key) => /^[xy]axis/.test(key))) {
     layout[name] = { ...AXIS, ...(name[0] === "y" && { hoverformat: ",.4~r" }), ...layout[name] };
   }
+  figure.querySelector(".caption").textContent = caption;
   plot.style.height = `${height}px`;
   figure.querySelector(".legend").replaceChildren(...(legend.length > 1 ? legend : []).map((entry) => legendButton(plot, entry)));
   return Plotly.newPlot(plot, traces, { ...structuredClone(LAYOUT), ...layout }, CONFIG);
