@@ -14,6 +14,7 @@ from hydrodsl.sddp import pools
 from hydrodsl.sddp.compiled import kernel
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, CutStore, pool_of
 from hydrodsl.sddp.failures import Infeasible, NumericalTrouble, Situation
+from hydrodsl.sddp.fences import binding_fence
 from hydrodsl.sddp.graph import Floats, Graph, Ints, LinearProgram
 from hydrodsl.sddp.highs import TOLERANCE, Projection, Solver, Status
 from hydrodsl.sddp.pools import Pools
@@ -97,9 +98,9 @@ class StageSolver:
         situation = Situation(self._t, markov_state, state.copy(), noise)
         nearest = self.solver.project(state)
         if nearest is None:
-            raise Infeasible(self._origin(situation))
+            raise Infeasible(self._origin(situation, None))
         if nearest.distance > _ROUNDING:
-            return Blocked(nearest, self._origin(situation))
+            return Blocked(nearest, self._origin(situation, nearest.point))
         solution = self._optimise(nearest.point, noise)
         if solution is None:
             # A feasibility cut that was not loaded yet forbids the nearest point too.
@@ -170,19 +171,14 @@ class StageSolver:
             self.solver.highs.deleteRows(count, np.arange(self._rows, self._rows + count, dtype=np.int32))
             self._loaded.clear()
 
-    def _origin(self, situation: Situation) -> Situation:
-        """Where the conflict began: here, or in the later stage that a violated feasibility cut came from."""
+    def _origin(self, situation: Situation, nearest: Floats | None) -> Situation:
+        """Where the conflict began: here, or in the later stage that the binding feasibility cut came from."""
         node = self._graph.node(self._t, self._markov_state)
         pool = pool_of(node, FEASIBILITY)
         fences = np.concatenate([store.batch(pool, pool + 1).cuts for store in (self._shared, self._fresh)])
-        if not len(fences):
+        if not len(fences) or (fence := binding_fence(self.stage, fences, nearest, situation.noise)) is None:
             return situation
-        alone = Solver(self.stage.program, self.stage.parameters)
-        alone.fix(np.concatenate([situation.state, situation.noise]))
-        if alone.solve() is not Status.OPTIMAL:
-            return situation
-        outgoing = np.array(alone.highs.getSolution().col_value[self.stage.outgoing])
-        key = fences[np.argmax(fences[:, 0] + fences[:, 1:] @ outgoing)].tobytes()
+        key = fence.tobytes()
         origin = self._fresh.origins.get(key) or self._shared.origins.get(key)
         return replace(origin, earlier=(situation, *origin.earlier)) if origin else situation
 
