@@ -86,8 +86,10 @@ class Flat:
         crossing = self.rows.stage[entries.row] != self.columns.stage[entries.col]
         if crossing.any():
             family = self.rows.families[self.rows.family[entries.row[crossing][0]]]
-            message = f"the constraint `{family.name}` of `{family.owner}` reaches across stages"
-            raise error("across-stages", message, family.span, "carry what a later stage needs in a state")
+            used = self.columns.families[self.columns.family[entries.col[crossing][0]]]
+            message = f"the constraint `{family.name}` of `{family.owner or 'the system'}` reaches across stages"
+            message += f", to `{used.name}` of `{used.owner or 'the system'}`"
+            raise error("across-stages", message, family.span or used.span, "carry what a later stage needs in a state")
         wild = np.zeros(program.matrix.shape[0], dtype=bool)
         wild[entries.row[~(np.abs(entries.data) < _LARGEST)]] = True
         wild |= _out_of_range(program.row_lower, program.row_upper)

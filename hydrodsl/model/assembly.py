@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from linopy import LinearExpression, Variable
 from numpy.typing import NDArray
 from xarray import DataArray
 
-from hydrodsl.language.diagnostics import ModelError, Span, did_you_mean, error
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
 from hydrodsl.language.values import Leaf, RandomSeries, Reference, Tree, Value, leaves
 from hydrodsl.model.builder import Builder
 from hydrodsl.model.expressions import Polynomial, expand, is_hourly
@@ -22,6 +23,7 @@ from hydrodsl.model.registry import blame
 
 if TYPE_CHECKING:
     from hydrodsl.model.context import Context
+    from hydrodsl.model.contracts import Block
 
 BUS = "power"
 
@@ -78,7 +80,7 @@ class Assembly:
                 self._refuse_foreign_parts()
                 self._finished[name] = None
             except ModelError as failure:
-                self._finished[name] = ModelError(*(found.at(block.span()) for found in failure.diagnostics))
+                self._finished[name] = ModelError(*(_placed(found, block) for found in failure.diagnostics))
         if failure_of_block := self._finished[name]:
             raise failure_of_block
 
@@ -236,6 +238,12 @@ class Assembly:
         if isinstance(expression, DataArray):
             return self.one * (0 * expression) + expression
         return expression.to_linexpr() if isinstance(expression, Variable) else expression
+
+
+def _placed(found: Diagnostic, block: Block) -> Diagnostic:
+    """A block made in Python has no line to point at, so it is named."""
+    found = found.at(block.span())
+    return found if found.span or found.notes else replace(found, notes=((f"in the block `{block.name}`", None),))
 
 
 def _claim(families: dict[str, Family], family: Family) -> str:
