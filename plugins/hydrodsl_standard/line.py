@@ -116,9 +116,8 @@ class Line(Component):
         if not closed.any():
             return
         for name, sign in signs.items():
-            flow = flow - model.quantity(earlier[name], "flow") * model.by_step(
-                sign * earlier[name].reactance / reactance
-            )
+            ratio = (earlier[name].reactance or 0.0) / reactance
+            flow = flow - model.quantity(earlier[name], "flow") * model.by_step(sign * ratio)
         advice = f"reactances tie the flow of `{self.name}` to those of {', '.join(f'`{name}`' for name in signs)}"
         model.require("DC power flow", flow == 0, where=model.by_step(closed), advice=advice)
 

@@ -13,7 +13,7 @@ from hydrodsl_standard.checks import require_order
 
 class Segment(Fields):
     up_to: Value = field(
-        "Output, or share of the available capacity, up to which the price holds.",
+        "Output, or share of capacity, up to which the price holds.",
         ("MW", "%"),
         above=0,
         constant=True,
@@ -40,7 +40,7 @@ class Thermal(Connected):
     cost: list[Segment] | Value = field("Cost of the energy made: a price, or segments of rising prices.", "money/MWh")
     minimum: Value = field("Output that must run.", "MW", default=0, at_least=0)
     availability: Value = field(
-        "Share in service; it scales `capacity` and `minimum`.", "%", default=1, at_least=0, at_most=1
+        "Share in service; it scales `capacity`, `minimum` and the segments.", "%", default=1, at_least=0, at_most=1
     )
     ramp: Value | None = field("Fastest change of output.", "MW/h", default=None, at_least=0, unlimited=True)
     initial_power: float | None = field(
@@ -87,11 +87,14 @@ class Thermal(Connected):
         return Ramp(self, self.ramp, self.initial_power, *self.limits)
 
     def _top(self, segment: Segment) -> Value:
-        return segment.up_to if segment.up_to.fits("MW") else self.limits[1] * segment.up_to
+        top = segment.up_to if segment.up_to.fits("MW") else self.capacity * segment.up_to
+        return top if top.is_unlimited else top * self.availability
 
     def _check_segments(self, context: Context, segments: list[Segment]) -> None:
         for segment in segments[:-1]:
-            if np.isinf(context.extremes(self._top(segment))[1]).any() and not context.is_endogenous(self.limits[1]):
+            if np.isinf(context.extremes(self._top(segment))[1]).any() and not context.is_endogenous(
+                self._top(segment)
+            ):
                 raise segment.error("up_to", "only the last segment may be unlimited", "give an output in MW")
         for lower, upper in pairwise(segments):
             if _is_ever_below(context, self._top(upper), self._top(lower)):

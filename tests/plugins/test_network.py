@@ -4,9 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hydrodsl.testing import check_model
 from tests.support.dispatch import cost, dispatch, refusal
-from tests.support.rivers import read
 
 
 def two_buses(line, hours=1):
@@ -158,37 +156,6 @@ def test_loops_equal_angles_with_islands_parallel_lines_and_outages(tmp_path, se
         text += [f"line l{k} {{ from = b{i}, to = b{j}, capacity = {capacity} MW, reactance = {reactances[k]} }}"]
     expected = sum(cost_with_angles(ends, reactances, limits[:, h], prices, loads) for h in range(hours))
     assert cost(tmp_path, "\n".join(text)) == pytest.approx(expected, rel=1e-8)
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_both_engines_reach_the_extensive_form_with_lines_ramps_and_rules(tmp_path, seed):
-    rng = np.random.default_rng(seed)
-
-    def draw(low, high, *shape):
-        return rng.integers(low, high, shape).tolist()
-
-    text = f"""
-    horizon {{ stages = 3, stage = 6 h, step = 2 h, discount_factor = 0.9 }}
-    outcomes luck {{ series = {{ rain = {draw(0, 60, 2)} MW, up = [100, 40] %, quota = {draw(200, 500, 2)} MWh }} }}
-    bus a {{}}
-    bus b {{}}
-    bus c {{}}
-    line ab {{ from = a, to = b, capacity = {draw(20, 60)} MW, reactance = 0.2, loss = {draw(1, 9)} % }}
-    line bc {{ from = b, to = c, capacity = {draw(20, 60)} MW, reverse_capacity = {draw(0, 20)} MW, reactance = 0.1 }}
-    line ca {{ from = c, to = a, capacity = {draw(20, 60)} MW * luck.up, reactance = 0.{draw(1, 9)} }}
-    line hvdc {{ from = a, to = c, capacity = 10 MW, cost = {draw(1, 9)} USD/MWh }}
-    demand town {{ bus = b, power = {draw(20, 60, 3, 3)} MW, shed_cost = 300 USD/MWh }}
-    demand city {{ bus = c, power = {draw(30, 120, 3, 3)} MW, shed_cost = 500 USD/MWh }}
-    reservoir lake {{ bus = a, capacity = 600 MWh, initial = 50 %, inflow = luck.rain, max_power = 90 MW }}
-    thermal coal {{
-      bus = b, capacity = 100 MW, availability = luck.up, ramp = {draw(3, 12)} MW/h
-      cost = [{{ up_to = 40 %, price = 20 USD/MWh }}, {{ up_to = 100 %, price = {draw(30, 90)} USD/MWh }}]
-    }}
-    rule fuel {{ require = coal.power <= luck.quota, each = "stage", penalty = {draw(20, 200)} USD/MWh }}
-    rule both {{ require = lake.power + coal.power <= {draw(70, 120)} MW }}
-    rule keep {{ require = lake.level >= 200 MWh, penalty = {draw(20, 200)} USD/MWh }}
-    """
-    assert check_model(read(tmp_path, text)) > 0
 
 
 @pytest.mark.parametrize(

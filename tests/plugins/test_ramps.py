@@ -62,20 +62,13 @@ def test_a_cyclic_ramp_is_free_only_at_the_very_start(tmp_path, start, first, en
     assert trained(compiled(tmp_path, text), engine)[1] == pytest.approx(first + (100 - 30), rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("first", "last", "total", "prices"),
-    [
-        ("40 MW", "100 MW", 3 + (4 + 5) + (4 + 5), [0.1, 0.5, 1]),
-        ("40 MW", "unlimited", 3 + (4 + 5) + (4 + 5), [0.1, 0.5, 1]),
-        ("40 %", "100 %", 3 + (4 + 5) + (2 + 15), [0.1, 0.5, 1]),
-    ],
-)
-def test_segments_are_used_in_order(tmp_path, first, last, total, prices):
+@pytest.mark.parametrize(("first", "last"), [("40 MW", "100 %"), ("40 MW", "unlimited"), ("40 %", "100 MW")])
+def test_segments_are_used_in_order_and_shrink_with_availability(tmp_path, first, last):
     segments = f"[{{ up_to = {first}, price = 0.1 USD/MWh }}, {{ up_to = {last}, price = 0.5 USD/MWh }}]"
     coal = f"capacity = 100 MW, availability = [[100, 100, 50]] %, cost = {segments}"
     found, steps = dispatch(tmp_path, system(coal, "[[30, 50, 70]]", "stages = 1, stage = 3 h"))
-    assert found == pytest.approx(total + 20)
-    assert steps["price"] == pytest.approx(prices)
+    assert found == pytest.approx(3 + (4 + 5) + (2 + 15 + 20))
+    assert steps["price"] == pytest.approx([0.1, 0.5, 1])
 
 
 def segments(*pairs):
