@@ -30,8 +30,17 @@ class Sampling:
 
 
 def sampling(
-    system: System, simulations: int | None, detail: int | None, seed: int | None, workers: int | None
+    system: System,
+    simulations: int | None,
+    detail: int | None,
+    seed: int | None,
+    workers: int | None,
+    scheduler: object = None,
 ) -> Sampling:
+    if scheduler is not None:
+        if workers is not None:
+            raise error("usage", "a cluster has its own workers", help="give `workers` or `scheduler`, not both")
+        workers = 1
     training = system.training
     return Sampling(
         _first(_whole("simulations", simulations, 0, _MOST_PATHS), training.simulations, DEFAULT_SIMULATIONS),

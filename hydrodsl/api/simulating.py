@@ -7,16 +7,15 @@ from os import PathLike
 from pathlib import Path
 
 from hydrodsl.api import options
-from hydrodsl.api.machinery import team_for
+from hydrodsl.api.machinery import Scheduler, prepare, team_for
 from hydrodsl.api.options import Sampling
 from hydrodsl.api.output import Output, writing_to
 from hydrodsl.api.policy import Policy
 from hydrodsl.api.progress import Callback, Reporter
 from hydrodsl.api.run import Run
-from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import error
 from hydrodsl.model import bundle
-from hydrodsl.model.fingerprint import changes
 from hydrodsl.results import policy_file
 from hydrodsl.results import summary as summaries
 from hydrodsl.results.dataset import build_dataset
@@ -43,6 +42,7 @@ def simulate(
     historical: bool = False,
     overrides: Mapping[str, str] | None = None,
     workers: int | None = None,
+    scheduler: Scheduler = None,
     out: str | PathLike[str] | None = None,
     progress: Callback | None = None,
 ) -> Run:
@@ -62,15 +62,17 @@ def simulate(
         if simulations is None and system.training.simulations == 0:
             simulations = options.DEFAULT_SIMULATIONS
         sampling = options.sampling(
-            system, simulations, detail, provenance.summary["seed"] if seed is None else seed, workers
+            system, simulations, detail, provenance.summary["seed"] if seed is None else seed, workers, scheduler
         )
         reporter = Reporter(progress, currency_of(system))
         reporter.tell("compiling")
-        compiled = compile_system(system)
+        compiled = prepare(system, sampling.workers)
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
-        # `split` knows only the outcomes that each Markov state can draw, and a replay may pair them otherwise.
-        engine = "highs" if historical or provenance.summary["engine"] == "highs" else "auto"
-        with team_for(compiled, engine, sampling.workers) as team, writing_to(out, compiled, reporter) as output:
+        engine = "highs" if provenance.summary["engine"] == "highs" else "auto"
+        with (
+            team_for(compiled, engine, sampling.workers, scheduler, reporter.note) as team,
+            writing_to(out, compiled, reporter) as output,
+        ):
             saved.load_into(team.cuts.future, compiled)
             saved.close()
             run = conclude(
@@ -108,7 +110,7 @@ def conclude(
 
 def _standing(compiled: Compiled, team: Team, provenance: Provenance) -> Summary:
     """The training's figures. From another start, the cuts still give a bound, but the gap is unknown."""
-    changed = changes(provenance.fingerprint, compiled.system)
+    changed = provenance.changes(compiled.system)
     if not changed:
         return provenance.summary
     [root] = team.run(Worker.exact_bound, [None])

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Literal
 
 from hydrodsl.api import extensive, options
-from hydrodsl.api.machinery import team_for
+from hydrodsl.api.machinery import Scheduler, prepare, team_for
 from hydrodsl.api.output import writing_to
 from hydrodsl.api.progress import Callback, Reporter
 from hydrodsl.api.run import Run
 from hydrodsl.api.simulating import conclude
 from hydrodsl.api.training import Session
-from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import error
 from hydrodsl.model.loading import load
 from hydrodsl.model.system import System
@@ -40,6 +40,7 @@ def solve(
     method: Literal["sddp", "extensive"] = "sddp",
     engine: Literal["auto", "highs", "split"] = "auto",
     workers: int | None = None,
+    scheduler: Scheduler = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
     progress: Callback | None = None,
@@ -48,6 +49,7 @@ def solve(
 
     The options are those of `hydrodsl solve`. `gap` is a share, such as 0.01, or text, such as "1 %" or "1e6 USD";
     `time_limit` is in seconds. Nothing is written unless `out` names a folder. `resume` goes on from the policy there.
+    `scheduler` is the address of a Dask scheduler, or a `Client`.
 
     Raises `ModelError` for a wrong model or option, and `SolveError` where there is no solution.
     """
@@ -57,19 +59,26 @@ def solve(
         raise error("usage", "only the method `sddp` can resume, and it needs the folder of an earlier run as `out`")
     if not isinstance(system, System):
         system = load(system)
-    sampling = options.sampling(system, simulations, detail, seed, workers)
+    sampling = options.sampling(system, simulations, detail, seed, workers, scheduler)
     reporter = Reporter(progress, currency_of(system))
     if method == "extensive":
         unused = {"gap": gap, "time_limit": time_limit, "iterations": iterations, "stall": stall}
-        unused |= {"simulations": simulations or None, "engine": None if engine == "auto" else engine}
+        unused |= {
+            "simulations": simulations or None,
+            "engine": None if engine == "auto" else engine,
+            "scheduler": scheduler,
+        }
         return _solve_whole(system, out, reporter, [name for name, given in unused.items() if given is not None])
 
     rules = options.stopping_rules(system, gap, time_limit, iterations, stall)
     if resume and out is not None and not (Path(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
     reporter.tell("compiling")
-    compiled = compile_system(system)
-    with team_for(compiled, engine, sampling.workers) as team, writing_to(out, compiled, reporter, resume) as output:
+    compiled = prepare(system, sampling.workers)
+    with (
+        team_for(compiled, engine, sampling.workers, scheduler, reporter.note) as team,
+        writing_to(out, compiled, reporter, resume) as output,
+    ):
         earlier = _resume(output.folder, compiled, team, reporter) if resume and output.folder else None
         reporter.note(f"Engine {team.plan.engine}, on {counted(team.size, 'worker')}: {team.plan.reason}.")
         provenance = Session(compiled, team, output, reporter, earlier).train(rules, sampling.seed)
@@ -87,7 +96,7 @@ def _resume(folder: Path, compiled: Compiled, team: Team, reporter: Reporter) ->
 
 def _solve_whole(system: System, out: str | PathLike[str] | None, reporter: Reporter, unused: list[str]) -> Run:
     reporter.tell("compiling")
-    compiled = compile_system(system)
+    compiled = prepare(system)
     extensive.require_small_tree(compiled)
     if unused:
         reporter.note(f"The extensive form has no use for {listed([f'`{name}`' for name in unused], most=6)}.")

@@ -11,6 +11,7 @@ from contextlib import contextmanager, suppress
 from hydrodsl.api.output import Output
 from hydrodsl.api.progress import Reporter
 from hydrodsl.compile.compiler import Compiled
+from hydrodsl.language.diagnostics import SolveError
 from hydrodsl.model.fingerprint import fingerprint
 from hydrodsl.results import summary as summaries
 from hydrodsl.results.policy_file import Provenance
@@ -38,16 +39,16 @@ class Session:
         self._saved_at = self._observed_at = time.monotonic()
 
     def train(self, rules: Rules, seed: int) -> Provenance:
-        """Leaves the policy and its summary saved, also after a second Ctrl-C."""
+        """Leaves the policy and its summary saved, also after a second Ctrl-C or the loss of the workers."""
         history = self._earlier.history if self._earlier else []
         self._seed = seed
         self._trainer = Trainer(self._team, rules, seed, self._observe, self._stop.is_set, history)
         try:
             with self._catching_interrupt():
                 outcome = self._trainer.run()
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, SolveError) as ending:
             if len(self._trainer.history) > len(history):
-                self._conclude({"stopped_by": "interrupt"})
+                self._conclude({"stopped_by": "interrupt" if isinstance(ending, KeyboardInterrupt) else None})
             raise
         return self._conclude(self._figures(outcome))
 
@@ -79,6 +80,7 @@ class Session:
             "engine": plan.engine,
             "engine_reason": plan.reason,
             "workers": self._team.size,
+            "traffic": dict(self._team.traffic) or None,
             "seed": self._seed,
             "fallbacks": {name: int(trainer.counts[key]) + before.get(name, 0) for name, key in _FALLBACKS.items()},
         }

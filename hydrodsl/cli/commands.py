@@ -24,14 +24,14 @@ app = typer.Typer(
 
 
 class Method(StrEnum):
-    sddp = "sddp"
-    extensive = "extensive"
+    SDDP = "sddp"
+    EXTENSIVE = "extensive"
 
 
 class Engine(StrEnum):
-    auto = "auto"
-    highs = "highs"
-    split = "split"
+    AUTO = "auto"
+    HIGHS = "highs"
+    SPLIT = "split"
 
 
 Model = Annotated[Path, Argument(metavar="MODEL", help="A .hydro file.")]
@@ -44,6 +44,7 @@ Simulations = Annotated[int | None, Option(metavar="N", help="Paths to simulate;
 Detail = Annotated[int | None, Option(metavar="N", help="Paths to keep hour by hour; 10 unless given.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads; one for each core unless given.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else, on standard output.")]
 
 
@@ -57,7 +58,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show it.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     pass
 
@@ -76,9 +79,10 @@ def solve(
     simulations: Simulations = None,
     detail: Detail = None,
     seed: Seed = None,
-    method: Annotated[Method, Option(help="`extensive` is exact, for small trees.")] = Method.sddp,
-    engine: Annotated[Engine, Option(help="How stages are solved.")] = Engine.auto,
+    method: Annotated[Method, Option(help="`extensive` is exact, for small trees.")] = Method.SDDP,
+    engine: Annotated[Engine, Option(help="How stages are solved.")] = Engine.AUTO,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the policy in the output folder.")] = False,
 ) -> None:
     """Train a policy, simulate it and write the results.
@@ -102,6 +106,7 @@ def solve(
             method=method.value,
             engine=engine.value,
             workers=workers,
+            scheduler=scheduler,
             out=out or Path("results", model.stem),
             resume=resume,
             progress=progress,
@@ -132,6 +137,7 @@ def simulate(
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a starting condition. May be repeated.")
     ] = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where to write; DIR/simulation or DIR/historical unless given.")
     ] = None,
@@ -150,6 +156,7 @@ def simulate(
             historical=historical,
             overrides=_overrides(settings),
             workers=workers,
+            scheduler=scheduler,
             out=out or folder / (HISTORICAL if historical else SIMULATION),
             progress=progress,
         )

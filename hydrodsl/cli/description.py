@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from hydrodsl.api.extensive import large_count
+from hydrodsl.api.machinery import prepare
 from hydrodsl.api.options import stopping_rules
 from hydrodsl.cli.printing import columns
-from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.compile.compiler import Compiled
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.model.registry import kind_of
 from hydrodsl.model.system import System
@@ -20,7 +21,7 @@ from hydrodsl.sddp.stopping import Rules
 
 def describe(system: System) -> list[str]:
     rules = stopping_rules(system)
-    compiled = compile_system(system)
+    compiled = prepare(system)
     by_kind: dict[str, list[str]] = {}
     for name, block in system.blocks.items():
         by_kind.setdefault(kind_of(block), []).append(name)

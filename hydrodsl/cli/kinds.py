@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from hydrodsl.cli.printing import columns, wrapped
 from hydrodsl.language.units import NUMBER
-from hydrodsl.language.values import Reference, Route, Value
+from hydrodsl.language.values import PolicyFile, Reference, Route, Value
 from hydrodsl.model import registry
 from hydrodsl.model.conversion import is_record
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
@@ -22,6 +22,7 @@ _WORDS: dict[Any, str] = {
     str: "text",
     datetime: "date",
     Reference: "name of a block",
+    PolicyFile: 'policy("folder")',
     Route: "path, a -> b",
 }
 

@@ -1,4 +1,4 @@
-"""`csv`, `daily` and `monthly`."""
+"""`csv`, `daily`, `monthly` and `policy`."""
 
 from __future__ import annotations
 
@@ -9,18 +9,30 @@ from typing import Any
 
 from hydrodsl.language.containers import Entries, Items, numbers_of, shape_of
 from hydrodsl.language.diagnostics import Span, did_you_mean, error
-from hydrodsl.language.values import ByStage, Column, Repeating, Value
+from hydrodsl.language.units import NUMBER, TIME
+from hydrodsl.language.values import ByStage, Column, PolicyFile, Repeating, Value
 
 _CYCLES = {"daily": (24, "hour from midnight"), "monthly": (12, "month from January")}
 
 
-def call(function: str, positional: Items, named: Entries, span: Span, locate: Callable[[str, Span], Path]) -> Value:
+def call(
+    function: str, positional: Items, named: Entries, span: Span, locate: Callable[[str, Span], Path]
+) -> Value | PolicyFile:
     if function == "csv":
         return _csv(positional, named, span, locate)
+    if function == "policy":
+        if named or len(positional) != 1 or not isinstance(positional[0], str):
+            raise error("call", "`policy` takes the folder of a run", span, 'write `policy("results/year")`')
+        return PolicyFile(locate(policy_in(positional[0]), span))
     if function in _CYCLES:
         return _repeating(function, positional, named, span)
-    advice = did_you_mean(function, ["csv", *_CYCLES], otherwise="the functions are")
+    advice = did_you_mean(function, ["csv", "policy", *_CYCLES], otherwise="the functions are")
     raise error("unknown-name", f"unknown function `{function}`", span, advice)
+
+
+def policy_in(place: str) -> str:
+    """The policy file that a folder holds, or the file itself."""
+    return place if place.endswith(".nc") else place.rstrip("/\\") + "/policy.nc"
 
 
 def _csv(positional: Items, named: Entries, span: Span, locate: Callable[[str, Span], Path]) -> Value:
@@ -38,12 +50,15 @@ def _csv(positional: Items, named: Entries, span: Span, locate: Callable[[str, S
 def _option(key: str, given: Any, span: Span | None) -> Any:
     if isinstance(given, list):
         return tuple(_option(key, item, span) for item in given)
-    if isinstance(given, Value) and given.is_constant:
+    if isinstance(given, Value) and given.is_constant and given.dimension in (NUMBER, TIME):
         return given.number
     if isinstance(given, str | bool | date):
         return given
     raise error(
-        "call", f"the option `{key}` cannot be {shape_of(given)}", span, "give text, a number, a date or a list"
+        "call",
+        f"the option `{key}` cannot be {shape_of(given)}",
+        span,
+        "give text, a number, a duration up to weeks, a date or a list",
     )
 
 

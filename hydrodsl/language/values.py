@@ -218,6 +218,14 @@ class Reference:
 
 
 @dataclass(frozen=True)
+class PolicyFile:
+    """`policy("results/year")`: where a saved policy is."""
+
+    path: Path
+    shape_name = "a saved policy"
+
+
+@dataclass(frozen=True)
 class Route:
     """`a -> b -> c`."""
 

@@ -6,18 +6,22 @@ import numbers
 import unicodedata
 from collections.abc import Mapping
 from datetime import timedelta
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import pydantic
 
 from hydrodsl.language.diagnostics import ModelError
-from hydrodsl.language.values import Reference, Route, Value
+from hydrodsl.language.functions import policy_in
+from hydrodsl.language.values import PolicyFile, Reference, Route, Value
 from hydrodsl.model.conversion import container_of, content_of, is_record
 from hydrodsl.model.declarations import alternatives, declarations
 
 
 def adopt(given: Any, arms: list[Any], label: str) -> Any:
     """`given` as a language value, for a field that takes any of `arms`. `label` stands for the file in messages."""
+    if PolicyFile in arms and isinstance(given, str | Path):
+        return PolicyFile(Path(policy_in(str(given))))
     if isinstance(given, str):
         return _text(unicodedata.normalize("NFC", given), arms, label)
     if isinstance(given, pydantic.BaseModel):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -43,6 +42,7 @@ class Context:
         self.blocks = blocks
         self.problems = problems or Problems()
         self.recorded: set[Leaf] = set()  # the columns that were read as historical records
+        self.traced: set[Leaf] = set()  # and those that were read whole, as traces of the past
         self._broken = broken
         self._aligned: dict[Leaf, np.ndarray] = {}
         self._fitted: dict[str, Randomness | ModelError] = {}
@@ -150,8 +150,7 @@ class Context:
         undefined = ~np.isfinite(numbers) & ~np.isnan(list(parts.values())).any(axis=0)
         if undefined.any():
             raise _no_value(value, f"the row of {edges[undefined.argmax()].astype('datetime64[s]')}")
-        with suppress(ModelError):
-            self.record(value)  # so that a saved policy is tied to all its dates, not just the horizon's
+        self.traced.update(columns)
         return Trace(edges, numbers)
 
     def dearest(self, unit: str) -> float:

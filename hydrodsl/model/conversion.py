@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
-from hydrodsl.language.values import Reference, Route, Value
+from hydrodsl.language.values import PolicyFile, Reference, Route, Value
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
 
 # For each simple annotation: the language value that it takes, and what messages call it.
@@ -24,6 +24,7 @@ _SIMPLE: dict[Any, tuple[type, str]] = {
     datetime: (date, "a date such as 2018-01-01"),
     Reference: (Reference, "the name of a block"),
     Route: (Route, "a path such as `upper -> lower`"),
+    PolicyFile: (PolicyFile, 'a saved policy, as in `policy("results/year")`'),
     Comparison: (Comparison, "a comparison such as `a.power + b.power <= 400 MW`"),
     type(None): (type(None), ""),
 }
@@ -123,7 +124,9 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
         return error("formula", message, term.span or span, advice)
     wanted = " or ".join(dict.fromkeys(filter(None, map(_wanted, arms))))
     mend = None
-    if isinstance(given, str) and any(arm in _SIMPLE for arm in arms):
+    if isinstance(given, str) and PolicyFile in arms:
+        mend = f'write `policy("{given}")`'
+    elif isinstance(given, str) and any(arm in _SIMPLE for arm in arms):
         mend = "remove the quotes"
     elif isinstance(given, Reference) and any(_fits("", arm, deep=False) for arm in arms):
         mend = f'write "{given.name}"'

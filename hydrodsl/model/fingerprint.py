@@ -12,7 +12,7 @@ import numpy as np
 from hydrodsl.language.diagnostics import Diagnostic, ModelError
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER
-from hydrodsl.language.values import Column, Operation, RandomSeries, Reference, Route, Tree, Value, leaves
+from hydrodsl.language.values import Column, Operation, PolicyFile, RandomSeries, Reference, Route, Tree, Value, leaves
 from hydrodsl.model.fields import Declaration, Fields, declarations
 from hydrodsl.model.registry import kind_of
 from hydrodsl.model.system import System
@@ -78,6 +78,8 @@ class _Describer:
                 return f'"{thing}"'
             case Reference():
                 return thing.name
+            case PolicyFile(path=path):
+                return f"a saved policy ({_digest(path.read_bytes()) if path.is_file() else 'missing'})"
             case Route():
                 return " -> ".join(stop.name for stop in thing.stops)
             case Comparison(formula=formula):
@@ -103,6 +105,9 @@ class _Describer:
     def _varying(self, value: Value) -> str:
         context, used = self._system.context, list(leaves(value.tree))
         unit = repr(value.dimension.exponents).encode()
+        if all(leaf in context.traced for leaf in used):
+            trace = context.trace(value)
+            return f"a trace ({_digest(unit, trace.edges.astype('<i8').tobytes(), _rounded(trace.values))})"
         if all(leaf in context.recorded for leaf in used):
             record = context.record(value)
             return (

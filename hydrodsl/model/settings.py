@@ -11,7 +11,7 @@ import pydantic
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language import limits
 from hydrodsl.language.units import MONTHS, NUMBER, TIME
-from hydrodsl.language.values import Value
+from hydrodsl.language.values import PolicyFile, Value
 from hydrodsl.model.fields import Fields, field
 
 _YEAR = 365 * 24
@@ -35,6 +35,7 @@ class Horizon(Fields):
     nominal_length: float | None = field(
         "Count every stage as this long, whatever the calendar says.", "h", default=None, above=0
     )
+    future_cost: PolicyFile | None = field("A longer policy, whose future cost values the end.", default=None)
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
@@ -42,6 +43,8 @@ class Horizon(Fields):
             raise self.error("discount_factor", "give `discount_rate` or `discount_factor`, not both")
         if self.start is not None and self.start.tzinfo is not None:
             raise self.error("start", "`start` cannot have a time zone", "give the local date and time")
+        if self.cyclic and self.future_cost:
+            raise self.error("future_cost", "a cyclic horizon has no end for a saved policy to value", "keep one")
         calendar = self.calendar()
         if self.cyclic and calendar.discount.prod() >= 1:
             advice = "add a `discount_rate`, or a `discount_factor` below 1"
@@ -54,7 +57,8 @@ class Horizon(Fields):
         edges = self._edges(months)
         lengths = np.diff(edges) if months else np.full(self.stages, self.stage.number)
         steps = self._steps(lengths, months)
-        return Calendar(self.start, edges, steps, self._discount(lengths), months, self.nominal_length, self.cyclic)
+        discount, has_future = self._discount(lengths), self.future_cost is not None
+        return Calendar(self.start, edges, steps, discount, months, self.nominal_length, self.cyclic, has_future)
 
     def _whole_months(self, name: str) -> int:
         length: Value = getattr(self, name)

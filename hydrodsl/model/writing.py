@@ -10,7 +10,18 @@ from typing import Any
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER, Dimension, base_unit, parse_unit, usual_unit
-from hydrodsl.language.values import ByStage, Column, Operation, RandomSeries, Reference, Repeating, Route, Tree, Value
+from hydrodsl.language.values import (
+    ByStage,
+    Column,
+    Operation,
+    PolicyFile,
+    RandomSeries,
+    Reference,
+    Repeating,
+    Route,
+    Tree,
+    Value,
+)
 from hydrodsl.model.contracts import Process
 from hydrodsl.model.fields import Fields, declarations
 from hydrodsl.model.registry import kind_of
@@ -71,6 +82,8 @@ class _Writer:
                 return thing.isoformat()
             case Reference():
                 return thing.name
+            case PolicyFile():
+                return f"policy({quoted(self._name_for(thing.path))})"
             case Route():
                 return " -> ".join(stop.name for stop in thing.stops)
             case Comparison(formula=formula):
@@ -122,9 +135,12 @@ class _Writer:
         assert isinstance(process, Process)
         return process.dimensions()[series.name]
 
-    def _column(self, column: Column) -> str:
-        name = column.path.name
-        while self.data.setdefault(name, column.path) != column.path:
+    def _name_for(self, path: Path) -> str:
+        name = path.name
+        while self.data.setdefault(name, path) != path:
             name = "other_" + name
-        arguments = [quoted(text) for text in (name, column.name) if text is not None]
+        return name
+
+    def _column(self, column: Column) -> str:
+        arguments = [quoted(text) for text in (self._name_for(column.path), column.name) if text is not None]
         return f"csv({', '.join([*arguments, *(f'{key} = {self._any(given)}' for key, given in column.options)])})"

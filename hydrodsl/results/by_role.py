@@ -83,6 +83,6 @@ def cost_by_component(results: xr.Dataset) -> dict[str, Floats]:
         "ptc,t->cp", results["cost"].transpose("path", "time", "payer").values, results["discount"].values
     )
     parts = dict(zip(map(str, results["payer"].values), costs, strict=True))
-    if results.attrs.get("cyclic") and "later_cost" in results:
-        parts["(later cycles)"] = results["later_cost"].values
+    if "later_cost" in results:
+        parts["(later cycles)" if results.attrs.get("cyclic") else "(after the end)"] = results["later_cost"].values
     return parts

@@ -20,7 +20,7 @@ _ROUNDING = 1e-6
 def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: Mapping[str, Floats]) -> xr.Dataset:
     """`simulated` has each output over (path, stage). The last stage of a finite horizon has no cuts, and no curve."""
     graph, system = compiled.graph, compiled.system
-    count = len(graph.stages) - (not graph.cyclic)
+    count = len(graph.stages) - (not graph.cyclic and not graph.final)
     stages = np.unique(np.linspace(0, count - 1, min(count, _MOST_STAGES)).round().astype(int))
     lower, upper = (limit / graph.state_scale for limit in state_limits(compiled))
     capacity = upper.max(axis=0)

@@ -79,8 +79,8 @@ def _general(compiled: Compiled, simulation: Simulation) -> Variables:
         "markov_transitions": ("time markov_before markov", transitions, "", "chance of entering the stage's state"),
         "inflow_energy": ("path", inflow_energy(compiled, simulated), "MWh", "energy that the inflows could yield"),
     }
-    if graph.cyclic:
-        table["later_cost"] = ("path", simulated.later_costs, "money", "cost of the later cycles, discounted")
+    if graph.cyclic or graph.final:
+        table["later_cost"] = ("path", simulated.later_costs, "money", "cost after the last stage, discounted")
     return {
         name: (dims.split(), values, described(compiled.system, unit, long_name))
         for name, (dims, values, unit, long_name) in table.items()

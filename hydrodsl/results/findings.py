@@ -56,7 +56,7 @@ def _violations(results: xr.Dataset) -> Iterator[str]:
 
 
 def _drained(results: xr.Dataset) -> Iterator[str]:
-    if results.attrs.get("cyclic"):
+    if results.attrs.get("cyclic") or "later_cost" in results:
         return
     drained = []
     for level in with_role(results, "level"):

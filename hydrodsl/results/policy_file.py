@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,12 @@ import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, error
-from hydrodsl.language.units import base_unit, parse_unit
-from hydrodsl.model.fingerprint import changes
+from hydrodsl.language.units import base_unit, parse_unit, usual_unit
+from hydrodsl.model.declarations import declarations
+from hydrodsl.model.fingerprint import changes, fingerprint
 from hydrodsl.model.system import System
 from hydrodsl.results.files import replacing
-from hydrodsl.results.labels import currency_of
+from hydrodsl.results.labels import currency_of, size_of
 from hydrodsl.sddp.cuts import OPTIMALITY, CutBatch, CutStore
 from hydrodsl.sddp.gap import Estimate
 from hydrodsl.sddp.graph import Flags, Floats, Graph, Ints
@@ -43,6 +45,17 @@ class Provenance:
     summary: dict[str, Any]  # as it stood when they were saved, before any simulation
     history: list[Iteration]
     trained: Flags  # (stage, Markov state): the nodes that training could reach
+
+    def changes(self, system: System, allow_start: bool = False) -> list[Diagnostic]:
+        """How a system differs from the trained one. A field that a kind has since gained counts only if given."""
+        now = fingerprint(system)
+        defaults = {
+            key: now[key]
+            for name, block in [("horizon", system.horizon), *system.blocks.items()]
+            for declared in declarations(type(block))
+            if declared.name not in block.given() and (key := f"{name}.{declared.spelling}") in now
+        }
+        return changes(defaults | self.fingerprint, system, allow_start)
 
 
 class _Checksum:
@@ -115,19 +128,23 @@ def _attributes(compiled: Compiled, provenance: Provenance) -> dict[str, Any]:
         "currency": currency_of(compiled.system),
         "start": calendar.start.isoformat() if calendar.start else "none",
         "cyclic": int(calendar.cyclic),
-        **{name: json.dumps(names) for name, names in _names(compiled).items()},
+        **{name: json.dumps(names) for name, names in names_of(compiled).items()},
         "fingerprint": json.dumps(provenance.fingerprint),
         "summary": json.dumps(provenance.summary),
     }
 
 
-def _names(compiled: Compiled) -> dict[str, list[str]]:
-    currency = currency_of(compiled.system)
+def names_of(compiled: Compiled) -> dict[str, list[str]]:
     return {
         "states": [state.key for state in compiled.states],
-        "state_units": [base_unit(parse_unit(s.unit, declared=True).dimension, currency) for s in compiled.states],
+        "state_units": [_base_unit(state.unit, currency_of(compiled.system)) for state in compiled.states],
         "markov_states": compiled.joint.labels,
     }
+
+
+def _base_unit(unit: str, currency: str) -> str:
+    dimension = parse_unit(unit, declared=True).dimension
+    return usual_unit(dimension, currency) if size_of(usual_unit(dimension)) == 1 else base_unit(dimension, currency)
 
 
 def _pieces(counts: Ints) -> Iterator[tuple[int, int, slice]]:
@@ -162,9 +179,22 @@ class SavedPolicy:
         self.provenance = Provenance(
             json.loads(file.fingerprint), json.loads(file.summary), history, file["trained"][:].astype(bool)
         )
+        self.currency, self.cyclic, self.stage_ends = str(file.currency), bool(file.cyclic), file["stage_end"][:]
+        self.start = None if file.start == "none" else datetime.fromisoformat(file.start)
+
+    def names(self, what: str) -> list[str]:
+        return list(json.loads(self._file.getncattr(what)))
+
+    def cuts_of(self, stage: int, markov_state: int, kind: int) -> tuple[Floats, Floats]:
+        """One node's intercepts and slopes, in the model's units."""
+        counts = self._file["cut_count"][:]
+        first = int(counts.ravel()[: np.ravel_multi_index((stage, markov_state, kind), counts.shape)].sum())
+        count = int(counts[stage, markov_state, kind])
+        slopes = self._file["slope"][first : first + count].reshape(count, len(self.names("states")))
+        return self._file["intercept"][first : first + count], slopes
 
     def require_same(self, system: System, *, allow_start: bool, advice: str) -> None:
-        if found := changes(self.provenance.fingerprint, system, allow_start):
+        if found := self.provenance.changes(system, allow_start):
             notes = tuple((change.message, change.span) for change in found)
             message = f"the model is not the one that {self._path} was trained on"
             raise ModelError(Diagnostic("changed", message, None, advice, notes))
@@ -188,8 +218,8 @@ class SavedPolicy:
         self._file.close()
 
     def _require_fit(self, compiled: Compiled) -> None:
-        for name, names in _names(compiled).items():
-            if (saved := json.loads(self._file.getncattr(name))) != names:
+        for name, names in names_of(compiled).items():
+            if (saved := self.names(name)) != names:
                 message = f"{self._path} has the {name.replace('_', ' ')} {saved}, but the model now has {names}"
                 raise error("changed", message, help="a plugin may have changed: solve the model again")
         untrained = np.argwhere(compiled.graph.reachable & ~self.provenance.trained)

@@ -25,6 +25,7 @@ Summary = dict[str, Any]
 _KEYS = (
     *("model", "currency", "method", "lower_bound", "risk_adjusted", "policy_cost", "gap", "simulated_cost"),
     *("historical", "iterations", "training_seconds", "checking_seconds", "stopped_by", "engine", "engine_reason"),
+    "traffic",
     *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
 )
 _COLUMNS = ["iteration", "seconds", "lower_bound", "passes", "cuts", "policy_cost", "policy_cost_ci95", "gap"]

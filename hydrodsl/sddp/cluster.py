@@ -13,7 +13,7 @@ import threading
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -48,17 +48,24 @@ class _Errand:
     task: Future
 
 
-def connect(address: str) -> Client:
+@contextlib.contextmanager
+def connect(address: str) -> Iterator[Client]:
     try:
         from distributed import Client
     except ImportError:
         advice = 'install hydrodsl with its `cluster` extra, as in `pip install ".[cluster]"`'
         raise error("cluster", "a cluster needs Dask distributed, which is not installed", help=advice) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as failure:
         advice = "start one with `dask scheduler`, and give the address that it prints"
         raise error("cluster", f"no Dask scheduler answers at {address}: {failure}", help=advice) from None
+    try:
+        yield client
+    finally:
+        # Closing waits for the scheduler, which may be gone.
+        with contextlib.suppress(OSError, futures.CancelledError):
+            client.close(timeout=_CONNECT_SECONDS)
 
 
 class Cluster:

@@ -34,8 +34,9 @@ class CutBatch:
 class CutStore:
     """Two pools of cuts for each owner. Threads may read it together, but only while nobody writes."""
 
-    def __init__(self, owners: int, dimension: int) -> None:
-        self.dimension = dimension
+    def __init__(self, owners: int, dimension: int, given: int = 0) -> None:
+        """The cuts of the last `given` owners are part of the problem, so selection leaves them alone."""
+        self.dimension, self._selected_pools = dimension, 2 * (owners - given)
         self.origins: dict[bytes, Situation] = {}
         counts = np.zeros(2 * owners, dtype=np.int64)
         self.pools = pools.Pools(*self._arena(0), np.full((2 * owners, 1), -1), counts, np.zeros(1, dtype=np.int64))
@@ -95,13 +96,14 @@ class CutStore:
     @property
     def needs_selection(self) -> bool:
         """Whether enough cuts are new to be worth a sweep."""
-        counts, compared = self.pools.counts[OPTIMALITY::2], self._compared[OPTIMALITY::2]
-        return bool((counts - compared).max() >= max(2 * BLOCK, counts.max() // 8))
+        selected = slice(OPTIMALITY, self._selected_pools, 2)
+        counts, compared = self.pools.counts[selected], self._compared[selected]
+        return bool((counts - compared).max(initial=0) >= max(2 * BLOCK, counts.max(initial=0) // 8))
 
     def select(self, share: int = 0, shares: int = 1) -> None:
         """Drop the optimality cuts that are beaten where they were made. Threads may each take one share."""
         counts = self.pools.counts
         dropped, scratch = np.empty(counts.max(), dtype=bool), np.empty(self.dimension + 1)
-        for pool in range(2 * share + OPTIMALITY, len(counts), 2 * shares):
+        for pool in range(2 * share + OPTIMALITY, self._selected_pools, 2 * shares):
             pools.drop_dominated(self.pools, pool, self._compared[pool], dropped, scratch)
             self._compared[pool] = counts[pool]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from hydrodsl.sddp.cuts import OPTIMALITY
 from hydrodsl.sddp.graph import Floats, Graph, Ints, LinearProgram
 from hydrodsl.sddp.highs import Solver, Status
 
@@ -104,7 +105,7 @@ def solve_extensive(graph: Graph) -> tuple[Status, float]:
         costs.append(sparse.csr_array((amounts.ravel(), np.arange(amounts.size), width * np.arange(count + 1))))
 
     # From the leaves up: a branch's value is its cost plus the discounted measure of its children's values.
-    future: list[tuple[int, sparse.sparray]] = []
+    future = _final_cost(form, graph, layers[-1], starts[-1])
     for t in reversed(range(len(layers))):
         value = [(starts[t], costs[t]), *((first, graph.stages[t].discount * part) for first, part in future)]
         future = _measure(form, graph, layers[t], value)
@@ -113,6 +114,22 @@ def solve_extensive(graph: Graph) -> tuple[Status, float]:
     solver = Solver(form.program(scale * form.placed(future).toarray()[0]))
     status = solver.solve_large()
     return status, solver.highs.getObjectiveValue() / scale * graph.money
+
+
+def _final_cost(form: _Form, graph: Graph, leaves: _Layer, start: int) -> list[tuple[int, sparse.sparray]]:
+    """For each leaf, a column that the given cuts of its Markov state bound."""
+    final, stage = graph.final, graph.stages[-1]
+    if final is None:
+        return []
+    each = sparse.eye_array(len(leaves.odds), format="csr")
+    first = form.free(len(leaves.odds), final.floor)
+    outgoing = sparse.eye_array(graph.states, stage.program.matrix.shape[1], k=stage.parameters)
+    for pool in np.unique(final.pools):
+        cuts, chosen = final.cuts[final.pools == pool], each[leaves.markov_states == pool // 2 % graph.markov_states]
+        bounded = sparse.kron(chosen, np.full((len(cuts), 1), float(pool % 2 == OPTIMALITY)))
+        sloped = sparse.kron(chosen, sparse.csr_array(cuts[:, 1:]) @ outgoing)
+        form.rows([(first, bounded), (start, -sloped)], np.tile(cuts[:, 0], chosen.shape[0]), np.inf)
+    return [(first, each)]
 
 
 def _parent_of(layer: _Layer) -> sparse.csr_array:

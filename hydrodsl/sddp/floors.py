@@ -43,9 +43,10 @@ def _example(graph: Graph, t: int, outcomes: Flags) -> Situation:
     return Situation(t, int(markov_state), state, stage.noise[outcome])
 
 
-def future_floors(graph: Graph, least: Floats) -> Floats:
+def future_floors(graph: Graph, least: Floats | None = None) -> Floats:
     """For each stage, a lower bound on all later cost: floor[t] = least[t+1] + discount x floor[t+1]."""
-    floors = np.zeros(len(least))
+    least = stage_floors(graph) if least is None else least
+    floors = np.full(len(least), graph.final.floor if graph.final else 0.0)
     if graph.cyclic:
         floors[-1] = graph.present_worth[:-1] @ least * graph.expected_cycles
     for t in reversed(range(len(least) - 1)):

@@ -110,6 +110,15 @@ class RiskMeasure:
 
 
 @dataclass(frozen=True, eq=False)
+class FinalCost:
+    """Given cuts on the cost after the last stage."""
+
+    pools: Ints
+    cuts: Floats
+    floor: float
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Stages in a line or a cycle. A node is a (stage, Markov state), numbered stage x markov_states + state."""
 
@@ -120,6 +129,7 @@ class Graph:
     risk: RiskMeasure
     money: float  # one scaled unit of cost, in the currency
     state_scale: Floats  # one scaled unit of each state, in base units
+    final: FinalCost | None = None
 
     @property
     def states(self) -> int:

@@ -6,6 +6,8 @@ import threading
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hydrodsl.sddp.cuts import CutBatch, CutStore
 from hydrodsl.sddp.graph import Floats, Graph
 from hydrodsl.sddp.grouping import Scenarios, scenarios
@@ -45,11 +47,20 @@ class NewCuts:
     hours: CutBatch
 
 
+def given_cuts(plan: Plan) -> NewCuts:
+    """The cuts that a graph starts with."""
+    cuts = Cuts(plan)
+    if final := plan.graph.final:
+        cuts.future.add(CutBatch(final.pools, final.cuts, np.zeros((len(final.cuts), plan.graph.states))))
+    return cuts.take()
+
+
 class Cuts:
     """`future` bounds each node's future cost. `hours` bounds the cost of each stage's hours, for the split engine."""
 
     def __init__(self, plan: Plan) -> None:
-        self.future = CutStore(plan.graph.nodes, plan.graph.states)
+        graph = plan.graph
+        self.future = CutStore(graph.nodes, graph.states, graph.markov_states if graph.final else 0)
         self.hours = CutStore(plan.split.pools, plan.split.links) if plan.split else CutStore(1, 0)
 
     def add(self, new: NewCuts) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Protocol, TypeVar
@@ -17,6 +18,7 @@ Result = TypeVar("Result")
 class Team(Protocol):
     plan: Plan
     cuts: Cuts
+    traffic: Counter[str]  # rounds and bytes, if anything is sent
 
     @property
     def size(self) -> int:
@@ -46,6 +48,7 @@ class Threads:
 
     def __init__(self, plan: Plan, size: int) -> None:
         self.plan, self.size, self.cuts = plan, size, Cuts(plan)
+        self.traffic: Counter[str] = Counter()
         self._workers = [Worker(plan, self.cuts) for _ in range(size)]
         self._pool = ThreadPoolExecutor(size, thread_name_prefix="hydrodsl")
 

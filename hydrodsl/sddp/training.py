@@ -13,6 +13,7 @@ import numpy as np
 from hydrodsl.sddp.cuts import FEASIBILITY
 from hydrodsl.sddp.gap import Estimate, GapMeter
 from hydrodsl.sddp.highs import solve_work
+from hydrodsl.sddp.plan import given_cuts
 from hydrodsl.sddp.stopping import Rules, StallCounter
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.worker import Passes, Report, Worker
@@ -63,6 +64,8 @@ class Trainer:
     ) -> None:
         self._team, self._rules, self._seed, self._observe, self._interrupted = team, rules, seed, observe, interrupted
         self._graph = team.plan.graph
+        if not history:
+            team.share([given_cuts(team.plan)])
         self.history = list(history)
         self._earlier = history[-1] if history else Iteration(0, 0.0, -math.inf, 0, 0)
         self.bound, self._passes = self._earlier.lower_bound, self._earlier.passes

@@ -60,7 +60,7 @@ class Surveyed(Report):
 
 @dataclass(frozen=True, eq=False)
 class Simulated:
-    """In users' units. A cycle's first round is recorded, and the rest counts in `later_costs`."""
+    """In users' units. `later_costs` has a cycle's rounds after the first, or the given cost after the end."""
 
     values: Floats  # (path, stage, output)
     detail: Floats  # (path, stage, hourly output x step), or empty
@@ -142,6 +142,8 @@ class Worker:
                 if isinstance(answer, Blocked):
                     raise PolicyStuck(answer.origin)
                 solutions[index], states[alive[index]] = self.engine.solver(t).vector(answer), answer.outgoing
+                if self.graph.final and t == len(stages) - 1:
+                    later[index] = self.graph.present_worth[-1] * self.graph.money * answer.future
             if len(alive) >= _ENOUGH_TO_START_COLD and not self.graph.cyclic:
                 self.engine.release(t)
             noise = stages[t].noise[visits.outcomes]

@@ -1,0 +1,91 @@
+"""A saved longer policy as the cost after a short horizon."""
+
+import shutil
+from datetime import date
+
+import pytest
+
+import hydrodsl
+from hydrodsl_standard.demand import Demand
+from hydrodsl_standard.reservoir import Reservoir
+from hydrodsl_standard.thermal import Thermal
+from tests.support.runs import QUICK, written
+
+SYSTEM = """
+markov climate { states = ["wet", "dry"], initial = "wet", transitions = [[0.7, 0.3], [0.4, 0.6]] }
+outcomes sky { given = climate, series = { rain = [1, 7] MW }, probabilities = { wet = [0.2, 0.8], dry = [0.9, 0.1] } }
+demand load { power = 10 MW }
+thermal coal { capacity = 4 MW, cost = 20 USD/MWh }
+thermal gas { capacity = unlimited, cost = 90 USD/MWh }
+reservoir lake { capacity = 300 MWh, initial = 130 MWh, inflow = sky.rain, max_power = 9 MW }
+"""
+
+
+def model(stages, extra="", start="2030-01-01", system=SYSTEM):
+    return f"horizon {{ start = {start}, stages = {stages}, stage = 1 day, step = 12 h, discount_factor = 0.9{extra} }}{system}"
+
+
+FUTURE = ', future_cost = policy("long")'
+
+
+@pytest.fixture(scope="module")
+def long(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("future")
+    path = written(folder, model(4), "long.hydro")
+    hydrodsl.solve(path, iterations=150, out=folder / "long", **QUICK)
+    return folder, hydrodsl.solve(path, method="extensive").summary["lower_bound"]
+
+
+@pytest.mark.parametrize("options", [{"engine": "highs"}, {"engine": "split"}, {"method": "extensive"}])
+def test_two_stages_and_the_future_cost_what_four_do(long, options):
+    folder, optimum = long
+    rules = {"iterations": 40, **QUICK} if "engine" in options else {}
+    summary = hydrodsl.solve(written(folder, model(2, FUTURE)), **options, **rules).summary
+    assert summary["lower_bound"] == pytest.approx(optimum, rel=1e-6)
+    assert summary["warnings"] == []
+
+
+def test_the_future_counts_in_the_simulation_and_moves_with_the_folder(long, tmp_path):
+    folder, optimum = long
+    shutil.copytree(folder / "long", tmp_path / "long")
+    hydrodsl.solve(written(tmp_path, model(2, FUTURE)), iterations=40, out=tmp_path / "short", **QUICK)
+    shutil.rmtree(tmp_path / "long")
+    summary = hydrodsl.simulate(tmp_path / "short", simulations=400, workers=1).summary
+    simulated = summary["simulated_cost"]
+    assert abs(simulated["mean"] - optimum) < 2 * simulated["ci95"] < 0.1 * optimum
+    assert sum(summary["cost_by_component"].values()) == pytest.approx(simulated["mean"])
+
+
+def test_a_cyclic_policy_serves_in_a_later_round_and_from_python(tmp_path):
+    def system(**horizon):
+        blocks = [
+            Demand(name="load", power="10 MW"),
+            Thermal(name="gas", capacity="10 MW", cost="50 USD/MWh"),
+            Reservoir(name="lake", capacity="100 MWh", initial="0 MWh", inflow="4 MW", max_power="10 MW"),
+        ]
+        return hydrodsl.System(hydrodsl.Horizon(stage="1 day", step="1 day", discount_factor=0.5, **horizon), blocks)
+
+    hydrodsl.solve(system(start=date(2030, 1, 1), stages=2, cyclic=True), iterations=60, out=tmp_path / "long", **QUICK)
+    short = system(start=date(2030, 1, 7), stages=1, future_cost=tmp_path / "long")
+    hydrodsl.solve(short, iterations=5, out=tmp_path / "short", **QUICK)
+    # Gas makes 6 MW for ever, and each day counts half as much as the one before.
+    cost = hydrodsl.simulate(tmp_path / "short", simulations=1, workers=1).summary["simulated_cost"]["mean"]
+    assert cost == pytest.approx(6 * 24 * 50 * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (model(4, FUTURE), "ends on 2030-01-05 00:00, and the saved policy has no future cost then"),
+        (model(1, FUTURE, start="2029-06-01"), "ends on 2029-06-02"),
+        (model(2, FUTURE, system=SYSTEM.replace("lake", "pond")), "depends on `lake.level` in"),
+        (model(2, FUTURE, system=SYSTEM.replace("dry", "arid")), "nothing for the Markov state `arid`"),
+        (model(2, FUTURE, system=SYSTEM.replace("USD", "EUR")), "is in USD, but this model is in EUR"),
+        (model(2, ', future_cost = policy("absent")'), "there is no saved policy"),
+        (model(2, ', future_cost = "long"'), r'write `policy\("long"\)`'),
+        (model(2, FUTURE + ", cyclic = true"), "a cyclic horizon has no end"),
+    ],
+)
+def test_a_policy_that_does_not_fit_is_refused_at_its_line(long, text, message):
+    with pytest.raises(hydrodsl.ModelError, match=rf"(?s)m.hydro:1:\d+: .*{message}"):
+        hydrodsl.solve(written(long[0], text), iterations=1, **QUICK)
