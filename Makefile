@@ -7,7 +7,7 @@ run: .venv/installed
 	$(BIN)/hydrodsl solve models/uruguay/m3.hydro
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -q -n auto
+	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

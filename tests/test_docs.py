@@ -1,0 +1,78 @@
+"""Every example in the docs runs, page by page in a scratch folder, and every link leads somewhere.
+
+A `hydro` block is a whole model; with a title, it or a `csv` block is written as a file. `python` and `sh` blocks run
+in order. `text` blocks are fragments and output, and `console` blocks need a checkout or a cluster.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import hydrodsl
+from hydrodsl.cli import main
+from tests.support import components_page
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted((ROOT / "models").glob("*/README.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+RUNNABLE = {"hydro", "python", "sh"}
+
+
+def blocks(page):
+    return BLOCK.findall(page.read_text(encoding="utf-8"))
+
+
+def run_shell(text):
+    for line in text.replace("\\\n", " ").splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:1] == ["hydrodsl"] and not {"|", ">", "&&"} & set(words):
+            # In this process, which spares the imports.
+            assert main(words[1:]) == 0, line
+        elif words[:1] == ["cd"] and len(words) == 2:
+            os.chdir(words[1])
+        elif words:
+            path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+            subprocess.run(line, shell=True, check=True, env={**os.environ, "PATH": path})
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if any(language in RUNNABLE for language, _, _ in blocks(page))],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "example"}
+    for language, title, text in blocks(page):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(text, encoding="utf-8")
+        if language == "hydro" and (not title or re.search(r"^horizon\b", text, re.MULTILINE)):
+            model = Path(title or "example.hydro")
+            model.write_text(text, encoding="utf-8")
+            assert hydrodsl.load(model).horizon.stages > 0
+        elif language == "python" and not title:
+            exec(compile(text, page.name, "exec", dont_inherit=True), names)
+        elif language == "sh":
+            run_shell(text)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", page.read_text(encoding="utf-8")))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_components_page_is_current():
+    written = components_page.PAGE.read_text(encoding="utf-8")
+    assert written == components_page.text(), "run `python -m tests.support.components_page`"
