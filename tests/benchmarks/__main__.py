@@ -1,0 +1,29 @@
+"""The benchmark: `python -m tests.benchmarks [CASE ...]`. It needs the real records and an idle machine."""
+
+import argparse
+import json
+import platform
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks import cases
+from tests.benchmarks.harness import SHARED, Bench
+
+CASES = {case.__name__: case for case in cases.ALL}
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
+parser.add_argument("--data", type=Path, default=SHARED, help="a folder with uruguay/ and brazil/")
+parser.add_argument("--cobre-python", help="a Python that has Cobre")
+arguments = parser.parse_args()
+if unknown := set(arguments.cases) - set(CASES):
+    parser.error(f"no such case: {', '.join(sorted(unknown))}")
+if not (arguments.data / "uruguay").is_dir():
+    parser.error(f"the real records are not in {arguments.data}; give --data")
+
+with tempfile.TemporaryDirectory() as scratch:
+    bench = Bench(Path(scratch), arguments.data.resolve(), arguments.cobre_python)
+    print(platform.platform(), "Python", platform.python_version(), flush=True)
+    bench.solve(cases.URUGUAY.parent / "textbook" / "markov_fuel.hydro", "--engine split")  # caches the kernels
+    for name in arguments.cases or CASES:
+        print(name, json.dumps(CASES[name](bench)), flush=True)

@@ -1,0 +1,94 @@
+"""Running the command as a user would, and measuring it from outside."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+ROOT = Path(__file__).parents[2]
+SHARED = ROOT.parent / "shared" / "data"
+URUGUAY = ROOT / "models" / "uruguay"
+HYDRODSL = [sys.executable, "-m", "hydrodsl"]
+
+
+@dataclass
+class Measured:
+    folder: Path
+    seconds: float
+    gigabytes: float
+    first_iteration: float | None
+
+    @property
+    def summary(self):
+        return json.loads((self.folder / "summary.json").read_text())
+
+    @property
+    def convergence(self):
+        return pd.read_csv(self.folder / "convergence.csv")
+
+    def seconds_to(self, bound):
+        """Training time at which the lower bound first reached `bound`, or None."""
+        table = self.convergence
+        reached = table.seconds[table.lower_bound >= bound]
+        return float(reached.iloc[0]) if len(reached) else None
+
+    def figures(self):
+        summary, table = self.summary, self.convergence
+        kept = "engine lower_bound policy_cost gap iterations stopped_by training_seconds checking_seconds fallbacks"
+        return {
+            "command_seconds": round(self.seconds, 1),
+            "gigabytes": round(self.gigabytes, 2),
+            "first_iteration_seconds": self.first_iteration,
+            "seconds_an_iteration": round(table.seconds.iloc[-1] / len(table), 4),
+            "passes": int(table.passes.iloc[-1]),
+            **{key: summary[key] for key in kept.split()},
+        }
+
+
+def measure(folder, *arguments):
+    """Run hydrodsl with its output in `folder`; memory is the process's peak resident size."""
+    started, first, lines = time.perf_counter(), None, []
+    command = [*HYDRODSL, *map(str, arguments), "--out", str(folder)]
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    for line in process.stderr:
+        lines.append(line)
+        if first is None and line.lower().startswith("iteration"):
+            first = round(time.perf_counter() - started, 1)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{' '.join(command)} failed:\n{''.join(lines[-30:])}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Measured(folder, time.perf_counter() - started, usage.ru_maxrss * unit / 1e9, first)
+
+
+class Bench:
+    """Makes each run once, so that all ratios come from the same runs."""
+
+    def __init__(self, folder, data, cobre_python):
+        self.folder, self.data, self.cobre_python = folder, data, cobre_python
+        self._runs = {}
+
+    def solve(self, model, flags):
+        key = (str(model), flags)
+        if key not in self._runs:
+            folder = self.folder / f"run-{len(self._runs) + 1}"
+            self._runs[key] = measure(
+                folder, "solve", model, *flags.split(), "--simulations", 0, *self._data_for(model)
+            )
+        return self._runs[key]
+
+    def uruguay(self, flags, name="m3"):
+        return self.solve(URUGUAY / f"{name}.hydro", flags)
+
+    def _data_for(self, model):
+        return ["--data", self.data / "uruguay"] if Path(model).parent == URUGUAY else []
+
+    def scratch(self, name):
+        folder = self.folder / name
+        folder.mkdir(exist_ok=True)
+        return folder
