@@ -62,7 +62,7 @@ def solve(
     sampling = options.sampling(system, simulations, detail, seed, workers, scheduler)
     reporter = Reporter(progress, currency_of(system))
     if method == "extensive":
-        unused = {"gap": gap, "time_limit": time_limit, "iterations": iterations, "stall": stall}
+        unused: dict[str, object] = {"gap": gap, "time_limit": time_limit, "iterations": iterations, "stall": stall}
         unused |= {
             "simulations": simulations or None,
             "engine": None if engine == "auto" else engine,

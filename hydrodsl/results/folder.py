@@ -98,7 +98,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def read_convergence(folder: Path) -> pd.DataFrame:
     with _reading(folder / CONVERGENCE) as path:
-        table = pd.read_csv(path, float_precision="round_trip")
+        table = pd.read_csv(path)
         if not {"iteration", "lower_bound", "policy_cost", "policy_cost_ci95", "gap"} <= set(table):
             raise ValueError("a column is missing")
         return table
