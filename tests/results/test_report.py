@@ -145,6 +145,15 @@ def test_weeks_are_shared_between_months():
     assert trace["y"].sum() == pytest.approx(168 * 91)
 
 
+def test_dispatch_offers_the_weeks_of_highest_prices_and_busiest_storage():
+    price, level = np.zeros((2, 28 * 24))
+    price[200], level[400] = 9, 50
+    made = MadeUp(stages=28, steps=24).add("gas", "power", "supply").add("bus", "price", "price", "USD/MWh", price)
+    views = power.dispatch(made.store("cell", "MWh", level, hourly=True).data).parts[0].charts
+    weeks = [week for path, week in views if path == "dry (path 0)"]
+    assert weeks == ["2018-01-08, highest prices", "2018-01-15, busiest storage", "2018-01-01", "2018-01-22"]
+
+
 def test_durations_and_congestion_weigh_steps_by_their_hours():
     assert network.exceeded(np.array([[10.0, 50]]), np.array([3.0, 1]), np.array([0, 0.2, 0.3])).tolist() == [
         50,

@@ -131,7 +131,7 @@ def dispatch(results: xr.Dataset) -> Section:
     edges = with_end(results["hour"].values, float(results["step_hours"][-1]))
     views: dict[tuple[str, ...], Chart] = {}
     for path, (label, _) in paths.items():
-        for name, steps in _stretches(results, edges, [price.values[path] for price in prices]).items():
+        for name, steps in _stretches(results, edges, _scores(prices, stores, path)).items():
             x = edges[steps.start : steps.stop + 1]
             rows = [
                 ([_power_trace(band, x, np.asarray(mw)[path, steps]) for band, mw in powers], axis("MW")),
@@ -151,15 +151,27 @@ def _by_step(results: xr.Dataset, power: xr.DataArray) -> Floats:
     return power.sel(path=results["detail"].values).values[:, results["stage_of_hour"].values]
 
 
-def _stretches(results: xr.Dataset, edges: np.ndarray, prices: list[Floats]) -> dict[str, slice]:
-    """Weeks spread over the horizon, and the one of highest prices. Long steps get a longer stretch."""
+def _scores(prices: list[xr.DataArray], stores: list[xr.DataArray], path: int) -> dict[str, Floats]:
+    """What makes a week worth a look, for each step."""
+    scores = {}
+    if prices:
+        scores["highest prices"] = np.mean([price.values[path] for price in prices], axis=0)
+    if levels := [store.values[path] for store in stores if np.ptp(store.values[path]) > 0]:
+        scores["busiest storage"] = np.sum([abs(np.diff(y, prepend=y[0])) / np.ptp(y) for y in levels], axis=0)
+    return scores
+
+
+def _stretches(results: xr.Dataset, edges: np.ndarray, scores: dict[str, Floats]) -> dict[str, slice]:
+    """The week that tops each score, then weeks spread over the horizon. Long steps get a longer stretch."""
     count = results.sizes["hour"]
     length = min(count, int(np.clip(round(_WEEK / float(results["step_hours"][0])), _FEWEST_STEPS, _MOST_STEPS)))
     weeks = count // length
-    remarks = dict.fromkeys(spread_out(weeks, 5), "")
-    if prices and weeks > 1:
-        dearest = int(np.mean(prices, axis=0)[: weeks * length].reshape(weeks, length).mean(axis=1).argmax())
-        remarks = {dearest: ", highest prices"} | {week: "" for week in remarks if week != dearest}
+    remarks: dict[int, str] = {}
+    for remark, score in scores.items() if weeks > 1 else ():
+        top = int(score[: weeks * length].reshape(weeks, length).sum(axis=1).argmax())
+        remarks[top] = f"{remarks.get(top, '')}, {remark}"
+    for week in spread_out(weeks, 5):
+        remarks.setdefault(week, "")
     starts = {week * length: remark for week, remark in remarks.items()}
     name = date_text if edges.dtype.kind == "M" else lambda hour: f"hour {number(hour)}"
     return {f"{name(edges[start])}{remark}": slice(start, start + length) for start, remark in starts.items()}
