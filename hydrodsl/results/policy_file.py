@@ -211,7 +211,7 @@ class SavedPolicy:
             table = np.column_stack([file["intercept"][rows], slopes * graph.state_scale]) / _worth(graph, pools)
             cuts.add(CutBatch(pools, table, points / graph.state_scale))
         # They were kept once. Counting them as new would set off a selection, and so change the policy.
-        cuts._compared[:] = counts
+        cuts.mark_selected()
 
     def close(self) -> None:
         """Some systems cannot move or replace a file that is open."""

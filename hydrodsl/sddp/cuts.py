@@ -100,6 +100,10 @@ class CutStore:
         counts, compared = self.pools.counts[selected], self._compared[selected]
         return bool((counts - compared).max(initial=0) >= max(2 * BLOCK, counts.max(initial=0) // 8))
 
+    def mark_selected(self) -> None:
+        """Count every cut as having survived a selection."""
+        self._compared[:] = self.pools.counts
+
     def select(self, share: int = 0, shares: int = 1) -> None:
         """Drop the optimality cuts that are beaten where they were made. Threads may each take one share."""
         counts = self.pools.counts

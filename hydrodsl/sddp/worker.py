@@ -18,7 +18,7 @@ from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.stage_solver import Blocked, Guesses, Solution
 
 _OVERHEAD_OF_A_STAGE = 60  # microseconds of Python, counted as work
-_ENOUGH_TO_START_COLD = 50  # paths; with so many, a warm instance saves too little to be worth its memory
+_ENOUGH_TO_START_COLD = 50  # paths
 
 
 @dataclass(frozen=True)
@@ -144,8 +144,6 @@ class Worker:
                 solutions[index], states[alive[index]] = self.engine.solver(t).vector(answer), answer.outgoing
                 if self.graph.final and t == len(stages) - 1:
                     later[index] = self.graph.present_worth[-1] * self.graph.money * answer.future
-            if len(alive) >= _ENOUGH_TO_START_COLD and not self.graph.cyclic:
-                self.engine.release(t)
             noise = stages[t].noise[visits.outcomes]
             paid = (readout.cost_by_payer @ (solutions[:, readout.cost_columns] * noise[:, readout.cost_noise]).T).T
             if position >= len(stages):
@@ -172,9 +170,11 @@ class Worker:
 
     def _decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
         """The policy itself: the whole stage problem, for each visit."""
-        return self.engine.solver(t).solve_many(
-            visits.markov_states, visits.states, self.graph.stages[t].noise[visits.outcomes], guesses
-        )
+        noise = self.graph.stages[t].noise[visits.outcomes]
+        yield from self.engine.solver(t).solve_many(visits.markov_states, visits.states, noise, guesses)
+        # Unless training needs it, a warm instance saves too little to be worth its memory.
+        if not self.graph.cyclic and (self.engine.plan.split or len(noise) >= _ENOUGH_TO_START_COLD):
+            self.engine.release(t)
 
     def _check_cancelled(self) -> None:
         if self.cancelled.is_set():

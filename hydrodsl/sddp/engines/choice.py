@@ -12,7 +12,7 @@ ENGINES = ("auto", "highs", "split")
 _LARGEST_MASTER = 400  # variables; a pivot costs their square
 # Where `split` stops paying: docs/performance.md has the measurements.
 _FEWEST_SOLVES = 200  # in a pass
-_FEWEST_SOLVES_A_VARIANT = 3
+_FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
 
 
 def make_plan(graph: Graph, engine: str) -> Plan:
@@ -46,5 +46,5 @@ def _require_benefit(graph: Graph, parts: list[Parts]) -> None:
     )
     if solves < _FEWEST_SOLVES:
         raise CannotSplit("the model is too small to gain from it")
-    if solves < _FEWEST_SOLVES_A_VARIANT * sum(len(part.examples) for part in parts):
-        raise CannotSplit("too few outcomes share the same hours, so little would be reused")
+    if solves < sum(len(part.examples) * max(2, _FEWEST_SOLVES_A_LINK * part.links) for part in parts):
+        raise CannotSplit("too few outcomes share the same hours to repay learning their cost")

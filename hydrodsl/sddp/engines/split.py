@@ -37,10 +37,6 @@ class SplitEngine(WholeEngine):
         children = np.einsum("ti,tij->tj", np.roll(graph.reachable, 1, axis=0), transitions[:, :-1])
         self._chain = passes.Chain(transitions, graph.reachable, np.ascontiguousarray(children), plan.floors)
 
-    def release(self, t: int) -> None:
-        super().release(t)
-        self._pricers.pop(t, None)
-
     def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
         stages = np.arange(len(outcomes)) % len(self.graph.stages)
         cases = self._cases(stages, markov_states, outcomes)

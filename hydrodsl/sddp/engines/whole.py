@@ -59,7 +59,7 @@ class WholeEngine:
         return self._solvers[t]
 
     def release(self, t: int) -> None:
-        """Free a stage's HiGHS instances, which the next use builds again."""
+        """Free a stage's HiGHS instance, which the next use builds again."""
         self._solvers.pop(t, None)
 
     def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
