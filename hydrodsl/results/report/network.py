@@ -78,8 +78,8 @@ def prices(results: xr.Dataset, timeline: Timeline) -> Section:
 def _congestion(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, float]:
     """The share of the time at the limit and the mean share of the limit, whichever way the power goes."""
     values, hours = _finest(results, loading)
-    at_limit, mean = np.average(np.mean([abs(values) >= _AT_LIMIT, abs(values) / 100], axis=1), axis=1, weights=hours)
-    return float(at_limit), float(mean)
+    at_limit, share = (abs(values) >= _AT_LIMIT).mean(axis=0), abs(values).mean(axis=0) / 100
+    return float(np.average(at_limit, weights=hours)), float(np.average(share, weights=hours))
 
 
 def flows(results: xr.Dataset, timeline: Timeline) -> Section:
