@@ -29,8 +29,8 @@ def equilibrate(
 ) -> tuple[Floats, Floats]:
     """The unit of each row family and column family, by least squares on the coefficients' logarithms.
 
-    The coefficients settle the ratios between units, and the families' typical values settle the common factor. A median
-    does the latter, so that one huge "practically unlimited" capacity cannot push everything else towards zero.
+    The coefficients settle the ratios between units, and the families' typical values settle the common factor. A
+    median does the latter, so that one huge "practically unlimited" capacity cannot push everything else towards zero.
     """
     rows, columns = len(row_sizes), len(column_sizes)
     pairs, members = np.unique(row_families[matrix.row] * columns + column_families[matrix.col], return_inverse=True)

@@ -189,8 +189,8 @@ class Builder:
         return expression if is_hourly(expression) else expression * self._assembly.ones
 
     def _variable(self, name: str, unit: str, lower: Bound, upper: Bound, hourly: bool, at_end: bool) -> Variable:
-        spans = [bound.span if isinstance(bound, Value) else None for bound in (lower, upper)]
-        family = Family(self._block.name, name, unit, self._block.span(), *spans)
+        lower_span, upper_span = (bound.span if isinstance(bound, Value) else None for bound in (lower, upper))
+        family = Family(self._block.name, name, unit, self._block.span(), lower_span, upper_span)
         low = self._fixed_bound(name, unit, lower, 0, hourly, at_end)
         high = self._fixed_bound(name, unit, upper, 1, hourly, at_end)
         variable = self._assembly.add_variable(family, low, high, hourly)

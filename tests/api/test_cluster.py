@@ -27,7 +27,7 @@ def test_known_optima_hold(cluster, engine, name, optimum):
     assert summary["lower_bound"] == pytest.approx(optimum, rel=1e-6)
     assert summary["policy_cost"]["mean"] == pytest.approx(optimum, rel=1e-6)
     assert (summary["workers"], summary["simulated_cost"]["paths"]) == (2, 50)
-    assert 0 < summary["traffic"]["sent_bytes"]
+    assert summary["traffic"]["sent_bytes"] > 0
 
 
 def test_a_client_simulates_a_saved_policy_as_threads_do(cluster, tmp_path):

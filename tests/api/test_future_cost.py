@@ -22,7 +22,8 @@ reservoir lake { capacity = 300 MWh, initial = 130 MWh, inflow = sky.rain, max_p
 
 
 def model(stages, extra="", start="2030-01-01", system=SYSTEM):
-    return f"horizon {{ start = {start}, stages = {stages}, stage = 1 day, step = 12 h, discount_factor = 0.9{extra} }}{system}"
+    fields = f"start = {start}, stages = {stages}, stage = 1 day, step = 12 h, discount_factor = 0.9{extra}"
+    return f"horizon {{ {fields} }}{system}"
 
 
 FUTURE = ', future_cost = policy("long")'

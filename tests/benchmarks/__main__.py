@@ -3,7 +3,9 @@
 import argparse
 import json
 import platform
+import sys
 import tempfile
+import traceback
 from pathlib import Path
 
 from tests.benchmarks import cases
@@ -21,9 +23,15 @@ if unknown := set(arguments.cases) - set(CASES):
 if not (arguments.data / "uruguay").is_dir():
     parser.error(f"the real records are not in {arguments.data}; give --data")
 
+failed = []
 with tempfile.TemporaryDirectory() as scratch:
     bench = Bench(Path(scratch), arguments.data.resolve(), arguments.cobre_python)
     print(platform.platform(), "Python", platform.python_version(), flush=True)
-    bench.solve(cases.URUGUAY.parent / "textbook" / "markov_fuel.hydro", "--engine split")  # caches the kernels
+    bench.uruguay("--iterations 40 --workers 2 --set horizon.stages=10", "m1")  # caches the kernels
     for name in arguments.cases or CASES:
-        print(name, json.dumps(CASES[name](bench)), flush=True)
+        try:
+            print(name, json.dumps(CASES[name](bench)), flush=True)
+        except Exception:  # one broken case should not cost the hour that the others take
+            traceback.print_exc()
+            failed.append(name)
+sys.exit(f"failed: {', '.join(failed)}" if failed else 0)

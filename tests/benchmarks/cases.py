@@ -1,5 +1,6 @@
 """The benchmark's cases. Each takes a `Bench` and returns its figures."""
 
+import shutil
 import subprocess
 import time
 
@@ -60,7 +61,7 @@ def stages(bench):
         text = (URUGUAY / f"{name}.hydro").read_text().replace('_mw")', '_mw", use_year = 2018)')
         (folder / f"{name}.hydro").write_text(text)
     for count in (365, 3650):
-        flags = f"--iterations 30 --workers 2 --set horizon.stages={count} --data {bench.data / 'uruguay'}"
+        flags = f"--iterations 15 --workers 2 --set horizon.stages={count} --data {bench.data / 'uruguay'}"
         runs.append(bench.solve(folder / "m3.hydro", flags).figures())
     ratios = {key: round(runs[1][key] / runs[0][key], 1) for key in ("seconds_an_iteration", "gigabytes")}
     return {"ratios": ratios, "one_year": runs[0], "ten_years": runs[1]}
@@ -78,14 +79,18 @@ def cobre(bench):
 
 
 def paper(bench):
-    rules = {"stall": "--stall 5 --time-limit 60 --workers 2", "gap": "--gap 5% --workers 2"}
+    rules = {"stall": "--stall 5 --time-limit 30 --workers 2", "gap": "--gap 5% --workers 2"}
     return {
         f"{name} {rule}": bench.uruguay(rules[rule], name).figures() for name in ("m1", "m2", "m3") for rule in rules
     }
 
 
 def ten_minutes(bench):
-    return bench.uruguay("--time-limit 600 --workers 2").figures()
+    """The run to 3 %, resumed until it has trained for ten minutes in all."""
+    begun = bench.uruguay("--gap 3% --workers 2")
+    folder = shutil.copytree(begun.folder, bench.folder / "resumed")
+    flags = f"--resume --time-limit {600 - begun.summary['training_seconds']:.0f} --workers 2 --simulations 0"
+    return measure(folder, "solve", URUGUAY / "m3.hydro", "--data", bench.data / "uruguay", *flags.split()).figures()
 
 
 def brazil(bench):

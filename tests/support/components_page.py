@@ -9,8 +9,8 @@ PAGE = Path(__file__).parents[2] / "docs" / "components.md"
 INTRODUCTION = """# Components and processes
 
 This page is made from the kinds' own declarations; `hydrodsl plugins KIND` prints the same. A field that "may vary"
-takes any of the [values that vary](language.md), random ones too. A "starting condition" may be changed when a saved policy
-is simulated. In Python, each kind is a class: `from hydrodsl_standard.thermal import Thermal`.
+takes any of the [values that vary](language.md), random ones too. A "starting condition" may be changed when a saved
+policy is simulated. In Python, each kind is a class: `from hydrodsl_standard.thermal import Thermal`.
 
 Guides: [rivers](rivers.md), [networks](networks.md), [rules](rules.md), [random processes](processes.md).
 """
