@@ -73,15 +73,18 @@ def by_sddp(model, engine="highs", workers=1, seed=0, expected=None):
 
     A bound can stall for long while a rare path goes unvisited, so training goes on while it is below `expected`.
     """
+    bounds = []
+
+    def is_reached():
+        return expected is not None and len(bounds) >= 15 and bounds[-1] >= expected - 1e-7 * abs(expected)
+
+    rules = Rules(stall=60 if expected is None else None, iterations=5000)
     try:
         with team_for(model, engine, workers) as team:
-            outcome = Trainer(team, Rules(stall=60 if expected is None else 10, iterations=2000), seed).run()
-            wanted = -np.inf if expected is None else expected - 1e-7 * abs(expected)
-            while outcome.lower_bound < wanted and len(outcome.history) < 5000:
-                outcome = Trainer(team, Rules(iterations=len(outcome.history)), seed, history=outcome.history).run()
+            trainer = Trainer(team, rules, seed, lambda _, iteration: bounds.append(iteration.lower_bound), is_reached)
+            return trainer.run().lower_bound
     except Infeasible:
         return None
-    return outcome.lower_bound
 
 
 def explanation(model, engine="highs"):
