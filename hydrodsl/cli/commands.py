@@ -22,6 +22,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# These commands refuse stray words themselves, to say that a quantity needs quotes.
+_SEE_EXTRA_WORDS = {"allow_extra_args": True}
+
 
 class Method(StrEnum):
     SDDP = "sddp"
@@ -65,8 +68,9 @@ def _options(
     pass
 
 
-@app.command()
+@app.command(context_settings=_SEE_EXTRA_WORDS)
 def solve(
+    context: typer.Context,
     model: Model,
     data: Data = None,
     settings: Settings = None,
@@ -89,6 +93,8 @@ def solve(
 
     Training stops at the first rule met. Without any, in the model or here, it stops at a gap of 1 % or after 600 s.
     """
+    _refuse_extra_words(context)
+
     from hydrodsl.cli.display import display
 
     system = hydrodsl.load(model, data, _overrides(settings))
@@ -114,9 +120,10 @@ def solve(
     show_run(run, as_json)
 
 
-@app.command()
-def check(model: Model, data: Data = None, settings: Settings = None) -> None:
+@app.command(context_settings=_SEE_EXTRA_WORDS)
+def check(context: typer.Context, model: Model, data: Data = None, settings: Settings = None) -> None:
     """List every error, or describe the system and its size."""
+    _refuse_extra_words(context)
     system = hydrodsl.load(model, data, _overrides(settings))
 
     from hydrodsl.cli.description import describe
@@ -126,8 +133,9 @@ def check(model: Model, data: Data = None, settings: Settings = None) -> None:
     show(lines)
 
 
-@app.command()
+@app.command(context_settings=_SEE_EXTRA_WORDS)
 def simulate(
+    context: typer.Context,
     folder: Folder,
     simulations: Simulations = None,
     detail: Detail = None,
@@ -144,6 +152,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run a saved policy again, without training."""
+    _refuse_extra_words(context)
+
     from hydrodsl.cli.display import display
     from hydrodsl.results.folder import HISTORICAL, SIMULATION
 
@@ -180,13 +190,15 @@ app.command()(compare)
 
 @app.command()
 def init(
-    example: Annotated[str, Argument(metavar="EXAMPLE", help="Such as uruguay or textbook.")],
-    folder: Annotated[Path, Argument(metavar="DIR", help="Where to put it. No file is overwritten.")],
+    example: Annotated[str, Argument(metavar="EXAMPLE", help="textbook, three_regions or uruguay.")],
+    folder: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="Where to put it; EXAMPLE unless given. No file is overwritten.")
+    ] = None,
 ) -> None:
     """Copy an example into a folder."""
     from hydrodsl.cli.examples import copy_example
 
-    for line in copy_example(example, folder):
+    for line in copy_example(example, folder or Path(example)):
         say(line)
 
 
@@ -199,6 +211,12 @@ def plugins(kind: Annotated[str | None, Argument(metavar="[KIND]", help="Show th
 
 
 app.command()(new_plugin)
+
+
+def _refuse_extra_words(context: typer.Context) -> None:
+    if context.args:
+        advice = 'a value or a path with a space needs quotes, as in --set size="1 GWh"'
+        raise error("usage", f"`{' '.join(context.args)}` is more than `{context.info_name}` takes", help=advice)
 
 
 def _overrides(settings: list[str] | None) -> dict[str, str]:

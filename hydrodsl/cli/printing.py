@@ -23,7 +23,7 @@ _STOPS = {
     "stall": "the bound had stalled",
     "interrupt": "it was interrupted",
 }
-_ROLES = {"supply": "Supplied", "consumption": "Consumed", "shortfall": "Not served", "curtailment": "Curtailed"}
+_ROLES = {"supply": "Supplied", "consumption": "Demanded", "shortfall": "Not served", "curtailment": "Curtailed"}
 _MOST_ROWS = 12
 
 

@@ -80,6 +80,9 @@ LONG = ["--set", "horizon.stages=40", "--set", "gas.cost=1 USD/MWh"]
         (["check", THREE_STAGES, "--set", "load.power=3 USD"], "must be a power"),
         (["simulate", "nowhere"], "no saved policy"),
         (["report", "nowhere"], "holds no run"),
+        (["check", THREE_STAGES, "--set", "gas.cost=200", "USD/MWh"], "needs quotes"),
+        (["solve", THREE_STAGES, "--gap", "1", "%"], "`%` is more than `solve` takes"),
+        (["simulate", "run", "--set", "lake.initial=20", "%"], "needs quotes"),
         (["init", "urugay", "u"], "did you mean `uruguay`"),
         (["plugins", "[red]batery\x1b"], "unknown kind `[red]batery?`"),
     ],
@@ -176,3 +179,8 @@ def test_a_closed_pipe_is_no_error_worth_a_message():
     child = subprocess.run([sys.executable, "-m", "hydrodsl", "--version"], stdout=writing, stderr=subprocess.PIPE)
     os.close(writing)
     assert (child.returncode, child.stderr) == (1, b"")
+
+
+def test_init_without_a_folder_uses_the_name_of_the_example(command):
+    assert command("init", "textbook")[0] == 0
+    assert "lake" in hydrodsl.load("textbook/three_stages.hydro").blocks
