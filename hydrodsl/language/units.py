@@ -89,6 +89,7 @@ CURRENCIES = frozenset(
     UAH UGX USD USN UYI UYU UYW UZS VED VES VND VUV WST XAF XCD XCG XDR XOF XPF XTS XXX YER ZAR ZMW ZWG""".split()  # noqa: SIM905
 )
 _MONEY_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6}
+_FUEL_UNITS = ("btu", "mbtu", "mmbtu", "bbl", "therm")
 _TOKEN = re.compile(r"[*/()]|[^*/()]+")
 _LONGEST_UNIT = 60
 
@@ -177,6 +178,8 @@ def _unknown(word: str, whole: str) -> ModelError:
         advice = f"capitals matter in units: write `{''.join(mended)}`"
     elif word in ("$", "US$", "R$", "€", "£"):
         advice = "write a currency by its ISO code, such as USD, BRL or EUR"
+    elif word.casefold() in _FUEL_UNITS:
+        advice = "a fuel's own units are not known: give its price for each MWh made, which is price x heat rate"
     elif "^" in word:
         advice = f"write `{whole.replace('^', '')}`"
     elif word != whole or re.search(r"[+-]", word):
