@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
 _STOPS = {
     "gap": "the gap was reached",
-    "time_limit": "the time limit was reached",
-    "iterations": "that many were asked for",
+    "time_limit": "time ran out",
+    "iterations": "asked",
     "stall": "the bound had stalled",
     "interrupt": "it was interrupted",
 }
@@ -82,7 +82,7 @@ def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         label, noun = ("Historical cost", "year") if summary["historical"] else ("Simulated cost", "path")
         yield label, f"{money(cost['mean'], currency, cost['ci95'])}, over {counted(cost['paths'], noun)}"
     if summary["iterations"]:
-        stop = f"stopped because {_STOPS[summary['stopped_by']]}" if summary["stopped_by"] else "not finished"
+        stop = f"stopped as {_STOPS[summary['stopped_by']]}" if summary["stopped_by"] else "not finished"
         yield (
             "Training",
             f"{counted(summary['iterations'], 'iteration')} in {summary['training_seconds']:.1f} s; {stop}",
