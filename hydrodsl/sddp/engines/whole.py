@@ -157,9 +157,9 @@ class WholeEngine:
             for noise, weight, outcome in zip(scenarios.noise, scenarios.weights, scenarios.outcomes, strict=True):
                 answer = solver.solve(child, state, noise)
                 if isinstance(answer, Blocked):
-                    if child not in blocked or answer.nearest.distance > blocked[child].nearest.distance:
-                        blocked[child] = answer
-                    continue
+                    # Finding a feasibility cut is costly, and one is enough to move the policy on.
+                    blocked[child] = answer
+                    break
                 answers.values[count], answers.slopes[count] = answer.value, answer.slopes
                 answers.weights[count], answers.markov_states[count] = weight, child
                 count += 1
