@@ -14,7 +14,8 @@ from hydrodsl.sddp.cluster import Cluster, connect
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.structure import CannotSplit
 from hydrodsl.sddp.failures import SolverFailure
-from hydrodsl.sddp.team import Team, Threads
+from hydrodsl.sddp.processes import local_team
+from hydrodsl.sddp.team import Team
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -52,6 +53,6 @@ def team_for(
         except CannotSplit as obstacle:
             message = f"the engine `split` cannot take this model: {obstacle}"
             raise error("usage", message, help="use the engine `auto` or `highs`") from None
-        team: Team = Threads(plan, workers) if client is None else Cluster(plan, client, notify)
+        team: Team = local_team(plan, workers) if client is None else Cluster(plan, client, notify)
         with closing(team):
             yield team

@@ -80,7 +80,10 @@ def write_summary(folder: Path, summary: dict[str, Any], convergence: pd.DataFra
 
 
 def write_results(folder: Path, results: xr.Dataset) -> None:
-    with replacing(folder / RESULTS) as partial:
+    import dask
+
+    # With a Dask client about, xarray would ask its scheduler for a lock, and that may be gone.
+    with replacing(folder / RESULTS) as partial, dask.config.set(scheduler="synchronous"):
         results.to_netcdf(partial, engine="netcdf4")
     (folder / "tables").mkdir(exist_ok=True)
     for name, make in TABLES.items():

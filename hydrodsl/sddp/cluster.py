@@ -107,13 +107,10 @@ class Cluster:
         return [results[number] for number in range(len(jobs))]
 
     def share(self, new: Sequence[NewCuts]) -> None:
-        for batch in new:
-            self.cuts.add(batch)
-        if select := self.cuts.future.needs_selection:
-            self.cuts.future.select()
+        update = Update.applied(new, self.cuts)
         for member in self._members.values():
             if member.replica is not None:
-                member.unseen.append(Update(tuple(new), select))
+                member.unseen.append(update)
 
     def close(self) -> None:
         self._members.clear()

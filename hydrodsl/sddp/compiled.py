@@ -22,10 +22,19 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function) -> Function:
     """Compile to machine code that runs without the GIL, cached wherever there is a place to write."""
+    return _cached(function, _OPTIONS)
+
+
+def brief(function: Function) -> Function:
+    """A kernel that keeps the GIL, because it ends sooner than another thread could hand the GIL back."""
+    return _cached(function, {**_OPTIONS, "nogil": False})
+
+
+def _cached(function: Function, options: dict[str, Any]) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:

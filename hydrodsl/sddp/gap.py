@@ -92,7 +92,7 @@ class GapMeter:
         """The figure to report. None means that a path was blocked, so the policy has no finite cost yet."""
         count = self._paths_to_measure(work)
         estimate, path_work = self._survey(count, passes, bound, True, None)
-        self._next_measurement = work + min(work, 5 * count * path_work)
+        self._next_measurement = work + min(work, 3 * count * path_work)
         return estimate
 
     def forecast(self, passes: int) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodsl.sddp.compiled import inlined, kernel
+from hydrodsl.sddp.compiled import brief, inlined
 from hydrodsl.sddp.graph import Floats, Graph, Ints
 
 
@@ -60,7 +60,7 @@ def _cumulative(odds: Floats, width: int) -> Floats:
     return np.divide(sums, sums[:, -1:], out=np.ones_like(sums), where=sums[:, -1:] > 0)
 
 
-@kernel
+@brief
 def _draw(state_odds: Floats, outcome_odds: Floats, state: int, uniform: Floats, states: Ints, outcomes: Ints) -> None:
     for position in range(len(uniform)):
         t = position % len(state_odds)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import pickle
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from hydrodsl.sddp.plan import NewCuts
+from hydrodsl.sddp.plan import Cuts, NewCuts
 from hydrodsl.sddp.team import Threads
 
 
@@ -16,6 +17,21 @@ class Update:
 
     cuts: tuple[NewCuts, ...]
     select: bool
+
+    @classmethod
+    def applied(cls, new: Sequence[NewCuts], cuts: Cuts) -> Update:
+        """Give the coordinator's store new cuts, and return what the copies must do."""
+        for batch in new:
+            cuts.add(batch)
+        if select := cuts.future.needs_selection:
+            cuts.future.select()
+        return cls(tuple(new), select)
+
+    def replay(self, cuts: Cuts, select: Callable[[], None]) -> None:
+        for batch in self.cuts:
+            cuts.add(batch)
+        if self.select:
+            select()
 
 
 class Replica:
@@ -42,8 +58,5 @@ def work(replica: Replica, message: bytes) -> bytes | None:
         return None
     updates, task, jobs = pickle.loads(message)
     for update in updates:
-        for cuts in update.cuts:
-            replica.team.cuts.add(cuts)
-        if update.select:
-            replica.team.select()
+        update.replay(replica.team.cuts, replica.team.select)
     return pickle.dumps(replica.team.run(task, jobs), pickle.HIGHEST_PROTOCOL)

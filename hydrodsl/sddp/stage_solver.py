@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hydrodsl.sddp import pools
-from hydrodsl.sddp.compiled import kernel
+from hydrodsl.sddp.compiled import brief
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, CutStore, pool_of
 from hydrodsl.sddp.failures import Infeasible, NumericalTrouble, Situation
 from hydrodsl.sddp.fences import binding_fence
@@ -183,7 +183,7 @@ class StageSolver:
         return replace(origin, earlier=(situation, *origin.earlier)) if origin else situation
 
 
-@kernel
+@brief
 def _gather(
     shared: Pools,
     fresh: Pools,

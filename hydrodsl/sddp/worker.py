@@ -81,6 +81,11 @@ class Worker:
 
             self.engine = SplitEngine(plan, shared)
 
+    def load_kernels(self) -> None:
+        """Compile the kernels, or read them from the cache, without changing this worker."""
+        self._sampler.one(np.random.default_rng(0))
+        self.engine.load_kernels()
+
     def train(self, job: Passes) -> Trained:
         for number in range(job.count):
             self._check_cancelled()

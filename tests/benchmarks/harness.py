@@ -1,14 +1,17 @@
 """Running the command as a user would, and measuring it from outside."""
 
+import contextlib
 import json
 import os
 import subprocess
 import sys
+import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 ROOT = Path(__file__).parents[2]
 SHARED = ROOT.parent / "shared" / "data"
@@ -50,11 +53,22 @@ class Measured:
         }
 
 
+def _watch_memory(pid, sizes):
+    """Proportional sizes count the pages that forked workers share once."""
+    while psutil.pid_exists(pid):
+        with contextlib.suppress(psutil.Error):
+            family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+            sizes.append(sum(getattr(member.memory_full_info(), "pss", 0) for member in family))
+        time.sleep(2)
+
+
 def measure(folder, *arguments):
-    """Run hydrodsl with its output in `folder`; memory is the process's peak resident size."""
+    """Run hydrodsl with its output in `folder`; memory is the peak of its processes together, sampled."""
     started, first, lines = time.perf_counter(), None, []
     command = [*HYDRODSL, *map(str, arguments), "--out", str(folder)]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    sizes = [0]
+    threading.Thread(target=_watch_memory, args=(process.pid, sizes), daemon=True).start()
     for line in process.stderr:
         lines.append(line)
         if first is None and line.lower().startswith("iteration"):
@@ -63,7 +77,7 @@ def measure(folder, *arguments):
     if status:
         raise RuntimeError(f"{' '.join(command)} failed:\n{''.join(lines[-30:])}")
     unit = 1 if sys.platform == "darwin" else 1024
-    return Measured(folder, time.perf_counter() - started, usage.ru_maxrss * unit / 1e9, first)
+    return Measured(folder, time.perf_counter() - started, max(usage.ru_maxrss * unit, *sizes) / 1e9, first)
 
 
 class Bench:

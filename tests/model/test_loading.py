@@ -158,9 +158,9 @@ def test_wrong_horizons(fields, words):
 @pytest.mark.parametrize(
     ("kind", "point", "words"),
     [
-        ("pump", "no_such_module:Pump", "fails to import"),
-        ("pump", "json:JSONDecoder", "not a subclass of Component"),
-        ("pump", "hydrodsl.model.contracts:Component", "does not define build"),
+        ("geyser", "no_such_module:Pump", "fails to import"),
+        ("geyser", "json:JSONDecoder", "not a subclass of Component"),
+        ("geyser", "hydrodsl.model.contracts:Component", "does not define build"),
         ("dice", "json:JSONDecoder", "claimed by bad-plugin and test-kinds"),
         ("param", "json:JSONDecoder", "word of the language"),
     ],

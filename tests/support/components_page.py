@@ -1,6 +1,8 @@
 """docs/components.md, from the field declarations. Run `python -m tests.support.components_page` to write it."""
 
+import os
 from pathlib import Path
+from unittest import mock
 
 from hydrodsl.cli.kinds import describe_kind
 from hydrodsl.model import registry
@@ -16,6 +18,7 @@ Guides: [rivers](rivers.md), [networks](networks.md), [rules](rules.md), [random
 """
 
 
+@mock.patch.dict(os.environ, COLUMNS="110")
 def text():
     entries = [entry for entry in registry.kinds() if entry.package == "hydrodsl"]
     parts = [INTRODUCTION]

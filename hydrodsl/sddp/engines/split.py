@@ -37,6 +37,12 @@ class SplitEngine(WholeEngine):
         children = np.einsum("ti,tij->tj", np.roll(graph.reachable, 1, axis=0), transitions[:, :-1])
         self._chain = passes.Chain(transitions, graph.reachable, np.ascontiguousarray(children), plan.floors)
 
+    def load_kernels(self) -> None:
+        none, states = np.zeros(0, dtype=np.int64), np.zeros((0, self.graph.states))
+        passes.follow(*self._tools(), 0, self._cases(none, none, none), states, states, states)
+        passes.backward(*self._tools(), self._table(None), self._chain, self._answers, states, -1)
+        self.evaluate(0, Visits(none, states, none, none))
+
     def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
         stages = np.arange(len(outcomes)) % len(self.graph.stages)
         cases = self._cases(stages, markov_states, outcomes)

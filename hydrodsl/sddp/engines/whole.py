@@ -58,6 +58,9 @@ class WholeEngine:
             )
         return self._solvers[t]
 
+    def load_kernels(self) -> None:
+        """Call the engine's large kernels with nothing to do."""
+
     def release(self, t: int) -> None:
         """Free a stage's HiGHS instance, which the next use builds again."""
         self._solvers.pop(t, None)

@@ -1,0 +1,42 @@
+import os
+import signal
+import sys
+from contextlib import closing
+
+import pytest
+
+from hydrodsl.compile.compiler import compile_system
+from hydrodsl.language.diagnostics import SolveError
+from hydrodsl.model.loading import load
+from hydrodsl.sddp.engines.choice import make_plan
+from hydrodsl.sddp.failures import Infeasible
+from hydrodsl.sddp.processes import Processes
+from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.team import Threads
+from hydrodsl.sddp.training import Trainer
+from tests.support.runs import FIRM, VALLEY, written
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
+
+
+def plan_of(folder, text, engine):
+    return make_plan(compile_system(load(written(folder, text))).graph, engine)
+
+
+@pytest.mark.parametrize("engine", ["highs", "split"])
+def test_processes_and_threads_give_the_same_run(tmp_path, engine):
+    plan, runs = plan_of(tmp_path, VALLEY, engine), []
+    for kind in (Threads, Processes):
+        with closing(kind(plan, 2)) as team:
+            outcome = Trainer(team, Rules(iterations=12), 3).run()
+        runs.append(([(step.lower_bound, step.cuts) for step in outcome.history], outcome.estimate))
+    assert runs[0] == runs[1]
+
+
+def test_a_failure_and_a_death_reach_the_parent(tmp_path):
+    with closing(Processes(plan_of(tmp_path, FIRM.replace("120 MWh", "20 MWh"), "highs"), 2)) as team:
+        with pytest.raises(Infeasible):
+            Trainer(team, Rules(iterations=50), 0).run()
+        os.kill(team._children[0][0].pid, signal.SIGKILL)
+        with pytest.raises(SolveError, match="a worker process was killed"):
+            Trainer(team, Rules(iterations=1), 0).run()
