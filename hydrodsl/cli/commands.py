@@ -46,7 +46,7 @@ Settings = Annotated[
 Simulations = Annotated[int | None, Option(metavar="N", help="Paths to simulate; 1000 unless the model says.")]
 Detail = Annotated[int | None, Option(metavar="N", help="Paths to keep hour by hour; 10 unless given.")]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
-Workers = Annotated[int | None, Option(metavar="N", help="Threads; one for each core unless given.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Workers; one for each core unless given.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else, on standard output.")]
 

@@ -18,6 +18,8 @@ from hydrodsl.model.parts import Balance, Family, StateDeclaration, qualified
 from hydrodsl.model.system import System
 from hydrodsl.sddp.graph import Floats, Graph, LinearProgram, Readout, RiskMeasure, Stage
 
+_TIE_BREAK = 2e-7  # of a typical price: above the solvers' tolerance, and below any figure shown
+
 
 @dataclass(frozen=True)
 class StateInfo:
@@ -81,7 +83,15 @@ class _Compiler:
         risk = RiskMeasure(system.risk.tail, system.risk.weight) if system.risk else RiskMeasure()
         stages = tuple(self._stage(t) for t in range(self.calendar.stages))
         start = self.initial / state_scale, self.joint.initial
-        graph = Graph(stages, *start, self.calendar.cyclic, risk, self.money, state_scale)
+        graph = Graph(
+            stages,
+            *start,
+            self.calendar.cyclic,
+            risk,
+            self.money,
+            state_scale,
+            keeping=_keeping(assembly.states, state_scale),
+        )
         names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers
         families = flat.columns.families, flat.rows.families
         balances = {f"{key} balance": balance for key, balance in assembly.balances.items()}
@@ -184,6 +194,12 @@ class _Compiler:
             row_families=flat.rows.family[rows],
             readout=Readout(*self.reader.of_stage(t), priced, factors, paid),
         )
+
+
+def _keeping(states: list[StateDeclaration], scale: Floats) -> Floats:
+    """Of decisions that cost the same, prefer the one that leaves the most energy stored."""
+    energy = scale * [(state.energy or 1.0) if state.value_name else 0.0 for state in states]
+    return _TIE_BREAK * np.minimum(energy / np.median(energy[energy > 0]), 10) if energy.any() else energy
 
 
 def _describe(state: StateDeclaration) -> StateInfo:

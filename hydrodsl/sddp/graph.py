@@ -130,6 +130,8 @@ class Graph:
     money: float  # one scaled unit of cost, in the currency
     state_scale: Floats  # one scaled unit of each state, in base units
     final: FinalCost | None = None
+    # A tiny reward on each outgoing state, which settles ties between decisions. Cuts are made without it.
+    keeping: Floats | None = None
 
     @property
     def states(self) -> int:

@@ -47,6 +47,7 @@ class Guesses:
 
     outgoing: Floats
     costs: Floats
+    future: Floats
 
 
 class StageSolver:
@@ -76,6 +77,7 @@ class StageSolver:
         self._markov_state = -1
         self._loaded: set[bytes] = set()
         self._prices = b""
+        self._reward: Floats | None = None
         batch = graph.states + 3
         self._most_loaded = max(6 * batch, self._rows // 4)
         self._found = np.empty((4 * batch, graph.states + 2))
@@ -84,15 +86,20 @@ class StageSolver:
         self._cut_starts = np.arange(len(self._found), dtype=np.int32) * np.int32(graph.states + 1)
         self._no_limit = np.full(len(self._found), np.inf)
 
-    def solve(self, markov_state: int, state: Floats, noise: Floats, guess: Floats | None = None) -> Solution | Blocked:
-        """`guess` is an outgoing state near which the answer is expected."""
+    def solve(
+        self, markov_state: int, state: Floats, noise: Floats, guess: Floats | None = None, *, decide: bool = False
+    ) -> Solution | Blocked:
+        """`guess` is an outgoing state near which the answer is expected.
+
+        To `decide` is to settle ties as the policy does; the answer must then not be made into a cut.
+        """
         if markov_state != self._markov_state or len(self._loaded) > self._most_loaded:
             self._unload()
             self._markov_state = markov_state
             guess = state if guess is None else guess
         if guess is not None:
             self._load_violated(guess, self._floor)
-        self._set_prices(noise)
+        self._set_prices(noise, decide)
         if solution := self._optimise(state, noise):
             return solution
         situation = Situation(self._t, markov_state, state.copy(), noise)
@@ -106,7 +113,7 @@ class StageSolver:
             # A feasibility cut that was not loaded yet forbids the nearest point too.
             again = self.solver.project(state)
             if again is None or again.distance > nearest.distance:
-                return self.solve(markov_state, state, noise)
+                return self.solve(markov_state, state, noise, decide=decide)
             raise NumericalTrouble(situation)
         value = solution.value + float(solution.slopes @ (state - nearest.point))
         return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
@@ -118,7 +125,7 @@ class StageSolver:
         likeness = states.sum(axis=1) if guesses is None else guesses.costs
         for index in np.lexsort([likeness, markov_states]).tolist():
             guess = None if guesses is None else guesses.outgoing[index]
-            yield index, self.solve(markov_states[index], states[index], noise[index], guess)
+            yield index, self.solve(markov_states[index], states[index], noise[index], guess, decide=True)
 
     def vector(self, solution: Solution) -> Floats:
         """[columns, row duals, slopes], as a readout expects."""
@@ -138,14 +145,22 @@ class StageSolver:
             outgoing, future = np.array(columns[self.stage.outgoing]), columns[-1]
             if not self._load_violated(outgoing, future + TOLERANCE + 1e-11 * abs(future)):
                 slopes = np.array(raw.col_dual[: len(state)])
-                return Solution(self.solver.highs.getObjectiveValue(), future, self.stage.clip(outgoing), slopes, raw)
+                value = self.solver.highs.getObjectiveValue()
+                if self._reward is not None:
+                    value += float(self._reward @ outgoing)
+                return Solution(value, future, self.stage.clip(outgoing), slopes, raw)
 
-    def _set_prices(self, noise: Floats) -> None:
-        if len(columns := self.stage.priced_columns):
-            prices = self.stage.cost(noise)[columns]
-            if prices.tobytes() != self._prices:
-                self._prices = prices.tobytes()
-                self.solver.set_costs(columns, prices)
+    def _set_prices(self, noise: Floats, decide: bool) -> None:
+        stage, reward = self.stage, self._graph.keeping if decide else None
+        if len(stage.priced_columns) or reward is not self._reward:
+            columns = np.union1d(stage.priced_columns, np.r_[stage.outgoing])
+            prices = stage.cost(noise).copy()
+            if reward is not None:
+                prices[stage.outgoing] -= reward
+            if (key := prices[columns].tobytes()) != self._prices:
+                self.solver.set_costs(columns, prices[columns])
+                self._prices = key
+            self._reward = reward
 
     def _violated(self, outgoing: Floats, future: float) -> Floats:
         node = self._graph.node(self._t, self._markov_state)

@@ -120,8 +120,12 @@ class Worker:
             costs[alive] += worth * (expected - predicted[alive])
             if job.groups:
                 losses[alive] += worth * (expected - self.engine.evaluate(t, visits, job.groups).expected)
+            guesses = self.engine.guess(t, visits)
+            if guesses and not job.exact:
+                known = ~np.isnan(guesses.future)
+                future[known], outgoing[known] = guesses.future[known], guesses.outgoing[known]
             if job.exact:
-                guesses = Guesses(outgoing.copy(), value - self.graph.stages[t].discount * future)
+                guesses = guesses or Guesses(outgoing.copy(), value - self.graph.stages[t].discount * future, future)
                 for index, answer in self._decide(t, visits, guesses):
                     if isinstance(answer, Blocked):
                         self.engine.learn_from(t, visits, index, answer)
@@ -129,7 +133,7 @@ class Worker:
                     costs[alive[index]] += worth * (answer.value - value[index])
                     future[index], outgoing[index] = answer.future, answer.outgoing
             predicted[alive], states[alive] = future, outgoing
-        return Surveyed(*self._report(), costs if job.exact else costs + self.engine.own_error(), losses)
+        return Surveyed(*self._report(), costs, losses)
 
     def simulate(self, job: tuple[Paths, bool]) -> Simulated:
         paths, detailed = job

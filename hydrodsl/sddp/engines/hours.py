@@ -14,7 +14,7 @@ from hydrodsl.sddp.graph import Floats, Ints, Stage
 from hydrodsl.sddp.highs import TOLERANCE, Solver, Status
 
 _STRAYING_PRICE = 4.0  # times the dearest hourly cost
-_EAGERNESS = 8.0
+_EAGERNESS = 3.0
 _LEAST_SHARE, _MOST_SHARE = 0.05, 8.0  # of the masters' work
 _CHEAP_WORK = 10_000  # for a whole path
 
@@ -102,15 +102,15 @@ class PricingBudget:
         done, self._work_seen = master_work - self._work_seen, master_work
         if gap <= 0 or not self._errors or self._path_length * self._work_of_one < _CHEAP_WORK:
             return np.arange(length)
-        error = self.error(infeasible=10 * gap / self._path_length)
+        error = self._error(infeasible=10 * gap / self._path_length)
         self._credit += done * min(max(_EAGERNESS * error / gap, _LEAST_SHARE), _MOST_SHARE) / self._work_of_one
         count = min(length, int(self._credit))
         self._credit, self._next = self._credit % 1, (self._next + count) % length
         return np.arange(self._next - count, self._next) % length
 
-    def error(self, infeasible: float = 0.0) -> float:
+    def _error(self, infeasible: float) -> float:
         """By how much the masters lately fell short along a path; `infeasible` counts for hours that were so."""
-        return self._path_length * float(np.nan_to_num(self._errors, posinf=infeasible).mean()) if self._errors else 0.0
+        return self._path_length * float(np.nan_to_num(self._errors, posinf=infeasible).mean())
 
     def note(self, errors: list[float]) -> None:
         self._errors.extend(errors)

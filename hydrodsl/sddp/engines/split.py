@@ -9,7 +9,7 @@ import numpy as np
 from hydrodsl.sddp.cuts import CutBatch, pool_of
 from hydrodsl.sddp.engines import master, passes
 from hydrodsl.sddp.engines.hours import HoursPricer, PricingBudget
-from hydrodsl.sddp.engines.structure import HOURS
+from hydrodsl.sddp.engines.structure import FUTURE, HOURS, OUTGOING
 from hydrodsl.sddp.engines.whole import Evaluation, Visits, WholeEngine
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.highs import solve_work
@@ -24,6 +24,12 @@ class SplitEngine(WholeEngine):
         graph, split = self.graph, plan.split
         self._split, self._masters = split, split.masters
         self._bench = master.make_bench(split.masters, graph.nodes)
+        # Decisions settle ties, so they have costs, and therefore bases, of their own.
+        costs = split.masters.costs.copy()
+        if graph.keeping is not None:
+            costs[:, OUTGOING : OUTGOING + graph.states] -= graph.keeping
+        self._deciding = split.masters._replace(costs=costs)
+        self._deciding_bench = master.make_bench(split.masters, graph.nodes)._replace(counts=self._bench.counts)
         self._pricers: dict[int, HoursPricer] = {}
         pricing_work = np.mean([solve_work(hours.program) for hours in split.hours])
         self._tables: dict[int | None, passes.Table] = {}
@@ -39,7 +45,7 @@ class SplitEngine(WholeEngine):
 
     def load_kernels(self) -> None:
         none, states = np.zeros(0, dtype=np.int64), np.zeros((0, self.graph.states))
-        passes.follow(*self._tools(), 0, self._cases(none, none, none), states, states, states)
+        passes.follow(*self._deciding_tools(), 0, self._cases(none, none, none), states, states, states)
         passes.backward(*self._tools(), self._table(None), self._chain, self._answers, states, -1)
         self.evaluate(0, Visits(none, states, none, none))
 
@@ -49,9 +55,9 @@ class SplitEngine(WholeEngine):
         states = np.tile(self.graph.initial_state, (len(outcomes) + 1, 1))
         vectors = np.full((len(outcomes), len(self._bench.u)), np.nan)
         position = 0
-        while (position := passes.follow(*self._tools(), position, cases, states[:-1], states[1:], vectors)) < len(
-            stages
-        ):
+        while (
+            position := passes.follow(*self._deciding_tools(), position, cases, states[:-1], states[1:], vectors)
+        ) < len(stages):
             self._fallbacks += 1
             self._step_forward(position, markov_states, outcomes, states[1:])
             position += 1
@@ -85,13 +91,10 @@ class SplitEngine(WholeEngine):
             return None
         count, index = len(visits.outcomes), 0
         cases = self._cases(np.full(count, t), visits.markov_states, visits.outcomes)
-        guesses, vectors = visits.states.copy(), np.zeros((count, len(self._bench.u)))
+        guesses, vectors = visits.states.copy(), np.full((count, len(self._bench.u)), np.nan)
         while index < count:
-            index = passes.follow(*self._tools(), index, cases, visits.states, guesses, vectors) + 1
-        return Guesses(guesses, vectors[:, HOURS])
-
-    def own_error(self) -> float:
-        return self._budget.error()
+            index = passes.follow(*self._deciding_tools(), index, cases, visits.states, guesses, vectors) + 1
+        return Guesses(guesses, vectors[:, HOURS], vectors[:, FUTURE])
 
     def counts(self) -> Counter[str]:
         counts = super().counts()
@@ -103,6 +106,9 @@ class SplitEngine(WholeEngine):
     def _tools(self) -> tuple[master.Masters, master.Known, master.Bench]:
         known = master.Known(self.shared.hours.pools, self.shared.future.pools, self.fresh.future.pools)
         return self._masters, known, self._bench
+
+    def _deciding_tools(self) -> tuple[master.Masters, master.Known, master.Bench]:
+        return self._deciding, self._tools()[1], self._deciding_bench
 
     def _given(self, t: int, noise: Floats) -> Floats:
         """The part of a stage's noise that its master takes, padded."""

@@ -88,10 +88,6 @@ class WholeEngine:
         """Cheap estimates of the answers, if the engine has any."""
         return None
 
-    def own_error(self) -> float:
-        """About how much less a path costs by this engine's answers than by the whole stage problems."""
-        return 0.0
-
     def learn_from(self, t: int, visits: Visits, index: int, blocked: Blocked) -> None:
         """Keep later paths away from a state at which one was blocked."""
         if visits.parents[index] < 0:
@@ -107,7 +103,7 @@ class WholeEngine:
         state = states[position - 1] if position else self.graph.initial_state
         noise = self.graph.stages[t].noise[outcomes[position]]
         # Where the path is blocked it goes on from the nearest feasible state; the backward pass makes the cut.
-        while isinstance(answer := self.solver(t).solve(markov_states[position], state, noise), Blocked):
+        while isinstance(answer := self.solver(t).solve(markov_states[position], state, noise, decide=True), Blocked):
             if position == 0:
                 raise Infeasible(answer.origin)
             state = answer.nearest.point
