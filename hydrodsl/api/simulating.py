@@ -102,6 +102,7 @@ def conclude(
         simulation = run_paths(
             compiled, team, paths, sampling.detail, lambda done: reporter.tell("simulating", paths_done=done)
         )
+        team.close()  # the workers' memory is better spent on the results
         results = build_dataset(compiled, team, simulation, sampling.seed, years.years if years else None)
         summary = summaries.with_results(summaries.warned(summary, *(years.warnings if years else ())), results)
     policy = Policy(compiled, team.cuts.future, team.plan.floors)

@@ -34,7 +34,8 @@ class Team(Protocol):
     def share(self, new: Sequence[NewCuts]) -> None:
         """Give cuts to every worker."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Let the workers go. The plan and the cuts remain."""
 
 
 def available_cores() -> int:
@@ -77,3 +78,4 @@ class Threads:
 
     def close(self) -> None:
         self._pool.shutdown()
+        self._workers.clear()

@@ -17,6 +17,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
 parser.add_argument("--data", type=Path, default=SHARED, help="a folder with uruguay/ and brazil/")
 parser.add_argument("--cobre-python", help="a Python that has Cobre")
+parser.add_argument("--long", type=int, default=600, metavar="SECONDS", help="of training, for brazil and large")
 arguments = parser.parse_args()
 if unknown := set(arguments.cases) - set(CASES):
     parser.error(f"no such case: {', '.join(sorted(unknown))}")
@@ -25,7 +26,7 @@ if not (arguments.data / "uruguay").is_dir():
 
 failed = []
 with tempfile.TemporaryDirectory() as scratch:
-    bench = Bench(Path(scratch), arguments.data.resolve(), arguments.cobre_python)
+    bench = Bench(Path(scratch), arguments.data.resolve(), arguments.cobre_python, arguments.long)
     print(platform.platform(), "Python", platform.python_version(), flush=True)
     bench.uruguay("--iterations 40 --workers 2 --set horizon.stages=10", "m1")  # caches the kernels
     for name in arguments.cases or CASES:

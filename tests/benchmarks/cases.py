@@ -95,11 +95,11 @@ def ten_minutes(bench):
 
 def brazil(bench):
     model = systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120)
-    return bench.solve(model, "--time-limit 600 --workers 2").figures()
+    return bench.solve(model, bench.long_run).figures()
 
 
 def large(bench):
-    return bench.solve(systems.large(bench.scratch("large")), "--time-limit 600 --workers 2").figures()
+    return bench.solve(systems.large(bench.scratch("large")), bench.long_run).figures()
 
 
 def cluster(bench):
@@ -112,7 +112,7 @@ def cluster(bench):
 
 def cluster_large(bench):
     model = systems.large(bench.scratch("large"))
-    local = bench.solve(model, "--time-limit 600 --workers 2")
+    local = bench.solve(model, bench.long_run)
     with LoopbackCluster(bench.scratch("dask"), workers=2) as dask:
         remote = bench.solve(model, f"--time-limit 60 --scheduler {dask.address}")
     return _beside(local, remote)

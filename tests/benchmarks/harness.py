@@ -83,8 +83,9 @@ def measure(folder, *arguments):
 class Bench:
     """Makes each run once, so that all ratios come from the same runs."""
 
-    def __init__(self, folder, data, cobre_python):
+    def __init__(self, folder, data, cobre_python, long_seconds):
         self.folder, self.data, self.cobre_python = folder, data, cobre_python
+        self.long_run = f"--time-limit {long_seconds} --workers 2"
         self._runs = {}
 
     def solve(self, model, flags):

@@ -77,9 +77,14 @@ def test_the_estimate_is_unbiased_in_a_cycle(engine):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_claimed_gap_is_true(finite, engine):
-    with team_for(finite, engine) as team:
-        outcome = Trainer(team, Rules(relative_gap=1e-3), 0).run()
-        assert outcome.lower_bound == pytest.approx(exact_cost(team), rel=1e-3)
+    """The claim is the upper end of a 95 % interval, so now and then it is missed, narrowly."""
+    gaps = []
+    for seed in range(10):
+        with team_for(finite, engine) as team:
+            outcome = Trainer(team, Rules(relative_gap=1e-3), seed).run()
+            gaps.append(1 - outcome.lower_bound / exact_cost(team))
+    assert sum(gap > 1e-3 for gap in gaps) <= 1
+    assert -1e-9 <= min(gaps) <= max(gaps) <= 1.5e-3
 
 
 def test_the_gap_is_a_share_of_the_size_of_the_cost():
