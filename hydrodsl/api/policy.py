@@ -41,7 +41,7 @@ class Policy:
         t, node, state = self._questions.place(when, markov_state, levels)
         stage = self._compiled.graph.stages[t]
         possible = np.flatnonzero(stage.probabilities[node])
-        vectors, _ = self._solve(t, node, state, stage.noise[possible])
+        vectors, _ = self._solve(t, node, state, stage.noise[possible], decide=False)
         values = stage.readout.summary @ (stage.probabilities[node, possible] @ vectors)
         everything = zip(self._compiled.outputs, values, labels.output_attributes(self._compiled), strict=True)
         variables = {
@@ -68,7 +68,7 @@ class Policy:
         compiled, calendar = self._compiled, self._compiled.system.context.calendar
         t, node, state = self._questions.place(when, markov_state, levels)
         noise, readout = self._questions.noise(t, node, values or {}, outcome), compiled.graph.stages[t].readout
-        [vector], [future] = self._solve(t, node, state, noise[None])
+        [vector], [future] = self._solve(t, node, state, noise[None], decide=True)
 
         steps = iter((readout.detail @ vector).reshape(-1, calendar.shape[1])[:, calendar.exists[t]])
         everything = zip(compiled.outputs, readout.summary @ vector, labels.output_attributes(compiled), strict=True)
@@ -88,14 +88,19 @@ class Policy:
         time = labels.stage_labels(self._compiled.system.context.calendar)[t]
         return {"time": time, "markov": self._compiled.joint.labels[markov_state]}
 
-    def _solve(self, t: int, markov_state: int, state: Floats, noises: Floats) -> tuple[Floats, list[float]]:
-        """A new solver for each question, so that no answer depends on those before it."""
+    def _solve(
+        self, t: int, markov_state: int, state: Floats, noises: Floats, *, decide: bool
+    ) -> tuple[Floats, list[float]]:
+        """A new solver for each question, so that no answer depends on those before it.
+
+        To `decide` is to settle ties as a simulation does, by a tiny reward that has no place in a water value.
+        """
         graph = self._compiled.graph
         solver = StageSolver(graph, t, self._floors[t], self._cuts, CutStore(graph.nodes, graph.states))
         vectors, futures = [], []
         with explained(self._compiled):
             for noise in noises:
-                answer = solver.solve(markov_state, state, noise)
+                answer = solver.solve(markov_state, state, noise, decide=decide)
                 if isinstance(answer, Blocked):
                     raise PolicyStuck(answer.origin)
                 vectors.append(solver.vector(answer))

@@ -6,7 +6,6 @@ import numbers
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,10 +14,9 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.evaluation import read_value
 from hydrodsl.language.units import NUMBER, Dimension, describe, parse_unit, usual_unit
-from hydrodsl.language.values import Leaf, RandomSeries, Tree, Value, fold, leaves
-from hydrodsl.model.assembly import Assembly
+from hydrodsl.language.values import Leaf, RandomSeries, Value, fold, leaves
 from hydrodsl.model.contracts import Process
-from hydrodsl.results.labels import size_of, state_limits
+from hydrodsl.results.labels import currency_of, size_of, state_limits
 from hydrodsl.results.wording import listed
 from hydrodsl.sddp.graph import Floats
 
@@ -92,9 +90,9 @@ class Questions:
             capacity = state_limits(self._compiled)[1][:, i].max()
             if not np.isfinite(capacity):
                 raise error("usage", f"`{name}` has no capacity to take a share of", help=f"give it in {unit}")
-            return _constant(name, given, NUMBER) * capacity
+            return self._constant(name, given, NUMBER) * capacity
         if isinstance(given, str):
-            return _constant(name, given, parse_unit(unit, declared=True).dimension)
+            return self._constant(name, given, parse_unit(unit, declared=True).dimension)
         return float(_plain(name, given, 1)[0]) * size_of(unit)
 
     def _require_within(self, t: int, name: str, amounts: Floats, low: Any, high: Any, unit: str) -> None:
@@ -104,17 +102,12 @@ class Questions:
             message = f"`{name}` is outside what the model allows in {self._calendar.label(t)}"
             raise error("usage", message, help=f"it may run from {span}")
 
-    @cached_property
-    def _factors(self) -> list[tuple[Tree, bool]]:
-        """The random factors in the order of the noise columns, each with whether it has a column for every step."""
-        return [(tree, "hour" in variable.dims) for tree, variable in Assembly(self._context).factors.items()]
-
     def noise(self, t: int, markov_state: int, values: Mapping[str, Any], outcome: int | None) -> Floats:
         """The scaled noise columns."""
         stage = self._graph.stages[t]
         if outcome is None and np.count_nonzero(stage.probabilities[markov_state]) == 1:
             outcome = int(stage.probabilities[markov_state].argmax()) + 1
-        if outcome is not None and outcome not in range(1, len(stage.noise) + 1):
+        if outcome is not None and not (isinstance(outcome, numbers.Integral) and 1 <= outcome <= len(stage.noise)):
             raise error("usage", f"there is no outcome {outcome}", help=f"they run from 1 to {len(stage.noise)}")
         if outcome is not None and not values:
             return stage.noise[outcome - 1]
@@ -125,14 +118,14 @@ class Questions:
                 return series[f"{leaf.process}.{leaf.name}"]
             return self._context.array(Value(leaf))[t, : self._calendar.steps[t]]
 
-        widths = [(tree, self._calendar.steps[t] if hourly else 1) for tree, hourly in self._factors]
+        widths = [(factor.tree, factor.columns(self._calendar.steps[t])) for factor in self._compiled.factors]
         columns = [np.broadcast_to(np.atleast_1d(fold(tree, read))[:width], width) for tree, width in widths]
         units = self._compiled.column_units[stage.column_families[stage.states : stage.parameters]]
         return np.concatenate([[1.0], *columns]) / units
 
     def _series(self, t: int, values: Mapping[str, Any], outcome: int | None) -> dict[str, Floats]:
         """Each series that the model uses, over the stage's steps or as one number, in base units."""
-        every = (leaf for tree, _ in self._factors for leaf in leaves(tree))
+        every = (leaf for factor in self._compiled.factors for leaf in leaves(factor.tree))
         used = {f"{leaf.process}.{leaf.name}": leaf for leaf in every if isinstance(leaf, RandomSeries)}
         dimensions = {
             f"{process.name}.{name}": dimension
@@ -159,12 +152,22 @@ class Questions:
     def _given_series(self, t: int, name: str, given: Any, dimension: Dimension, drawn: Floats) -> Floats:
         unit = usual_unit(dimension)
         if isinstance(given, str):
-            amounts = np.array([_constant(name, given, dimension)])
+            amounts = np.array([self._constant(name, given, dimension)])
         else:
             amounts = _plain(name, given, drawn.shape[1]) * size_of(unit)
         # A random limit is built as wide as its widest outcome, so it would quietly cut off a value beyond them.
         self._require_within(t, name, amounts, drawn.min(axis=0), drawn.max(axis=0), unit)
         return amounts
+
+    def _constant(self, name: str, text: str, dimension: Dimension) -> float:
+        value, currency = read_value(text, name), currency_of(self._compiled.system)
+        if not isinstance(value, Value) or not value.is_constant or not value.fits(dimension):
+            advice = f"write a number and its unit, as in `10 {usual_unit(dimension, currency)}`"
+            raise error("dimension", f"`{name}` must be {describe(dimension, currency)}, but is `{text}`", help=advice)
+        if value.currency not in (None, currency):
+            message = f"`{name}` is in {value.currency}, but the model is in {currency}"
+            raise error("currency", message, help="a model has one currency: convert to it")
+        return value.number
 
 
 def _moment(when: Any) -> datetime:
@@ -176,14 +179,6 @@ def _moment(when: Any) -> datetime:
     if not isinstance(moment, datetime) or moment.tzinfo is not None:
         raise error("usage", f"{when!r} is not a local date", help='write it as "2018-07-01", or number the stage')
     return moment
-
-
-def _constant(name: str, text: str, dimension: Dimension) -> float:
-    value = read_value(text, name)
-    if not isinstance(value, Value) or not value.is_constant or not value.fits(dimension):
-        advice = f"write a number and its unit, as in `10 {usual_unit(dimension, 'USD')}`"
-        raise error("dimension", f"`{name}` must be {describe(dimension)}, but is `{text}`", help=advice)
-    return value.number
 
 
 def _plain(name: str, given: Any, steps: int) -> Floats:

@@ -12,8 +12,10 @@ from hydrodsl.compile.joint import Joint
 from hydrodsl.compile.outputs import Output, Reader
 from hydrodsl.compile.scaling import equilibrate, family_sizes, money_unit
 from hydrodsl.compile.size import refuse_too_large
-from hydrodsl.language.diagnostics import error
+from hydrodsl.language.diagnostics import Span, error
+from hydrodsl.language.values import Tree
 from hydrodsl.model.assembly import Assembly
+from hydrodsl.model.expressions import is_hourly
 from hydrodsl.model.parts import Balance, Family, StateDeclaration, qualified
 from hydrodsl.model.system import System
 from hydrodsl.sddp.graph import Floats, Graph, LinearProgram, Readout, RiskMeasure, Stage
@@ -34,6 +36,18 @@ class StateInfo:
         return qualified(self.owner, self.name)
 
 
+@dataclass(frozen=True)
+class Factor:
+    """A random value that each outcome fixes: in one column for the stage, or in one for each step."""
+
+    tree: Tree
+    hourly: bool
+    span: Span | None
+
+    def columns(self, steps: int) -> int:
+        return steps if self.hourly else 1
+
+
 @dataclass(frozen=True, eq=False)
 class Compiled:
     """The arrays that the solver works on, and the names that turn its answers back into the model's terms."""
@@ -44,6 +58,7 @@ class Compiled:
     states: tuple[StateInfo, ...]
     outputs: tuple[Output, ...]
     payers: tuple[str, ...]  # the blocks that have costs
+    factors: tuple[Factor, ...]  # in the order of the noise columns, which start with the constant 1
     column_families: list[Family]
     row_families: list[Family]
     column_units: Floats  # one scaled unit of each family, in base units
@@ -66,6 +81,10 @@ class _Compiler:
         self.flat = flat = Flat(assembly)
         self.states = len(assembly.states)
         self.initial = np.array([state.initial for state in assembly.states], dtype=float)
+        self.factors = tuple(
+            Factor(tree, is_hourly(variable), assembly.variables[variable.name].span)
+            for tree, variable in assembly.factors.items()
+        )
         self.probabilities = [self.joint.probabilities(t) for t in range(self.calendar.stages)]
         self.noise = [self._noise(t) for t in range(self.calendar.stages)]
         self._bound_parameters()
@@ -92,7 +111,7 @@ class _Compiler:
             state_scale,
             keeping=_keeping(assembly.states, state_scale),
         )
-        names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers
+        names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers, self.factors
         families = flat.columns.families, flat.rows.families
         balances = {f"{key} balance": balance for key, balance in assembly.balances.items()}
         self.compiled = Compiled(system, graph, self.joint, *names, *families, column_units, row_units, balances)
@@ -101,12 +120,12 @@ class _Compiler:
         """(outcome, noise column) in base units."""
         steps = int(self.calendar.steps[t])
         parts = [np.ones((self.probabilities[t].shape[1], 1))]
-        for factor, variable in self.assembly.factors.items():
-            parts.append(self.joint.values(factor, t, steps if "hour" in variable.dims else 1))
+        for factor in self.factors:
+            parts.append(self.joint.values(factor.tree, t, factor.columns(steps)))
             if not np.isfinite(parts[-1]).all():
                 message = f"a random value is unlimited or divides by zero in {self.calendar.label(t)}"
                 advice = "give each outcome a finite number"
-                raise error("not-finite", message, self.assembly.variables[variable.name].span, advice)
+                raise error("not-finite", message, factor.span, advice)
         return np.concatenate(parts, axis=1)
 
     def _bound_parameters(self) -> None:
@@ -127,7 +146,7 @@ class _Compiler:
         flat, program, count = self.flat, self.flat.program, self.states
         # A state comes in and goes out in one unit: count the incoming family as the outgoing one.
         merged = np.arange(len(flat.columns.families))
-        merged[:count] += count + 1 + len(self.assembly.factors)
+        merged[:count] += count + 1 + len(self.factors)
         families = merged[flat.columns.family]
         limits = np.where(np.isfinite(program.row_lower), program.row_lower, program.row_upper)
         row_sizes = family_sizes(flat.rows.family, limits, len(flat.rows.families))

@@ -16,7 +16,7 @@ MEMORY_VARIABLE = "HYDRODSL_MEMORY_GB"
 LONGEST_PATH = 1_000_000  # stages that a path in a cycle may be expected to take
 _UNKNOWN_MEMORY = 64e9
 
-# Bytes, from the peak memory of the benchmark's systems.
+# Bytes: rough estimates from the peak memory of one system, models/uruguay/m3.hydro.
 _LIBRARIES = 350e6
 _COLUMN = 500  # in the linopy model and the stage problems
 _SOLVER, _SOLVER_COLUMN = 150e3, 900  # in each worker's HiGHS instances
@@ -24,7 +24,7 @@ _COLUMNS_A_COMPONENT = 1.2  # in each step
 
 
 def estimated_memory(system: System, joint: Joint, workers: int) -> float:
-    """Bytes, to within a factor of about two."""
+    """Bytes, roughly."""
     calendar, states = system.context.calendar, joint.markov_states
     columns = _COLUMNS_A_COMPONENT * len(system.context.all(Component)) * float(calendar.steps.sum())
     tables = 0.0

@@ -63,6 +63,7 @@ def test_decisions_repeat_a_simulated_path(valley):
         ({"values": {"sky.rain": 90}, "outcome": 1}, "from 11 to 83 m3/s"),
         ({"values": {"sky.rain": [20, 30]}, "outcome": 1}, "or a number"),
         ({"outcome": 3}, "run from 1 to 2"),
+        ({"outcome": 1.0}, "run from 1 to 2"),
     ],
 )
 def test_a_wrong_question_is_named(valley, question, words):
@@ -74,3 +75,37 @@ def test_a_level_with_no_feasible_decision_is_explained(tmp_path):
     policy = hydrodsl.solve(written(tmp_path, FIRM), stall=10, **QUICK).policy
     with pytest.raises(hydrodsl.SolveError, match="shed_cost"):
         policy.decide(3, {"lake": 10}, outcome=1)
+
+
+@pytest.fixture(scope="module")
+def indifferent(tmp_path_factory):
+    """Water is worth the same now as later, so every split between the lake and the gas costs the same."""
+    text = """
+    horizon { stages = 3, stage = 1 h }
+    outcomes luck { series = { inflow = [0, 10] MW, fuel = [50, 50] EUR/MWh } }
+    demand load { power = 100 MW }
+    thermal gas { capacity = unlimited, cost = luck.fuel }
+    reservoir lake { capacity = 200 MWh, initial = 60 MWh, inflow = luck.inflow, max_power = 90 MW, final_value = 0 }
+    """
+    return hydrodsl.solve(written(tmp_path_factory.mktemp("tie"), text), iterations=10, simulations=4, workers=1)
+
+
+def test_ties_are_settled_as_in_the_simulation(indifferent):
+    for path in (indifferent.results.isel(path=number) for number in range(4)):
+        level = 60
+        for t in range(3):
+            inflow = path["lake.inflow"][t].item()
+            decision = indifferent.policy.decide(t + 1, {"lake": level}, outcome=2 if inflow else 1)
+            level = decision["lake.level"].item()
+            assert level == pytest.approx(path["lake.level"][t].item(), abs=1e-6)
+    assert indifferent.policy.decide(outcome=2)["lake.level"] == pytest.approx(70)
+
+
+def test_the_reward_that_settles_ties_is_not_in_a_water_value(indifferent):
+    assert indifferent.policy.water_values(1, {"lake": 20})["lake.water_value"] == pytest.approx(50, abs=1e-9)
+
+
+def test_a_price_in_another_currency_is_refused(indifferent):
+    assert indifferent.policy.decide(values={"luck.fuel": "50 EUR/MWh"}, outcome=1)["price"] == pytest.approx(50)
+    with pytest.raises(hydrodsl.ModelError, match="in USD, but the model is in EUR"):
+        indifferent.policy.decide(values={"luck.fuel": "50 USD/MWh"}, outcome=1)
