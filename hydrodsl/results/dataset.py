@@ -10,13 +10,12 @@ import xarray as xr
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.results import labels
 from hydrodsl.results.curves import value_curves
+from hydrodsl.results.folder import RESULTS_VERSION
 from hydrodsl.results.labels import described, size_of
 from hydrodsl.results.simulation import Simulation, inflow_energy, total_costs
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.paths import Paths
 from hydrodsl.sddp.team import Team
-
-FORMAT_VERSION = 1
 
 Variables = dict[str, Any]
 
@@ -41,7 +40,7 @@ def build_dataset(compiled: Compiled, team: Team, simulation: Simulation, seed: 
     attributes = {
         "currency": labels.currency_of(system),
         "model": labels.model_name(system),
-        "format_version": FORMAT_VERSION,
+        "format_version": RESULTS_VERSION,
         "historical": int(years is not None),
         "cyclic": int(calendar.cyclic),
         "seed": seed,

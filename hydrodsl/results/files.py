@@ -1,4 +1,4 @@
-"""Writing files so that a reader finds the old one or the new one, whatever happens in between."""
+"""Files that a reader can trust: whole, whatever happened while they were written, and of a format that it knows."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from hydrodsl.language.diagnostics import error
 
 
 @contextmanager
@@ -31,6 +33,12 @@ def replacing(path: Path) -> Iterator[Path]:
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     with replacing(path) as partial:
         partial.write_bytes(text.encode(encoding, "replace"))
+
+
+def require_readable(path: Path, version: int, newest: int, code: str) -> None:
+    if version > newest:
+        message = f"{path} has format version {version}, and this hydrodsl reads up to {newest}"
+        raise error(code, message, help="a newer hydrodsl wrote it: upgrade")
 
 
 def _sync_folder(folder: Path) -> None:

@@ -15,11 +15,12 @@ import xarray as xr
 
 from hydrodsl.language.diagnostics import ModelError, error
 from hydrodsl.model.bundle import MANIFEST
-from hydrodsl.results.files import replacing, write_text
+from hydrodsl.results.files import replacing, require_readable, write_text
 from hydrodsl.results.tables import TABLES, as_csv
 
 POLICY, SUMMARY, CONVERGENCE = "policy.nc", "summary.json", "convergence.csv"
 RESULTS, REPORT = "results.nc", "report.html"
+RESULTS_VERSION = 1
 SIMULATION, HISTORICAL = "simulation", "historical"  # where `simulate` writes unless told
 
 # What describes one policy. The summary goes last, so that nothing outlives it.
@@ -113,6 +114,7 @@ def read_results(folder: Path) -> xr.Dataset | None:
     with _reading(folder / RESULTS) as path:
         times = xr.coders.CFDatetimeCoder(time_unit="s")
         results = xr.load_dataset(path, engine="netcdf4", decode_times=times, decode_timedelta=False)
+        require_readable(path, int(results.attrs.get("format_version", RESULTS_VERSION)), RESULTS_VERSION, "file")
         if "total_cost" not in results:
             raise ValueError("it is not a run's results")
         return results

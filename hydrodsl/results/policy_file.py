@@ -21,7 +21,7 @@ from hydrodsl.language.units import base_unit, parse_unit, usual_unit
 from hydrodsl.model.declarations import declarations
 from hydrodsl.model.fingerprint import changes, fingerprint
 from hydrodsl.model.system import System
-from hydrodsl.results.files import replacing
+from hydrodsl.results.files import replacing, require_readable
 from hydrodsl.results.labels import currency_of, size_of
 from hydrodsl.sddp.cuts import OPTIMALITY, CutBatch, CutStore
 from hydrodsl.sddp.gap import Estimate
@@ -232,9 +232,7 @@ class SavedPolicy:
     def _check_format(self) -> None:
         if getattr(self._file, "format", None) != FORMAT:
             raise error("policy", f"{self._path} is not a policy of hydrodsl", help=_SOLVE_AGAIN)
-        if (version := int(self._file.format_version)) > FORMAT_VERSION:
-            message = f"{self._path} has format version {version}, and this hydrodsl reads up to {FORMAT_VERSION}"
-            raise error("policy", message, help="a newer hydrodsl wrote it: upgrade")
+        require_readable(self._path, int(self._file.format_version), FORMAT_VERSION, "policy")
 
     def _check_sum(self) -> None:
         file, checksum = self._file, _Checksum()
