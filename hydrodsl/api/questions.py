@@ -13,10 +13,10 @@ import numpy as np
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.evaluation import read_value
-from hydrodsl.language.units import NUMBER, Dimension, describe, parse_unit, usual_unit
+from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, size_of, usual_unit
 from hydrodsl.language.values import Leaf, RandomSeries, Value, fold, leaves
 from hydrodsl.model.contracts import Process
-from hydrodsl.results.labels import currency_of, size_of, state_limits
+from hydrodsl.results.labels import currency_of, state_limits
 from hydrodsl.results.wording import listed
 from hydrodsl.sddp.graph import Floats
 
@@ -92,7 +92,7 @@ class Questions:
                 raise error("usage", f"`{name}` has no capacity to take a share of", help=f"give it in {unit}")
             return self._constant(name, given, NUMBER) * capacity
         if isinstance(given, str):
-            return self._constant(name, given, parse_unit(unit, declared=True).dimension)
+            return self._constant(name, given, dimension_of(unit))
         return float(_plain(name, given, 1)[0]) * size_of(unit)
 
     def _require_within(self, t: int, name: str, amounts: Floats, low: Any, high: Any, unit: str) -> None:

@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
 
 import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.compile.conflict import NEGLIGIBLE, Conflict, find_conflict, find_ray
+from hydrodsl.compile.situations import MOST_LISTED, Note, Wording, listed
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, Span
-from hydrodsl.language.units import TIME, parse_unit, usual_unit
-from hydrodsl.model.contracts import Process
+from hydrodsl.language.units import TIME, dimension_of, usual_unit
 from hydrodsl.model.parts import Balance, Family, qualified
 from hydrodsl.sddp.failures import Infeasible, PolicyStuck, Situation, SolverFailure, Unbounded
-from hydrodsl.sddp.graph import Flags, Floats, Stage
+from hydrodsl.sddp.graph import Flags, Stage
 
-Note = tuple[str, Span | None]
-
-_MOST_LISTED = 12
 _LOOSEN = "loosen one of these limits, or give it a price"
 _TRAIN_MORE = "train for longer, so that the policy learns to avoid this"
 
@@ -47,7 +43,7 @@ def explain(compiled: Compiled, failure: SolverFailure) -> SolveError:
 class _Explainer:
     def __init__(self, compiled: Compiled) -> None:
         self._compiled, self._graph = compiled, compiled.graph
-        self._context = compiled.system.context
+        self._context, self._words = compiled.system.context, Wording(compiled)
 
     def infeasible(self, origin: Situation) -> Diagnostic:
         """The levels that training met prove nothing, so the best ones for the whole path are worked out anew."""
@@ -65,14 +61,16 @@ class _Explainer:
         cause = "no plan suits all the outcomes that can follow"
         if conflict := find_conflict(graph, [origin], origin.state, self._mendable):
             return self._worded(conflict, f"{heading}: {cause}. One that suits others fails", "", "it starts with")
-        return self._crossed_limits(origin) or Diagnostic("infeasible", f"{heading} {self._when(origin)}: {cause}")
+        return self._crossed_limits(origin) or Diagnostic(
+            "infeasible", f"{heading} {self._words.when(origin)}: {cause}"
+        )
 
     def stuck(self, origin: Situation) -> Diagnostic:
         path, heading = (*origin.earlier, origin), "the policy leads to a dead end"
         conflict = find_conflict(self._graph, path, path[0].state, self._mendable)
         if conflict is None:
-            notes = self._setting(path[0], "it starts with", path[0].state)
-            return Diagnostic("policy-stuck", f"{heading} {self._when(path[0])}", help=_TRAIN_MORE, notes=notes)
+            notes = self._words.setting(path[0], "it starts with", path[0].state)
+            return Diagnostic("policy-stuck", f"{heading} {self._words.when(path[0])}", help=_TRAIN_MORE, notes=notes)
         found = self._worded(conflict, heading, "", "it starts with" if len(path) == 1 else "at best it starts with")
         return replace(found, code="policy-stuck", help=f"{_TRAIN_MORE}; or {found.help}")
 
@@ -89,15 +87,17 @@ class _Explainer:
             span = (family.upper_span if rises else family.lower_span) or family.span
             limits.append((f"{_name(family)} has no {'upper' if rises else 'lower'} limit", span))
         step = int(stage.column_steps[moving].max(initial=-1))
-        message = f"the model is unbounded {self._when(place)}: the cost falls without end{self._at(place, step)}"
-        notes = *self._setting(place, "it may start with", place.state), *dict.fromkeys(limits)
+        message = (
+            f"the model is unbounded {self._words.when(place)}: the cost falls without end{self._words.at(place, step)}"
+        )
+        notes = *self._words.setting(place, "it may start with", place.state), *dict.fromkeys(limits)
         advice = "give one of these a finite limit, or check their prices"
         return Diagnostic("unbounded", message, limits[0][1] if limits else None, advice, notes)
 
     def numerical(self, place: Situation) -> Diagnostic:
-        message = f"HiGHS found no reliable answer {self._when(place)}, with any of its settings"
+        message = f"HiGHS found no reliable answer {self._words.when(place)}, with any of its settings"
         advice = "bring the largest prices and limits nearer to the others, and write `unlimited` for no limit"
-        return Diagnostic("numerical", message, None, advice, self._setting(place, "it starts with", place.state))
+        return Diagnostic("numerical", message, None, advice, self._words.setting(place, "it starts with", place.state))
 
     def _worded(self, conflict: Conflict, heading: str, condition: str, starts: str) -> Diagnostic:
         place = conflict.path[-1]
@@ -105,17 +105,17 @@ class _Explainer:
         missed = np.unique(
             missed if len(missed) else self._graph.stages[place.stage].row_families[np.abs(conflict.misses).argmax()]
         )
-        misses = _listed(self._miss(conflict, number) for number in missed.tolist())
+        misses = listed(self._miss(conflict, number) for number in missed.tolist())
         # What can be mended comes first, and gives the error its place.
         parties = sorted(dict.fromkeys(self._parties(conflict)), key=lambda party: party.advice is None)
-        notes = [*self._setting(place, starts, conflict.incoming), *self._approach(conflict)]
-        notes += [(party.text, party.span) for party in parties[:_MOST_LISTED]]
-        if len(parties) > _MOST_LISTED:
-            notes.append((f"and {len(parties) - _MOST_LISTED} more limits", None))
-        advice = _listed(dict.fromkeys(party.advice for party in parties if party.advice), "; or ") or _LOOSEN
+        notes = [*self._words.setting(place, starts, conflict.incoming), *self._approach(conflict)]
+        notes += [(party.text, party.span) for party in parties[:MOST_LISTED]]
+        if len(parties) > MOST_LISTED:
+            notes.append((f"and {len(parties) - MOST_LISTED} more limits", None))
+        advice = listed(dict.fromkeys(party.advice for party in parties if party.advice), "; or ") or _LOOSEN
         span = next((party.span for party in parties if party.span), None)
         return Diagnostic(
-            "infeasible", f"{heading} {self._when(place)}{condition}: {misses}", span, advice, tuple(notes)
+            "infeasible", f"{heading} {self._words.when(place)}{condition}: {misses}", span, advice, tuple(notes)
         )
 
     def _crossed_limits(self, place: Situation) -> Diagnostic | None:
@@ -123,9 +123,8 @@ class _Explainer:
         for column in np.flatnonzero(stage.program.lower > stage.program.upper)[:1]:
             family = self._compiled.column_families[stage.column_families[column]]
             cause = f"the lower limit of {_name(family)} is above its upper limit"
-            message = (
-                f"the model is infeasible {self._when(place)}: {cause}{self._at(place, stage.column_steps[column])}"
-            )
+            cause += self._words.at(place, stage.column_steps[column])
+            message = f"the model is infeasible {self._words.when(place)}: {cause}"
             return Diagnostic("infeasible", message, family.lower_span or family.span, "change one of the two")
         return None
 
@@ -183,17 +182,17 @@ class _Explainer:
             where = f" of `{balance.owner}`" if balance.owner else ""
             subject = f"the {family.name}{where} is {'short' if amounts[0] > 0 else 'in surplus'}"
         if unit is None:
-            return subject + self._at(place, steps[0])
+            return subject + self._words.at(place, steps[0])
         is_rate = balance is not None and balance.change is None
-        total_unit = usual_unit(parse_unit(unit, declared=True).dimension * TIME)
-        first = self._amount(abs(amounts[0]), total_unit if is_rate and steps[0] < 0 else unit)
-        text = f"{subject} by {first}{self._at(place, steps[0])}"
+        total_unit = usual_unit(dimension_of(unit) * TIME)
+        first = self._words.amount(abs(amounts[0]), total_unit if is_rate and steps[0] < 0 else unit)
+        text = f"{subject} by {first}{self._words.at(place, steps[0])}"
         if len(rows) == 1:
             return text
         if not is_rate:
             return f"{text} and in {len(rows) - 1} later step{'s' * (len(rows) > 2)}"
         total = np.abs(amounts) @ self._context.calendar.hours[place.stage, steps]
-        return f"{text}, and by {self._amount(total, total_unit)} over {len(rows)} steps"
+        return f"{text}, and by {self._words.amount(total, total_unit)} over {len(rows)} steps"
 
     def _unit_of_row(self, stage: Stage, row: int) -> str | None:
         """That of a variable which the row counts once, if there is one."""
@@ -203,61 +202,16 @@ class _Explainer:
         units = (compiled.column_families[number].unit for number in families[np.isclose(np.abs(weights), 1)])
         return next(filter(None, units), None)
 
-    def _when(self, place: Situation) -> str:
-        state = f", Markov state `{self._compiled.joint.labels[place.markov_state]}`"
-        return f"in {self._context.calendar.label(place.stage)}{state * (self._graph.markov_states > 1)}"
-
-    def _at(self, place: Situation, step: int) -> str:
-        calendar = self._context.calendar
-        if step < 0 or calendar.steps[place.stage] == 1:
-            return ""
-        if calendar.start is None:
-            return f" in step {step + 1}"
-        moment = calendar.start + timedelta(seconds=round(3600 * calendar.step_starts[place.stage, step]))
-        return f" at {moment.isoformat(' ', 'minutes')} (step {step + 1})"
-
-    def _setting(self, place: Situation, starts: str, state: Floats) -> tuple[Note, ...]:
-        amounts = np.where(np.abs(state) > NEGLIGIBLE, state, 0) * self._graph.state_scale
-        states = zip(self._compiled.states, amounts, strict=True)
-        levels = _listed(f"{info.key} = {self._amount(amount, info.unit)}" for info, amount in states)
-        lines = (starts, levels), ("it draws", self._drawn(place))
-        return tuple((f"{opening} {text}", None) for opening, text in lines if text)
-
     def _approach(self, conflict: Conflict) -> Iterator[Note]:
         """The earlier stages that take part, latest first."""
         stages = zip(conflict.path[:-1], conflict.row_duals, strict=False)
         places = [place for place, duals in stages if np.abs(duals).max() > NEGLIGIBLE][::-1]
         for place in places[:3]:
-            if drawn := self._drawn(place):
-                yield f"before that, {self._when(place)}, it draws {drawn}", None
+            if drawn := self._words.drawn(place):
+                yield f"before that, {self._words.when(place)}, it draws {drawn}", None
         if places:
             yield f"the conflict reaches back to {self._context.calendar.label(places[-1].stage)}", None
-
-    def _drawn(self, place: Situation) -> str:
-        stage, joint = self._graph.stages[place.stage], self._compiled.joint
-        alike = (stage.noise == place.noise).all(axis=1) & (stage.probabilities[place.markov_state] > 0)
-        if not alike.any():
-            return "the mean of several outcomes"
-        texts, own = [], joint.own_outcomes(place.stage)
-        for process in (process for process in self._context.all(Process) if process.name in own):
-            for name, series in joint.fitted[process.name].draws[place.stage].series.items():
-                values = np.atleast_1d(series[own[process.name][alike.argmax()]])
-                values = values[: self._context.calendar.steps[place.stage]]
-                ends = (self._amount(end, usual_unit(process.dimensions()[name])) for end in (min(values), max(values)))
-                texts.append(f"{process.name}.{name} = {' to '.join(dict.fromkeys(ends))}")
-        return _listed(texts)
-
-    def _amount(self, base: float, unit: str) -> str:
-        number = float(f"{base / parse_unit(unit, declared=True).size:.6g}") + 0.0
-        shown = "" if unit == "pu" else unit.replace("money", self._compiled.system.currency or "money")
-        return f"{number:,.12g} {shown}".rstrip()
 
 
 def _name(family: Family) -> str:
     return f"`{family.name}` of `{family.owner}`" if family.owner else f"`{family.name}`"
-
-
-def _listed(items: Iterable[str], separator: str = ", ") -> str:
-    texts = list(items)
-    rest = [f"{len(texts) - _MOST_LISTED} more"] if len(texts) > _MOST_LISTED else []
-    return separator.join([*texts[:_MOST_LISTED], *rest])

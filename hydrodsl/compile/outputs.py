@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from hydrodsl.compile.flatten import Flat
-from hydrodsl.language.units import ENERGY, MONEY, TIME, parse_unit, usual_unit
+from hydrodsl.language.units import ENERGY, MONEY, TIME, dimension_of, size_of, usual_unit
 from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.parts import qualified
 from hydrodsl.sddp.graph import Floats, Ints
@@ -48,7 +48,7 @@ class Reader:
         summaries: list[tuple[Ints, Ints, Floats]] = []
         details: list[tuple[Ints, Ints, Floats]] = []
         for number, (output, (stage, step, index, coefficient)) in enumerate(found):
-            coefficient = coefficient / parse_unit(output.unit, declared=True).size
+            coefficient = coefficient / size_of(output.unit)
             if output.hourly:
                 details.append(((stage * self._hourly + len(details)) * width + step, index, coefficient))
                 steps = calendar.steps[stage]
@@ -93,7 +93,7 @@ class Reader:
                 stage, step = rows.stage[row], rows.step[row]
                 # An hourly balance is in rates, and a stage's in amounts.
                 hours = self._calendar.hours[stage, step] if balance.hourly else 1.0
-                unit = usual_unit(MONEY / (parse_unit(balance.unit, declared=True).dimension * TIME))
+                unit = usual_unit(MONEY / (dimension_of(balance.unit) * TIME))
                 output = Output(balance.owner, balance.price_name, unit, balance.hourly, "price", "marginal cost")
                 index = self._columns[stage] + row - rows.starts[stage]
                 yield output, (stage, step, index, self._money / self._row_units[row] / hours)
@@ -106,7 +106,7 @@ class Reader:
                 continue
             place = stage, 0 * stage, self._columns + self._rows + number
             worth = np.full(len(stage), -self._money / self._column_units[number])
-            is_energy = parse_unit(state.unit, declared=True).dimension == ENERGY
+            is_energy = dimension_of(state.unit) == ENERGY
             unit = f"money/({state.unit})" if "/" in state.unit or "*" in state.unit else f"money/{state.unit}"
             yield Output(state.owner, state.value_name, unit, False, "value", description), (*place, worth)
             if state.energy and not (is_energy and state.energy == 1):

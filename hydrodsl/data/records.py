@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from calendar import isleap
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal, TypeAlias
@@ -16,10 +17,6 @@ MONTH_STARTS = np.array([0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 
 _LEAP_DAY = 59  # days from 1 January to 29 February
 
 
-def is_leap(year: int) -> bool:
-    return year % 4 == 0 and (year % 100 != 0 or year % 400 == 0)
-
-
 def periods_of_days(period: Period, leap: bool) -> NDArray[np.int64]:
     """The period, from 0, that each day of a year lies in."""
     days = np.arange(365 + leap)
@@ -31,7 +28,7 @@ def periods_of_days(period: Period, leap: bool) -> NDArray[np.int64]:
 
 def period_of(moment: datetime, period: Period) -> int:
     """The period of the year, from 0. 29 February joins the 28th, and the year's last week takes the days left over."""
-    return int(periods_of_days(period, is_leap(moment.year))[moment.timetuple().tm_yday - 1])
+    return int(periods_of_days(period, isleap(moment.year))[moment.timetuple().tm_yday - 1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +46,7 @@ class Record:
         if PERIODS_A_YEAR[period] > PERIODS_A_YEAR[self.period]:
             raise ValueError(f"a record by {self.period} cannot be averaged to {period}s")
         values = np.empty((len(self.years), PERIODS_A_YEAR[period]))
-        leap_years = np.array([is_leap(year) for year in self.years], dtype=bool)
+        leap_years = np.array([isleap(year) for year in self.years], dtype=bool)
         for leap in (False, True):
             by_day = self.values[leap_years == leap][:, periods_of_days(self.period, leap)]
             _, first_days, days = np.unique(periods_of_days(period, leap), return_index=True, return_counts=True)

@@ -13,11 +13,10 @@ from hydrodsl.data.dates import DAY, HOUR
 from hydrodsl.data.stamps import Integers, first_days, months_of
 from hydrodsl.data.words import counted
 from hydrodsl.language.diagnostics import error
+from hydrodsl.language.functions import CYCLES
 from hydrodsl.language.values import ByStage, Repeating
 
 Numbers: TypeAlias = NDArray[np.float64]
-
-_CYCLE_LENGTHS = {"daily": 24, "monthly": 12}
 
 
 def step_edges(calendar: Calendar) -> Integers:
@@ -59,7 +58,7 @@ def align_list(leaf: ByStage, calendar: Calendar) -> Numbers:
     if len(leaf.entries) != calendar.stages:
         message = f"this list has {counted(len(leaf.entries), 'value')}, but the horizon has "
         mend = "give one value for each stage, or a list for each stage with a value for each step"
-        if cycle := next((name for name, length in _CYCLE_LENGTHS.items() if length == len(leaf.entries)), None):
+        if cycle := next((name for name, (length, _) in CYCLES.items() if length == len(leaf.entries)), None):
             mend += f"; for a pattern that repeats, write `{cycle}([...])`"
         raise error("list-length", message + counted(calendar.stages, "stage"), leaf.span, mend)
     for stage, (entry, steps) in enumerate(zip(leaf.entries, calendar.steps.tolist(), strict=True)):
@@ -72,9 +71,6 @@ def align_list(leaf: ByStage, calendar: Calendar) -> Numbers:
 
 
 def align_repeating(leaf: Repeating, calendar: Calendar) -> Numbers:
-    length = _CYCLE_LENGTHS[leaf.cycle]
-    if len(leaf.numbers) != length:
-        raise error("list-length", f"`{leaf.cycle}` takes {length} values, not {len(leaf.numbers)}", leaf.span)
     onto = step_edges(calendar)
     if leaf.cycle == "daily":
         counts = np.arange(onto[0] // HOUR, onto[-1] // HOUR + 2)
@@ -84,5 +80,5 @@ def align_repeating(leaf: Repeating, calendar: Calendar) -> Numbers:
         first, last = months_of(onto[[0, -1]] // DAY)
         counts = np.arange(first, last + 2)
         edges = first_days(counts) * DAY
-    values = np.array(leaf.numbers, dtype=np.float64)[counts[:-1] % length]
+    values = np.array(leaf.numbers, dtype=np.float64)[counts[:-1] % len(leaf.numbers)]
     return by_stage_and_step(averaged(edges, values, onto), calendar)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from calendar import isleap
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,7 +11,6 @@ import numpy as np
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.dates import DAY, day_number
 from hydrodsl.data.options import Options
-from hydrodsl.data.records import is_leap
 from hydrodsl.data.series import Series, repeat_leap_days, without_gaps
 from hydrodsl.data.steps import Numbers, averaged, by_stage_and_step, need_start, step_edges
 from hydrodsl.data.zones import moment_of, time_text
@@ -64,10 +64,10 @@ def _replayed(series: Series, horizon: Window, years: tuple[int, ...], problems:
             if start < end:
                 yield Window(start - delay * DAY, end - delay * DAY, delay * DAY)
         march = day_number(year, 3) * DAY
-        touched = horizon.start < march and horizon.end > (march - DAY if is_leap(year) else march)
-        if is_leap(year) != is_leap(source) and touched and series.edges[1] - series.edges[0] <= DAY:
+        touched = horizon.start < march and horizon.end > (march - DAY if isleap(year) else march)
+        if isleap(year) != isleap(source) and touched and series.edges[1] - series.edges[0] <= DAY:
             change = f"29 February {year} repeats 28 February {source}"
-            change = change if is_leap(year) else f"29 February {source} is left out of {year}"
+            change = change if isleap(year) else f"29 February {source} is left out of {year}"
             problems.warn("data-leap-day", f"in {series.table.file}, {change}")
 
 

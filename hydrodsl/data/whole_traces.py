@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hydrodsl.data.steps import averaged
-
-_EPOCH = datetime(1970, 1, 1)
+from hydrodsl.data.zones import moment_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,15 +21,15 @@ class Trace:
 
     @property
     def start(self) -> datetime:
-        return _EPOCH + timedelta(seconds=int(self.edges[0]))
+        return moment_of(self.edges[0])
 
     @property
     def end(self) -> datetime:
-        return _EPOCH + timedelta(seconds=int(self.edges[-1]))
+        return moment_of(self.edges[-1])
 
     def means(self, start: datetime, interval: timedelta, count: int) -> NDArray[np.float64]:
         """The mean over each of `count` intervals from `start`; NaN for one that touches a gap or leaves the trace."""
-        seconds = (start - _EPOCH).total_seconds() + interval.total_seconds() * np.arange(count + 1)
+        seconds = (start - moment_of(0)).total_seconds() + interval.total_seconds() * np.arange(count + 1)
         onto = np.round(seconds).astype(np.int64)
         edges = np.concatenate([[min(onto[0], self.edges[0]) - 1], self.edges, [max(onto[-1], self.edges[-1]) + 1]])
         return averaged(edges, np.pad(self.values, 1, constant_values=np.nan), onto)

@@ -14,7 +14,7 @@ from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span
 from hydrodsl.language.formulas import Comparison, Formula, Term
 from hydrodsl.language.parser import parse_value
 from hydrodsl.language.units import NUMBER, describe, parse_unit
-from hydrodsl.language.values import Reference, Route, Value, size_of
+from hydrodsl.language.values import Reference, Route, Value, count_parts
 
 CONSTANTS = {"true": True, "false": False, "unlimited": Value(math.inf)}
 _STEPS_TO_COMPUTE = 8  # an entry of a list, where using one is a single step
@@ -202,7 +202,7 @@ def _refuse_second_unit(amount: Any, node: syntax.Measured) -> None:
 def _weight(thing: Any) -> int:
     """How many values something holds, with params written out."""
     if isinstance(thing, Value):
-        return size_of(thing.tree)
+        return count_parts(thing.tree)
     if isinstance(thing, Formula | Comparison):
         return sum(map(_weight, (thing if isinstance(thing, Formula) else thing.formula).values))
     return len(thing.stops) if isinstance(thing, Route) else getattr(thing, "weight", 1)

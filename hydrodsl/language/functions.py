@@ -12,7 +12,7 @@ from hydrodsl.language.diagnostics import Span, did_you_mean, error
 from hydrodsl.language.units import NUMBER, TIME
 from hydrodsl.language.values import ByStage, Column, PolicyFile, Repeating, Value
 
-_CYCLES = {"daily": (24, "hour from midnight"), "monthly": (12, "month from January")}
+CYCLES = {"daily": (24, "hour from midnight"), "monthly": (12, "month from January")}
 
 
 def call(
@@ -24,9 +24,9 @@ def call(
         if named or len(positional) != 1 or not isinstance(positional[0], str):
             raise error("call", "`policy` takes the folder of a run", span, 'write `policy("results/year")`')
         return PolicyFile(locate(policy_in(positional[0]), span))
-    if function in _CYCLES:
+    if function in CYCLES:
         return _repeating(function, positional, named, span)
-    advice = did_you_mean(function, ["csv", "policy", *_CYCLES], otherwise="the functions are")
+    advice = did_you_mean(function, ["csv", "policy", *CYCLES], otherwise="the functions are")
     raise error("unknown-name", f"unknown function `{function}`", span, advice)
 
 
@@ -63,7 +63,7 @@ def _option(key: str, given: Any, span: Span | None) -> Any:
 
 
 def _repeating(cycle: str, positional: Items, named: Entries, span: Span) -> Value:
-    count, each = _CYCLES[cycle]
+    count, each = CYCLES[cycle]
     advice = f"write `{cycle}([...]) UNIT`, with a number for each {each}"
     if named or len(positional) != 1 or not isinstance(positional[0], list):
         raise error("call", f"`{cycle}` takes one list of {count} numbers", span, advice)

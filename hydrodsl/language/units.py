@@ -134,6 +134,16 @@ def parse_unit(text: str, *, declared: bool = False) -> Unit:
     return unit
 
 
+def dimension_of(unit: str) -> Dimension:
+    """Of a declared unit."""
+    return parse_unit(unit, declared=True).dimension
+
+
+def size_of(unit: str) -> float:
+    """One of a declared unit, in base units."""
+    return parse_unit(unit, declared=True).size
+
+
 def _product(tokens: list[str], whole: str, declared: bool) -> Unit:
     unit = _factor(tokens, whole, declared)
     while tokens and tokens[-1] in ("*", "/"):

@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import Span, error
-from hydrodsl.language.units import NUMBER, Dimension, describe, one_currency, parse_unit
+from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, one_currency, parse_unit
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -71,7 +71,7 @@ class Operation:
     depth: int = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "size", 1 + size_of(self.left) + size_of(self.right))
+        object.__setattr__(self, "size", 1 + count_parts(self.left) + count_parts(self.right))
         object.__setattr__(self, "depth", 1 + max(getattr(side, "depth", 0) for side in (self.left, self.right)))
         advice = "work it out in a table, and read that with `csv`"
         if self.depth > limits.VALUE_DEPTH:
@@ -82,7 +82,7 @@ class Operation:
             raise error("too-large", message, help=advice)
 
 
-def size_of(tree: Tree) -> int:
+def count_parts(tree: Tree) -> int:
     return tree.size if isinstance(tree, Operation) else 1
 
 
@@ -111,7 +111,7 @@ class Value:
 
     @property
     def is_random(self) -> bool:
-        return any(isinstance(leaf, RandomSeries) for leaf in leaves(self.tree))
+        return is_random(self.tree)
 
     @property
     def is_zero(self) -> bool:
@@ -130,7 +130,7 @@ class Value:
 
     def fits(self, wanted: Dimension | str) -> bool:
         """Whether this has the dimension of `wanted`. A bare 0 and `unlimited` have any."""
-        dimension = parse_unit(wanted, declared=True).dimension if isinstance(wanted, str) else wanted
+        dimension = dimension_of(wanted) if isinstance(wanted, str) else wanted
         return self.dimension == dimension or (self.dimension == NUMBER and self.tree in (0.0, math.inf, -math.inf))
 
     def at(self, span: Span | None) -> Value:
@@ -200,6 +200,10 @@ def leaves(tree: Tree) -> Iterator[Leaf]:
         yield from leaves(tree.right)
     elif not isinstance(tree, float):
         yield tree
+
+
+def is_random(tree: Tree) -> bool:
+    return any(isinstance(leaf, RandomSeries) for leaf in leaves(tree))
 
 
 def fold(tree: Tree, read: Callable[[Leaf], Any]) -> Any:

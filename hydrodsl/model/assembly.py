@@ -16,10 +16,10 @@ from xarray import DataArray
 
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
 from hydrodsl.language.values import Leaf, RandomSeries, Reference, Tree, Value, leaves
+from hydrodsl.model.blame import blame
 from hydrodsl.model.builder import Builder
 from hydrodsl.model.expressions import Polynomial, expand, is_hourly
 from hydrodsl.model.parts import Balance, Cost, Entry, Expression, Family, Published, StateDeclaration, qualified
-from hydrodsl.model.registry import blame
 
 if TYPE_CHECKING:
     from hydrodsl.model.context import Context
@@ -155,22 +155,15 @@ class Assembly:
     def _polynomial(self, value: Value) -> Polynomial:
         return expand(value.tree, lambda tree: self.context.array(Value(tree, span=value.span)))
 
-    def _is_carried(self, leaf: Tree) -> bool:
-        """Whether this is a series that its process works out from states, instead of drawing it."""
-        if not isinstance(leaf, RandomSeries):
-            return False
-        draws = self.context.randomness(leaf.process).draws
-        return not draws or leaf.name not in draws[0].series
-
     def _refuse_carried(self, factor: Tree, use: str, span: Span | None) -> None:
         for leaf in leaves(factor):
-            if isinstance(leaf, RandomSeries) and self._is_carried(leaf):
+            if isinstance(leaf, RandomSeries) and self.context.is_endogenous(Value(leaf)):
                 message = f"`{leaf.process}.{leaf.name}` depends on earlier stages, so it cannot stand in {use}"
                 raise error("nonlinear", message, span, "that would make the future cost non-convex")
 
     def _factor(self, factor: Tree, span: Span | None) -> Expression:
         """The variable that each outcome fixes at the value of a random factor."""
-        if isinstance(factor, RandomSeries) and self._is_carried(factor):
+        if isinstance(factor, RandomSeries) and self.context.is_endogenous(Value(factor)):
             process = self.context.blocks[factor.process]
             return Builder(self, process).quantity(Reference(factor.process, span), factor.name)
         if factor not in self.factors:

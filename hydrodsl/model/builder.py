@@ -10,7 +10,7 @@ from linopy import LinearExpression, QuadraticExpression, Variable
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import did_you_mean, error
-from hydrodsl.language.units import describe, parse_unit
+from hydrodsl.language.units import describe, dimension_of, parse_unit
 from hydrodsl.language.values import Reference, Value
 from hydrodsl.model.expressions import is_hourly, terms_of
 from hydrodsl.model.parts import (
@@ -208,7 +208,7 @@ class Builder:
         if isinstance(bound, DataArray):
             array = bound.broadcast_like(self.hours).transpose("stage", "hour").to_numpy()
         elif isinstance(bound, Value):
-            wanted = parse_unit(unit, declared=True).dimension
+            wanted = dimension_of(unit)
             if not bound.fits(wanted):
                 message = f"`{name}` is {describe(wanted)}, but its limit is {describe(bound.dimension)}"
                 raise error("dimension", message, bound.span)

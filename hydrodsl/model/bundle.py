@@ -12,18 +12,20 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Final, Literal
 
 import pydantic
 
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.files import Files, Origin
 from hydrodsl.model import overrides as setting
+from hydrodsl.model.disk import replacing
 from hydrodsl.model.loading import assemble
 from hydrodsl.model.system import System
 from hydrodsl.model.writing import write
 
 MANIFEST = "model.json"
+FORMAT_VERSION: Final = 1
 # Nothing else may be read or removed on a manifest's word.
 _Stored = Annotated[str, pydantic.StringConstraints(pattern=r"^model/[0-9a-f]{12}/[^/\\\x00]*[^/\\\x00.]$")]
 
@@ -48,7 +50,7 @@ def save(system: System, folder: str | os.PathLike[str]) -> None:
     origin = system.origin or _written_out(system)
     try:
         stored = {name: _store(folder, name, text, index) for index, (name, text) in enumerate(origin.sources.items())}
-        manifest = _Manifest(version=1, main=stored[origin.main], overrides=origin.overrides)
+        manifest = _Manifest(version=FORMAT_VERSION, main=stored[origin.main], overrides=origin.overrides)
         for (source, written), target in origin.includes.items():
             manifest.includes.setdefault(stored[source], {})[written] = stored[target]
         # A param that nothing uses may name a file that does not exist.
@@ -123,9 +125,8 @@ def _store(folder: Path, original: str | Path, contents: bytes, index: int = 0) 
 
 
 def _write(path: Path, contents: bytes) -> None:
-    partial = path.with_name(path.name + ".partial")
-    partial.write_bytes(contents)
-    partial.replace(path)
+    with replacing(path) as partial:
+        partial.write_bytes(contents)
 
 
 def _stored_files(folder: Path) -> set[str]:

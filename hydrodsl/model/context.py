@@ -13,11 +13,12 @@ from hydrodsl.data.calendar import Calendar
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import ModelError, Problems, did_you_mean, error
 from hydrodsl.language.values import OPERATORS, Column, Leaf, Operation, RandomSeries, Reference, Tree, Value, leaves
+from hydrodsl.model.blame import blame
 from hydrodsl.model.contracts import Block, Process
 from hydrodsl.model.fields import Fields, walk
 from hydrodsl.model.fitting import check_randomness
 from hydrodsl.model.randomness import Chain, Randomness
-from hydrodsl.model.registry import blame, kind_of
+from hydrodsl.model.registry import kind_of
 
 if TYPE_CHECKING:
     from hydrodsl.data.records import Record
@@ -115,17 +116,15 @@ class Context:
         """Arithmetic on historical records, in their coarsest period. A year that any of them lacks is a gap."""
         from hydrodsl.data.records import Record
 
-        columns = [leaf for leaf in leaves(value.tree) if isinstance(leaf, Column)]
-        if not columns or len(columns) != len(list(leaves(value.tree))):
-            advice = 'give a column of a table of past years, such as `csv("inflows.csv", "river") m3/s`'
-            raise error("record", "a historical record is needed here", value.span, advice)
+        advice = 'give a column of a table of past years, such as `csv("inflows.csv", "river") m3/s`'
+        columns = _only_columns(value, "a historical record", advice)
         records: dict[Leaf, Record] = {column: self._tables.record(column) for column in columns}
         self.recorded.update(columns)
         period = max((record.period for record in records.values()), key=_FINEST_FIRST.index)
         years = np.arange(min(r.years[0] for r in records.values()), max(r.years[-1] for r in records.values()) + 1)
         tables = {}
         for column, record in records.items():
-            record = record if record.period == period else record.coarsened(period)
+            record = record.coarsened(period)
             tables[column] = np.full((len(years), record.values.shape[1]), np.nan)
             tables[column][record.years - years[0]] = record.values
         numbers = _compute(value.tree, tables.__getitem__)
@@ -139,10 +138,8 @@ class Context:
         """Arithmetic on columns with timestamps, over all their time and not just the horizon. Gaps stay gaps."""
         from hydrodsl.data.whole_traces import Trace
 
-        columns = [leaf for leaf in leaves(value.tree) if isinstance(leaf, Column)]
-        if not columns or len(columns) != len(list(leaves(value.tree))):
-            advice = 'give a column with timestamps, such as `csv("hourly.csv", "wind") MW`'
-            raise error("record", "a trace of the past is needed here", value.span, advice)
+        advice = 'give a column with timestamps, such as `csv("hourly.csv", "wind") MW`'
+        columns = _only_columns(value, "a trace of the past", advice)
         traces: dict[Leaf, Trace] = {column: self._tables.trace(column) for column in columns}
         edges = np.unique(np.concatenate([trace.edges for trace in traces.values()]))
         parts = {column: trace.at(edges[:-1]) for column, trace in traces.items()}
@@ -225,6 +222,13 @@ class Context:
             return numbers
 
         return in_stage
+
+
+def _only_columns(value: Value, needed: str, advice: str) -> list[Column]:
+    columns = [leaf for leaf in leaves(value.tree) if isinstance(leaf, Column)]
+    if not columns or len(columns) != len(list(leaves(value.tree))):
+        raise error("record", f"{needed} is needed here", value.span, advice)
+    return columns
 
 
 def _widened(numbers: np.ndarray, width: int) -> np.ndarray:

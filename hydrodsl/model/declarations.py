@@ -14,7 +14,7 @@ import pydantic
 from pydantic_core import core_schema
 
 from hydrodsl.language.diagnostics import ModelError, Span, error
-from hydrodsl.language.units import NUMBER, Dimension, describe, parse_unit, usual_unit
+from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, size_of, usual_unit
 from hydrodsl.language.values import Value
 
 _REQUIRED: Any = object()
@@ -47,7 +47,7 @@ class Declaration:
         """The dimensions allowed; none stands for any."""
         if "*" in self.units:
             return ()
-        return tuple(parse_unit(unit, declared=True).dimension for unit in self.units or ("",))
+        return tuple(dimension_of(unit) for unit in self.units or ("",))
 
     def limits(self) -> Iterator[tuple[str, float, Any]]:
         """Each limit: its words, its number, and the test that a number which breaks it passes."""
@@ -65,7 +65,7 @@ class Declaration:
             return "unlimited" if number > 0 else "-unlimited"
         own = (unit for unit in self.units if unit != "*" and like.fits(unit))
         unit = next(own, None) or usual_unit(like.dimension)
-        size = parse_unit(unit, declared=True).size
+        size = size_of(unit)
         return f"{number / size:.10g} {unit.replace('money', like.currency or 'USD')}".strip()
 
     def check_dimension(self, value: Value, span: Span | None) -> None:

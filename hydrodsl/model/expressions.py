@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import error
-from hydrodsl.language.values import Operation, RandomSeries, Tree, leaves
+from hydrodsl.language.values import Operation, Tree, is_random
 from hydrodsl.model.parts import Terms
 
 Polynomial = dict[Tree | None, NDArray[np.float64]]
@@ -49,10 +49,6 @@ def _product(left: Polynomial, right: Polynomial) -> Polynomial:
             factor = second if first is None else first if second is None else Operation("*", first, second)
             product[factor] = product.get(factor, 0.0) + a * b
     return product
-
-
-def is_random(tree: Tree) -> bool:
-    return any(isinstance(leaf, RandomSeries) for leaf in leaves(tree))
 
 
 def is_hourly(expression: Any) -> bool:

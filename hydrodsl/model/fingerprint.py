@@ -13,8 +13,10 @@ from hydrodsl.language.diagnostics import Diagnostic, ModelError
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER
 from hydrodsl.language.values import Column, Operation, PolicyFile, RandomSeries, Reference, Route, Tree, Value, leaves
+from hydrodsl.model.contracts import Block
 from hydrodsl.model.fields import Declaration, Fields, declarations
 from hydrodsl.model.registry import kind_of
+from hydrodsl.model.settings import Horizon
 from hydrodsl.model.system import System
 from hydrodsl.model.writing import NO_CURRENCY
 
@@ -34,7 +36,10 @@ def fingerprint(system: System) -> dict[str, str]:
 
 
 def changes(old: Mapping[str, str], system: System, allow_start: bool = False) -> list[Diagnostic]:
-    """How `system` differs from the model that had the fingerprint `old`. Starting conditions may be let pass."""
+    """How `system` differs from the model that had the fingerprint `old`. Starting conditions may be let pass.
+
+    A field that a kind has since gained counts only if it is given.
+    """
     new = fingerprint(system)
     found, replaced = [], set()
     for name in sorted(name for name in old.keys() | new.keys() if "." not in name and old.get(name) != new.get(name)):
@@ -48,7 +53,8 @@ def changes(old: Mapping[str, str], system: System, allow_start: bool = False) -
     for key in sorted(key for key in old.keys() | new.keys() if "." in key and key.partition(".")[0] not in replaced):
         before, now = old.get(key, _ABSENT), new.get(key, _ABSENT)
         owner, declared = fields.get(key, (None, Declaration()))
-        if before != now and not (allow_start and declared.start):
+        is_gained = key not in old and isinstance(owner, Block | Horizon) and declared.name not in owner.given()
+        if before != now and not is_gained and not (allow_start and declared.start):
             span = owner.span(declared.name) if owner is not None else None
             found.append(Diagnostic("changed", f"`{key}` was {before}, and is now {now}", span))
     return found

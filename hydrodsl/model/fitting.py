@@ -8,9 +8,11 @@ import numpy as np
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language.diagnostics import ModelError
+from hydrodsl.language.values import Reference
+from hydrodsl.model.blame import plugin_error
 from hydrodsl.model.contracts import Process
+from hydrodsl.model.fields import walk
 from hydrodsl.model.randomness import Chain, Draw, History, Randomness
-from hydrodsl.model.registry import plugin_error
 
 _TOLERANCE = 1e-9
 
@@ -29,7 +31,8 @@ def check_randomness(
             raise _fault(process, "both a chain of its own and `given`")
         chain = chain_of(fitted.given)
         if chain is None:
-            raise process.error("given", f"`{fitted.given}` has no Markov states for `{process.name}` to depend on")
+            message = f"`{fitted.given}` has no Markov states for `{process.name}` to depend on"
+            raise process.error(_field_naming(process, fitted.given), message)
     if len(fitted.draws) not in (0, calendar.stages):
         raise _fault(process, f"{len(fitted.draws)} draws for {calendar.stages} stages")
     offered = process.dimensions()
@@ -39,6 +42,11 @@ def check_randomness(
         _check_draw(process, draw, stage, calendar, chain)
     if fitted.history is not None:
         _check_history(process, fitted.history, fitted, calendar, chain)
+
+
+def _field_naming(process: Process, block: str) -> str | None:
+    naming = (declared.name for _, declared, part in walk(process) if part == Reference(block))
+    return next(naming, None)
 
 
 def _fault(process: Process, what: str) -> ModelError:

@@ -17,6 +17,7 @@ from hydrodsl.language.units import CURRENCIES, TABLE
 from hydrodsl.language.values import Column, RandomSeries, Reference, Value, leaves
 from hydrodsl.model import overrides as setting
 from hydrodsl.model import registry
+from hydrodsl.model.blame import blame
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Block, Process
 from hydrodsl.model.fields import parts
@@ -116,7 +117,7 @@ class _Model(Evaluator):
         if not issubclass(self._class_of(owner.name), Process):
             return super().member(node)
         process = self._made(owner.name)
-        with registry.blame(process, node.span):
+        with blame(process, node.span):
             series = process[node.name]
         return Value(RandomSeries(owner.name, node.name, node.span), series.dimension, series.currency)
 
@@ -161,7 +162,7 @@ class _Model(Evaluator):
         entries = self.body(node, self._problems)
         cls = registry.find(node.kind, node.span)
         try:
-            with registry.blame(cls, node.span):
+            with blame(cls, node.span):
                 return cls.from_entries(entries, f"`{node.kind}`", node.name)
         except ModelError:
             self._stranded += [] if issubclass(cls, Process) else [entries]

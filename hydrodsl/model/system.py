@@ -12,10 +12,10 @@ import numpy as np
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error, gather
 from hydrodsl.language.units import MONTHS
 from hydrodsl.language.values import Reference, Value
+from hydrodsl.model.blame import blame
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Block, Process
 from hydrodsl.model.fields import Declaration, Fields, parts, walk
-from hydrodsl.model.registry import blame
 from hydrodsl.model.settings import Horizon, Risk, Training
 
 if TYPE_CHECKING:

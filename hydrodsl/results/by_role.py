@@ -6,6 +6,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from hydrodsl.language.units import POWER, Unit, parse_unit
+
 Floats = NDArray[np.float64]
 
 VIOLATION_NOISE = 1e-6
@@ -19,6 +21,16 @@ def with_role(results: xr.Dataset, *roles: str | None, hourly: bool = False) -> 
         for name, variable in results.variables.items()
         if variable.dims == dims and variable.attrs.get("role") in roles and {"role", "block"} & variable.attrs.keys()
     ]
+
+
+def powers(results: xr.Dataset, *roles: str, hourly: bool = False) -> list[xr.DataArray]:
+    """In MW. A plugin may publish a power in another unit, or give such a role to what is no power."""
+    return [in_mw(each) for each in with_role(results, *roles, hourly=hourly) if parsed_unit(each).dimension == POWER]
+
+
+def in_mw(power: xr.DataArray) -> xr.DataArray:
+    size = parsed_unit(power).size
+    return power if size == 1 else power.copy(data=power.values * size).assign_attrs(units="MW")
 
 
 def key_of(variable: xr.DataArray) -> str:
@@ -35,6 +47,10 @@ def unit_of(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("units", "1"))
 
 
+def parsed_unit(variable: xr.DataArray) -> Unit:
+    return parse_unit("" if unit_of(variable) == "1" else unit_of(variable))
+
+
 def description_of(variable: xr.DataArray) -> str:
     """What the long name adds to the name, in brackets."""
     text = str(variable.attrs.get("long_name", ""))
@@ -48,8 +64,14 @@ def in_detail(results: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | Non
 
 
 def energy(results: xr.Dataset, power: xr.DataArray) -> Floats:
-    """MWh on each path."""
+    """MWh on each path, of one of `powers`."""
     return power.values @ results["hours"].values.astype(float)
+
+
+def energies(results: xr.Dataset) -> dict[str, Floats]:
+    """MWh on each path, of all that is supplied, consumed, shed or curtailed."""
+    found = powers(results, "supply", "consumption", "shortfall", "curtailment")
+    return {key_of(power): energy(results, power) for power in found}
 
 
 def limits_of(level: xr.DataArray) -> tuple[float, float]:
@@ -59,7 +81,7 @@ def limits_of(level: xr.DataArray) -> tuple[float, float]:
 
 def power_noise(results: xr.Dataset) -> float:
     """MW below which a power is the solver's rounding."""
-    peak = max((float(np.abs(power.values).max()) for power in with_role(results, "consumption")), default=0.0)
+    peak = max((float(np.abs(power.values).max()) for power in powers(results, "consumption")), default=0.0)
     return 1e-6 * (peak or 1.0)
 
 

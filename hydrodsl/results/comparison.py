@@ -34,8 +34,6 @@ class Side:
         summary = self.summary
         if (bound := summary.get("lower_bound")) is None or summary.get("risk_adjusted"):
             return None
-        if summary.get("method") == "extensive":
-            return bound, bound
         # The years of a record are no sample of the model's own odds.
         cost = summary.get("policy_cost") or (None if summary.get("historical") else summary.get("simulated_cost"))
         if not cost or cost["ci95"] is None:
@@ -158,7 +156,7 @@ def _difference(base: Side, run: Side, pairing: Pairing) -> Difference:
         cost_a_year=None if yearly[0] is None or yearly[1] is None else Mean.of(less(yearly[0], yearly[1])),
         optimum_range=(after[0] - before[1], after[1] - before[0]) if before and after else None,
         cost_by_component=by_name(by_role.cost_by_component(base.results), by_role.cost_by_component(run.results)),
-        energy_mwh=by_name(_energies(base.results), _energies(run.results)),
+        energy_mwh=by_name(by_role.energies(base.results), by_role.energies(run.results)),
         base_costs=totals[0][pairing.first],
         cost_differences=less(*totals),
     )
@@ -170,11 +168,6 @@ def _cost_a_year(results: xr.Dataset) -> Floats | None:
     if hours < _NEARLY_A_YEAR:
         return None
     return results["cost"].astype(float).sum(("time", "payer")).values * _YEAR / hours
-
-
-def _energies(results: xr.Dataset) -> dict[str, Floats]:
-    powers = by_role.with_role(results, "supply", "consumption", "shortfall", "curtailment")
-    return {by_role.key_of(power): by_role.energy(results, power) for power in powers}
 
 
 def _horizon(results: xr.Dataset) -> str:

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 
 from hydrodsl.compile.compiler import Compiled
-from hydrodsl.results.labels import described, size_of, stage_labels, state_limits
+from hydrodsl.language.units import size_of
+from hydrodsl.results.labels import described, stage_labels, state_limits
+from hydrodsl.results.thinning import spread_out
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, CutBatch, CutStore, pool_of
 from hydrodsl.sddp.graph import Floats
 
@@ -21,7 +23,7 @@ def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: 
     """`simulated` has each output over (path, stage). The last stage of a finite horizon has no cuts, and no curve."""
     graph, system = compiled.graph, compiled.system
     count = len(graph.stages) - (not graph.cyclic and not graph.final)
-    stages = np.unique(np.linspace(0, count - 1, min(count, _MOST_STAGES)).round().astype(int))
+    stages = spread_out(count, _MOST_STAGES)
     lower, upper = (limit / graph.state_scale for limit in state_limits(compiled))
     capacity = upper.max(axis=0)
     numbers = [i for i, state in enumerate(compiled.states) if state.is_store]
@@ -29,7 +31,7 @@ def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: 
     slopes = {
         i: np.full((len(stages), graph.markov_states, len(_SHARES)), np.nan) for i in stores if np.isfinite(capacity[i])
     }
-    for place, t in enumerate(stages.tolist()):
+    for place, t in enumerate(stages):
         medians = _medians(compiled, simulated, t)
         for markov_state in np.flatnonzero(graph.reachable[t]).tolist():
             first = pool_of(graph.node(t, markov_state), OPTIMALITY)

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 
 from hydrodsl.compile.compiler import Compiled
+from hydrodsl.language.units import size_of
 from hydrodsl.results import labels
 from hydrodsl.results.curves import value_curves
 from hydrodsl.results.folder import RESULTS_VERSION
-from hydrodsl.results.labels import described, size_of
+from hydrodsl.results.labels import described
 from hydrodsl.results.simulation import Simulation, inflow_energy, total_costs
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.paths import Paths

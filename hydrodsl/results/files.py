@@ -1,33 +1,11 @@
-"""Files that a reader can trust: whole, whatever happened while they were written, and of a format that it knows."""
+"""What all of a run's files share: text is written whole, and a newer format is refused."""
 
 from __future__ import annotations
 
-import errno
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hydrodsl.language.diagnostics import error
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `path` once it is whole and on the disk."""
-    partial = path.with_name(path.name + ".partial")
-    try:
-        yield partial
-        with partial.open("rb+") as written:
-            os.fsync(written.fileno())
-        partial.replace(path)
-    except RuntimeError as failure:  # how the netCDF library reports a failed write
-        raise OSError(errno.EIO, f"cannot be written ({failure}); the disk may be full", str(path)) from failure
-    except OSError as failure:
-        raise OSError(failure.errno, failure.strerror, str(path)) from failure
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-    _sync_folder(path.parent)
+from hydrodsl.model.disk import replacing
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
@@ -39,12 +17,3 @@ def require_readable(path: Path, version: int, newest: int, code: str) -> None:
     if version > newest:
         message = f"{path} has format version {version}, and this hydrodsl reads up to {newest}"
         raise error(code, message, help="a newer hydrodsl wrote it: upgrade")
-
-
-def _sync_folder(folder: Path) -> None:
-    with suppress(OSError):  # not every system can
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

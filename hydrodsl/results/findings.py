@@ -33,7 +33,7 @@ def _worst(results: xr.Dataset, amounts: Floats) -> str:
 
 
 def _shedding(results: xr.Dataset, noise: float) -> Iterator[str]:
-    for shed in with_role(results, "shortfall"):
+    for shed in by_role.powers(results, "shortfall"):
         happens = (shed.values > noise).any(axis=1)
         if happens.any():
             mwh = by_role.energy(results, shed)
@@ -92,6 +92,6 @@ def _both_ways(results: xr.Dataset, noise: float) -> Iterator[str]:
 
 def _active_steps(results: xr.Dataset, role: str, noise: float) -> dict[str, np.ndarray]:
     active: dict[str, np.ndarray] = {}
-    for power in with_role(results, role, hourly=True):
+    for power in by_role.powers(results, role, hourly=True):
         active[block_of(power)] = active.get(block_of(power), False) | (power.values > noise)
     return active

@@ -15,7 +15,8 @@ import xarray as xr
 
 from hydrodsl.language.diagnostics import ModelError, error
 from hydrodsl.model.bundle import MANIFEST
-from hydrodsl.results.files import replacing, require_readable, write_text
+from hydrodsl.model.disk import replacing
+from hydrodsl.results.files import require_readable, write_text
 from hydrodsl.results.tables import TABLES, as_csv
 
 POLICY, SUMMARY, CONVERGENCE = "policy.nc", "summary.json", "convergence.csv"

@@ -10,7 +10,7 @@ import numpy as np
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.compile.outputs import Output
 from hydrodsl.data.calendar import Calendar
-from hydrodsl.language.units import parse_unit
+from hydrodsl.language.units import ENERGY, dimension_of, size_of
 from hydrodsl.model.registry import kind_of
 from hydrodsl.model.system import System
 from hydrodsl.model.writing import NO_CURRENCY
@@ -23,11 +23,6 @@ def model_name(system: System) -> str:
 
 def currency_of(system: System) -> str:
     return system.currency or NO_CURRENCY
-
-
-def size_of(unit: str) -> float:
-    """One of this unit, in base units."""
-    return parse_unit(unit, declared=True).size
 
 
 def described(system: System, unit: str, long_name: str, **more: Any) -> dict[str, Any]:
@@ -83,4 +78,4 @@ def _level_attributes(compiled: Compiled) -> dict[str, dict[str, float]]:
 
 
 def _own_energy(unit: str) -> float | None:
-    return 1.0 if parse_unit(unit, declared=True).dimension == parse_unit("MWh").dimension else None
+    return 1.0 if dimension_of(unit) == ENERGY else None

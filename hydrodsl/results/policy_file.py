@@ -17,12 +17,12 @@ import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, error
-from hydrodsl.language.units import base_unit, parse_unit, usual_unit
-from hydrodsl.model.declarations import declarations
-from hydrodsl.model.fingerprint import changes, fingerprint
+from hydrodsl.language.units import base_unit, dimension_of, size_of, usual_unit
+from hydrodsl.model.disk import replacing
+from hydrodsl.model.fingerprint import changes
 from hydrodsl.model.system import System
-from hydrodsl.results.files import replacing, require_readable
-from hydrodsl.results.labels import currency_of, size_of
+from hydrodsl.results.files import require_readable
+from hydrodsl.results.labels import currency_of
 from hydrodsl.sddp.cuts import OPTIMALITY, CutBatch, CutStore
 from hydrodsl.sddp.gap import Estimate
 from hydrodsl.sddp.graph import Flags, Floats, Graph, Ints
@@ -47,15 +47,7 @@ class Provenance:
     trained: Flags  # (stage, Markov state): the nodes that training could reach
 
     def changes(self, system: System, allow_start: bool = False) -> list[Diagnostic]:
-        """How a system differs from the trained one. A field that a kind has since gained counts only if given."""
-        now = fingerprint(system)
-        defaults = {
-            key: now[key]
-            for name, block in [("horizon", system.horizon), *system.blocks.items()]
-            for declared in declarations(type(block))
-            if declared.name not in block.given() and (key := f"{name}.{declared.spelling}") in now
-        }
-        return changes(defaults | self.fingerprint, system, allow_start)
+        return changes(self.fingerprint, system, allow_start)
 
 
 class _Checksum:
@@ -143,7 +135,7 @@ def names_of(compiled: Compiled) -> dict[str, list[str]]:
 
 
 def _base_unit(unit: str, currency: str) -> str:
-    dimension = parse_unit(unit, declared=True).dimension
+    dimension = dimension_of(unit)
     return usual_unit(dimension, currency) if size_of(usual_unit(dimension)) == 1 else base_unit(dimension, currency)
 
 

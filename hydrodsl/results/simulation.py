@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
-from hydrodsl.language.units import parse_unit
+from hydrodsl.language.units import POWER, dimension_of, size_of
 from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.paths import Paths
 from hydrodsl.sddp.simulation import simulate
@@ -54,9 +54,8 @@ def inflow_energy(compiled: Compiled, simulated: Simulated) -> Floats:
     total = np.zeros(len(simulated.values))
     for number, output in enumerate(compiled.outputs):
         if output.role == "inflow":
-            unit = parse_unit(output.unit, declared=True)
-            each = 1.0 if unit.dimension == parse_unit("MW").dimension else yields.get(output.owner, 0.0)
-            total += each * unit.size * simulated.values[:, :, number] @ hours
+            each = 1.0 if dimension_of(output.unit) == POWER else yields.get(output.owner, 0.0)
+            total += each * size_of(output.unit) * simulated.values[:, :, number] @ hours
     return total
 
 

@@ -15,7 +15,6 @@ from hydrodsl.model.system import System
 from hydrodsl.results import by_role
 from hydrodsl.results.findings import findings
 from hydrodsl.results.labels import currency_of, model_name
-from hydrodsl.results.tables import energies
 from hydrodsl.sddp.gap import Estimate, half_width
 from hydrodsl.sddp.graph import RiskMeasure
 from hydrodsl.sddp.training import Iteration
@@ -62,7 +61,7 @@ def with_results(summary: Summary, results: xr.Dataset) -> Summary:
         "simulated_cost": {"mean": float(costs.mean()), "ci95": finite(half_width(costs)), "paths": len(costs)},
         "historical": by_role.is_historical(results),
         "seed": int(results.attrs["seed"]),
-        "energy_mwh": {name: float(mwh.mean()) for name, mwh in energies(results).items()},
+        "energy_mwh": {name: float(mwh.mean()) for name, mwh in by_role.energies(results).items()},
         "cost_by_component": {name: float(cost.mean()) for name, cost in by_role.cost_by_component(results).items()},
     }
 

@@ -16,12 +16,6 @@ _SPREAD = ["mean", "p05", "median", "p95"]
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
 
 
-def energies(results: xr.Dataset) -> dict[str, Floats]:
-    """MWh on each path, of all that is supplied, consumed, shed or curtailed."""
-    powers = by_role.with_role(results, "supply", "consumption", "shortfall", "curtailment")
-    return {str(power.name): by_role.energy(results, power) for power in powers if by_role.unit_of(power) == "MW"}
-
-
 def _spread(by_path: Floats) -> dict[str, Floats]:
     return dict(zip(_SPREAD, [by_path.mean(axis=0), *np.percentile(by_path, (5, 50, 95), axis=0)], strict=True))
 
@@ -49,7 +43,7 @@ def _paths(results: xr.Dataset) -> pd.DataFrame:
 def _energy(results: xr.Dataset) -> pd.DataFrame:
     rows = [
         {"quantity": name, "role": results[name].attrs["role"], "unit": "MWh", **_spread(mwh)}
-        for name, mwh in energies(results).items()
+        for name, mwh in by_role.energies(results).items()
     ]
     return pd.DataFrame(rows, columns=["quantity", "role", "unit", *_SPREAD])
 

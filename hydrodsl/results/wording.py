@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from hydrodsl.data.words import counted as counted
+
 MISSING = "n/a"
 _MONEY_STEPS = ((1e10, 1e9, "billion "), (1e6, 1e6, "million "))
 _ENERGY_STEPS = ((1e8, 1e6, "TWh"), (1e4, 1e3, "GWh"))
@@ -51,10 +53,6 @@ def money(amount: float, currency: str, ci95: float | None = None, *, signed: bo
 def energy_text(mwh: float) -> str:
     size, unit = energy_scale(mwh)
     return f"{number(mwh / size)} {unit}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def duration(hours: float) -> str:

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.data.calendar import Calendar
-from hydrodsl.language.units import MONEY, NUMBER, TIME, Dimension, parse_unit
+from hydrodsl.language.units import MONEY, NUMBER, TIME, Dimension, dimension_of
 from hydrodsl.language.values import Value
 from hydrodsl.model.assembly import Assembly
 from hydrodsl.model.context import Context
@@ -41,7 +41,7 @@ def unit_faults(before: Assembly) -> list[str]:
 
 def _factor(dimension: Dimension | str) -> float:
     if isinstance(dimension, str):
-        dimension = parse_unit(dimension, declared=True).dimension
+        dimension = dimension_of(dimension)
     return math.prod(base**exponent for base, exponent in zip(_BASES, dimension.exponents, strict=True))
 
 

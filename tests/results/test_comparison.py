@@ -7,6 +7,9 @@ from scipy import stats
 import hydrodsl
 from hydrodsl.cli import main
 from hydrodsl.results.comparison import Side, compare_sides
+from hydrodsl.results.findings import findings
+from hydrodsl.results.report import power
+from hydrodsl.results.report.timeline import Timeline
 from tests.support.made_up_results import MadeUp
 
 LAKE = """
@@ -141,3 +144,22 @@ def test_unlike_runs_are_flagged(other, inflow, warning):
 def test_different_currencies_are_refused():
     with pytest.raises(hydrodsl.ModelError, match="`a` in USD, `b` in EUR"):
         compare_sides([side("a", MadeUp()), side("b", MadeUp(), currency="EUR")])
+
+
+def test_only_powers_count_as_energy_and_in_any_unit():
+    def made(mw):
+        return (
+            MadeUp(stages=4)
+            .add("plant", "power", "supply", "kW", 1000 * mw)
+            .add("town", "shed", "shortfall", "GW", mw / 1000)
+            .add("town", "hydrogen_lacking", "shortfall", "t/h", 7 * mw)
+        )
+
+    [found] = compare_sides([side("a", made(1)), side("b", made(3))]).differences
+    assert {name: each.mean for name, each in found.energy_mwh.items()} == pytest.approx(
+        {"plant.power": 2 * 96, "town.shed": 2 * 96}
+    )
+    [warning] = findings(made(1).data)
+    assert "it sheds 96 MWh on average" in warning
+    [_, table] = power.mix(made(1).data, Timeline(made(1).data)).parts
+    assert [row[:3] for row in table.rows] == [["plant.power", "supply", "96"], ["town.shed", "shortfall", "96"]]

@@ -160,8 +160,9 @@ def test_durations_and_congestion_weigh_steps_by_their_hours():
         50,
         10,
     ]
-    data = MadeUp().add("tie", "loading", "loading", "%", [-100, 40, 10] * 4).data
-    assert network.flows(data, Timeline(data)).parts[0].rows == [["tie.loading", "33 %", "50 %"]]
+    for unit, loading in (("%", [-100, 40, 10]), ("1", [-1, 0.4, 0.1])):
+        data = MadeUp().add("tie", "loading", "loading", unit, loading * 4).data
+        assert network.flows(data, Timeline(data)).parts[0].rows == [["tie.loading", "33 %", "50 %"]]
 
 
 def test_fans_are_percentiles_from_the_starting_level():

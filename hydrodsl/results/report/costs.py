@@ -38,7 +38,7 @@ def _years(results: xr.Dataset, total: Floats, unit: str) -> list[Panel | Table]
     years = results["path"].values
     chart = charts.chart([charts.bars("cost", years, total, BLUE)], axis("year", tickformat="d"), axis(unit))
     columns = {f"cost, {unit}": total}
-    shed = [by_role.energy(results, power) for power in by_role.with_role(results, "shortfall")]
+    shed = [by_role.energy(results, power) for power in by_role.powers(results, "shortfall")]
     energies = {"inflow": results["inflow_energy"].values, "shed": sum(shed)}
     for name, mwh in energies.items():
         if np.any(mwh):

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodsl.results.by_role import inflow_varies
+from hydrodsl.results.by_role import inflow_varies, is_historical
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import BLUE, Chart, axis
 from hydrodsl.results.report.page import Figure, Section, single
-from hydrodsl.results.report.timeline import date_text, spread_out
+from hydrodsl.results.report.timeline import date_text
+from hydrodsl.results.thinning import spread_out
 from hydrodsl.results.wording import counted, duration, money, money_scale, number, percent
 
 Summary = dict[str, Any]
@@ -72,7 +73,7 @@ def notes(summary: Summary, results: xr.Dataset | None) -> list[str]:
         found.append(
             "The horizon is cyclic. Total costs cover all cycles, discounted; the charts show the first cycle."
         )
-    if results.attrs.get("historical"):
+    if is_historical(results):
         years, total = results["path"].values, results["total_cost"].values
         text = f"This is a replay of the record, {years.min()} to {years.max()}. "
         if inflow_varies(results):

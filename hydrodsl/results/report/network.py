@@ -7,7 +7,16 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hydrodsl.results.by_role import Floats, description_of, in_detail, key_of, path_noun, unit_of, with_role
+from hydrodsl.results.by_role import (
+    Floats,
+    description_of,
+    in_detail,
+    key_of,
+    parsed_unit,
+    path_noun,
+    unit_of,
+    with_role,
+)
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import Chart, axis
 from hydrodsl.results.report.page import Panel, Section, Table, chosen, relative_sizes
@@ -16,7 +25,7 @@ from hydrodsl.results.report.stores import FAN
 from hydrodsl.results.report.timeline import Timeline
 from hydrodsl.results.wording import counted, number, percent
 
-_AT_LIMIT = 99.9  # %
+_AT_LIMIT = 0.999
 _IN_DETAIL = "Step by step, on the paths kept in detail."
 _SHARES = np.linspace(0, 1, 201)
 
@@ -78,7 +87,8 @@ def prices(results: xr.Dataset, timeline: Timeline) -> Section:
 def _congestion(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, float]:
     """The share of the time at the limit and the mean share of the limit, whichever way the power goes."""
     values, hours = _finest(results, loading)
-    at_limit, share = (abs(values) >= _AT_LIMIT).mean(axis=0), abs(values).mean(axis=0) / 100
+    shares = abs(values) * parsed_unit(loading).size
+    at_limit, share = (shares >= _AT_LIMIT).mean(axis=0), shares.mean(axis=0)
     return float(np.average(at_limit, weights=hours)), float(np.average(share, weights=hours))
 
 

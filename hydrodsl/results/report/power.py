@@ -13,7 +13,8 @@ from hydrodsl.results.by_role import Floats, key_of, unit_of, with_role
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import GREY, INK, RED, Chart, Spec, axis
 from hydrodsl.results.report.page import Panel, Section, Table, relative_sizes, single
-from hydrodsl.results.report.timeline import Timeline, date_text, spread_out, with_end
+from hydrodsl.results.report.timeline import Timeline, date_text, with_end
+from hydrodsl.results.thinning import spread_out
 from hydrodsl.results.wording import energy_scale, number
 
 _MOST_SUPPLIES, _MOST_USES, _MOST_LINES = 9, 3, 12
@@ -32,11 +33,9 @@ class Band:
 
 
 def bands(results: xr.Dataset) -> list[Band]:
-    size = {key_of(p): float(np.abs(p.values).mean()) for p in with_role(results, "supply", "consumption", "shortfall")}
-
     def ranked(role: str) -> list[xr.DataArray]:
-        used = [power for power in with_role(results, role) if size[key_of(power)] > 0]
-        return sorted(used, key=lambda power: -size[key_of(power)])
+        used = [power for power in by_role.powers(results, role) if power.values.any()]
+        return sorted(used, key=lambda power: -np.abs(power.values).mean())
 
     uses = ranked("consumption")
     main = [power for power in uses if _family(power) == _family(uses[0])]
@@ -94,7 +93,7 @@ def mix(results: xr.Dataset, timeline: Timeline) -> Section:
 
 def _energy_table(results: xr.Dataset) -> Table:
     roles = ("supply", "shortfall", "consumption", "curtailment")
-    found = [(p, by_role.energy(results, p)) for p in with_role(results, *roles)]
+    found = [(p, by_role.energy(results, p)) for p in by_role.powers(results, *roles)]
     found.sort(key=lambda entry: (roles.index(entry[0].attrs["role"]), -entry[1].mean()))
     size, unit = energy_scale(max(mwh.mean() for _, mwh in found))
     rows = [
@@ -147,7 +146,7 @@ def dispatch(results: xr.Dataset) -> Section:
 
 def _by_step(results: xr.Dataset, power: xr.DataArray) -> Floats:
     if (hourly := by_role.in_detail(results, power)) is not None:
-        return hourly.values
+        return by_role.in_mw(hourly).values
     return power.sel(path=results["detail"].values).values[:, results["stage_of_hour"].values]
 
 

@@ -9,7 +9,8 @@ from hydrodsl.results.by_role import block_of, key_of, limits_of, unit_of, with_
 from hydrodsl.results.report import charts
 from hydrodsl.results.report.charts import Chart, axis
 from hydrodsl.results.report.page import Panel, Section, Table, chosen, side_by_side
-from hydrodsl.results.report.timeline import Timeline, spread_out
+from hydrodsl.results.report.timeline import Timeline
+from hydrodsl.results.thinning import spread_out
 from hydrodsl.results.wording import number
 
 FAN = "The line is the median; the bands hold 50 % and 90 % of the paths."

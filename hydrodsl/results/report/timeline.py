@@ -33,11 +33,6 @@ def date_text(moment: np.datetime64) -> str:
     return str(np.datetime_as_string(moment, unit="m")).replace("T", " ").removesuffix(" 00:00")
 
 
-def spread_out(count: int, most: int) -> list[int]:
-    """At most `most` of the indices, with the first and the last."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int)).tolist()
-
-
 class Timeline:
     def __init__(self, results: xr.Dataset) -> None:
         self.hours: Floats = results["hours"].values.astype(float)
