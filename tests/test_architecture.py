@@ -1,10 +1,16 @@
 """Imports run one way, and the core knows no built-in kind."""
 
 import ast
-from importlib.metadata import entry_points
+import re
+from functools import cache
 from pathlib import Path
 
 import pytest
+
+from hydrodsl import plugin
+from hydrodsl.model import registry
+from hydrodsl.model.declarations import declarations
+from hydrodsl.model.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 
@@ -27,6 +33,13 @@ MAY_IMPORT = {
 }
 NEVER = {"sddp": {"lark", "linopy", "xarray", "pandas", "pydantic"}}
 
+# Words of the core's own (roles, dimensions, attributes of results, plotly's keys) that a kind or a field has too.
+SHARED_WORDS = {
+    *("bus", "line", "markov", "outcomes"),
+    *("capacity", "consumption", "cost", "inflow", "initial", "minimum", "path", "power", "states"),
+}
+TAKES_A_FIELD = {"getattr", "hasattr", ".error", ".warn", ".span"}
+
 
 def imports(source):
     for node in ast.walk(ast.parse(source)):
@@ -35,6 +48,16 @@ def imports(source):
         elif isinstance(node, ast.ImportFrom):
             assert not node.level, "imports are absolute"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Call) and called(node).endswith(("import_module", "__import__")):
+            yield from texts(*node.args[:1])
+
+
+def called(call):
+    return re.sub(r".*\.", ".", ast.unparse(call.func))
+
+
+def texts(*nodes):
+    return [node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
 
 
 def breaches(part, source):
@@ -70,6 +93,10 @@ def test_imports_run_one_way():
         ("sddp", "from hydrodsl.language import values"),
         ("results", "from hydrodsl_standard.battery import Battery"),
         ("data", "import hydrodsl"),
+        ("language", "from hydrodsl import data"),
+        ("compile", "if TYPE_CHECKING:\n    from hydrodsl.results.labels import described"),
+        ("api", "import hydrodsl.cli.printing"),
+        ("model", "importlib.import_module('hydrodsl_standard.battery')"),
     ],
 )
 def test_a_wrong_import_is_caught(part, source):
@@ -77,21 +104,55 @@ def test_a_wrong_import_is_caught(part, source):
 
 
 def test_built_in_kinds_use_the_public_api_alone():
-    used = {name for source in sources(ROOT / "plugins" / "hydrodsl_standard").values() for name in imports(source)}
-    ours = {name for name in used if name.partition(".")[0] == "hydrodsl"}
+    shipped = [source for path, source in sources(ROOT / "plugins").items() if "tests" not in path.parts]
+    ours = {name for source in shipped for name in imports(source) if name.partition(".")[0] == "hydrodsl"}
     assert ours
-    assert {name for name in ours if not name.startswith("hydrodsl.plugin.")} == set()
+    assert ours - {f"hydrodsl.plugin.{name}" for name in plugin.__all__} == set()
 
 
-def test_the_core_tests_for_no_built_in_kind():
-    kinds = {entry.name for entry in entry_points(group="hydrodsl.components") if "hydrodsl_standard" in entry.value}
-    assert "reservoir" in kinds
-    compared = [
-        (str(path), constant.value)
-        for path, source in sources(ROOT / "hydrodsl").items()
-        for node in ast.walk(ast.parse(source))
-        if isinstance(node, ast.Compare | ast.MatchValue)
-        for constant in ast.walk(node)
-        if isinstance(constant, ast.Constant) and constant.value in kinds
-    ]
-    assert compared == []
+@cache
+def built_in_words():
+    entries = [entry for entry in registry.kinds() if entry.package == "hydrodsl"]
+
+    def fields(classes):
+        return {word for cls in classes for found in declarations(cls) for word in (found.name, found.spelling)}
+
+    own = fields([plugin.Connected, *SETTINGS.values()])
+    return {entry.kind for entry in entries}, fields(entry.cls for entry in entries) - own
+
+
+def privileges(source):
+    """The built-in kinds and fields that some code names. An attribute of a block is left to mypy, which knows none."""
+    kinds, fields = built_in_words()
+    found = set()
+    for node in ast.walk(ast.parse(source)):
+        found |= set(texts(node)) & ((kinds | fields) - SHARED_WORDS)
+        if isinstance(node, ast.Compare | ast.MatchValue):
+            # The size of the results' dimension `markov` is compared with numbers.
+            is_size = isinstance(node, ast.Compare) and isinstance(node.ops[0], ast.Gt | ast.Lt)
+            found |= set(texts(*ast.walk(node))) & (kinds - {"markov"} if is_size else kinds)
+        elif isinstance(node, ast.Call) and called(node) in TAKES_A_FIELD:
+            found |= set(texts(*node.args)) & fields
+    return found
+
+
+def test_the_core_names_no_built_in_kind_or_field():
+    found = {str(path): privileges(source) for path, source in sources(ROOT / "hydrodsl").items()}
+    assert {path: words for path, words in found.items() if words} == {}
+
+
+@pytest.mark.parametrize(
+    ("word", "source"),
+    [
+        ("reservoir", "kind_of(block) == 'reservoir'"),
+        ("line", "match kind:\n    case 'line': pass"),
+        ("markov", "kind in ('markov', 'other')"),
+        ("battery", "COLOURS = {'battery': 'green'}"),
+        ("hydrology", "registry.find('hydrology')"),
+        ("final_value", "block.given().get('final_value')"),
+        ("capacity", "getattr(block, 'capacity', None)"),
+        ("initial", "raise process.error('initial', message)"),
+    ],
+)
+def test_a_privilege_is_caught(word, source):
+    assert privileges(source) == {word}
