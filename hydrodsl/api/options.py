@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from hydrodsl.language.diagnostics import did_you_mean, error
+from hydrodsl.language.diagnostics import ModelError, did_you_mean, error
 from hydrodsl.language.evaluation import read_value
-from hydrodsl.language.units import MONEY, NUMBER
+from hydrodsl.language.units import MONEY, NUMBER, TIME
 from hydrodsl.language.values import Value
 from hydrodsl.model.system import System
 from hydrodsl.results.summary import is_risk_averse
@@ -75,6 +76,17 @@ def stopping_rules(
     if target.dimension == NUMBER:
         return Rules(target.number, None, *given[1:])
     return Rules(None, target.number, *given[1:])
+
+
+def read_seconds(text: str) -> float:
+    """`--time-limit`: seconds, or a duration with its unit."""
+    with suppress(ValueError):
+        return float(text)
+    with suppress(ModelError):
+        value = read_value(text, "--time-limit")
+        if isinstance(value, Value) and value.is_constant and value.dimension == TIME:
+            return value.number * 3600
+    raise error("usage", f"`{text}` is not a time limit", help="give seconds or add a unit, as in 90, 10min or 2h")
 
 
 def choice(name: str, given: str, choices: Sequence[str]) -> None:

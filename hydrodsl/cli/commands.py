@@ -77,7 +77,9 @@ def solve(
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; results/MODEL unless given.")] = None,
     as_json: Json = False,
     gap: Annotated[str | None, Option(metavar="1%", help="Stop at this gap, in % or a currency.")] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Stop after this much training.")] = None,
+    time_limit: Annotated[
+        str | None, Option(metavar="SECONDS", help="Stop after this much training; 10min or 2h will do too.")
+    ] = None,
     iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,
     stall: Annotated[int | None, Option(metavar="N", help="Stop after N iterations with no better bound.")] = None,
     simulations: Simulations = None,
@@ -95,15 +97,17 @@ def solve(
     """
     _refuse_extra_words(context)
 
+    from hydrodsl.api.options import read_seconds
     from hydrodsl.cli.display import display
 
+    seconds = None if time_limit is None else read_seconds(time_limit)
     system = hydrodsl.load(model, data, _overrides(settings))
     show_warnings(system)
     with display() as progress:
         run = hydrodsl.solve(
             system,
             gap=gap,
-            time_limit=time_limit,
+            time_limit=seconds,
             iterations=iterations,
             stall=stall,
             simulations=simulations,

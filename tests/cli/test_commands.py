@@ -70,6 +70,9 @@ LONG = ["--set", "horizon.stages=40", "--set", "gas.cost=1 USD/MWh"]
     [
         (["solve", "none.hydro"], "none.hydro"),
         (["solve", THREE_STAGES, "--gap", "0"], "nothing would stop"),
+        (["solve", THREE_STAGES, "--time-limit", "10m"], "as in 90, 10min or 2h"),
+        (["solve", THREE_STAGES, "--time-limit", "5 MW"], "`5 MW` is not a time limit"),
+        (["solve", THREE_STAGES, "--time-limit", "0min"], "above 0"),
         (["solve", THREE_STAGES, "--set", "size"], "NAME=VALUE"),
         (["solve", THREE_STAGES, "--set", "a=1", "--set", "a=2"], "`a` twice"),
         (["solve", THREE_STAGES, "--resume"], "no policy to resume"),
@@ -92,6 +95,15 @@ def test_wrong_usage_gets_status_2_and_its_cause(command, words, cause):
     assert (status, out) == (2, "")
     assert cause in err
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize(("text", "seconds"), [("90", 90), ("1e3", 1000), ("45s", 45), ("10min", 600), ("1.5 h", 5400)])
+def test_the_time_limit_takes_seconds_or_a_unit(command, monkeypatch, text, seconds):
+    given = {}
+    monkeypatch.setattr("hydrodsl.solve", lambda system, **options: given.update(options))
+    monkeypatch.setattr("hydrodsl.cli.commands.show_run", lambda *_: None)
+    assert command("solve", THREE_STAGES, "--time-limit", text)[0] == 0
+    assert given["time_limit"] == pytest.approx(seconds)
 
 
 def test_split_says_why_it_does_not_apply(command, tmp_path):
