@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install -q
 
 .PHONY: run test lint benchmark
 
 run: .venv/installed
 	$(BIN)/hydrodsl solve models/uruguay/m3.hydro
 
-test: .venv/installed-dev
+test: .venv/kernels
 	$(BIN)/python -m pytest -q -n auto --dist loadfile
 
 lint: .venv/installed-dev
@@ -21,9 +22,14 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e .
+	$(INSTALL) -e .
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[dev]'
+	$(INSTALL) -e '.[dev]'
 	touch $@ .venv/installed
+
+# Fills numba's cache, so that the test workers do not each compile the kernels.
+.venv/kernels: .venv/installed-dev $(wildcard hydrodsl/sddp/*.py hydrodsl/sddp/*/*.py)
+	$(BIN)/python -c "import hydrodsl; hydrodsl.solve('models/textbook/markov_fuel.hydro', engine='split', workers=1)"
+	touch $@
