@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hydrodsl.plugin import Builder, Context, Fields, Value, field
 from hydrodsl_standard._lake_limits import advice_for
 from hydrodsl_standard.checks import level
+from hydrodsl_standard.rivers import awaiting_water_for
 
 if TYPE_CHECKING:
     from hydrodsl_standard.reservoir import Reservoir
@@ -28,6 +29,9 @@ def check_end(context: Context, lake: Reservoir) -> None:
     if context.calendar.cyclic and (steps or lake.final_target is not None):
         name = "final_value" if steps else "final_target"
         raise lake.error(name, f"a cyclic horizon has no end, so `{name}` cannot apply", "remove it")
+    if lake.final_transit and not _cares_what_is_left(lake):
+        advice = "add `final_value` or `final_target`, or remove it"
+        raise lake.error("final_transit", "`final_transit` has no value or target to count towards", advice)
     for step in steps:
         lake.require_unit(lake, "final_value", step.price, f"money/{lake.unit}")
     if any(later.price.number > earlier.price.number for earlier, later in pairwise(steps)):
@@ -41,10 +45,21 @@ def check_end(context: Context, lake: Reservoir) -> None:
             raise lake.error("final_target", "`final_target` is above the last stage's `capacity`")
 
 
-def warn_of_worthless_water(context: Context, lake: Reservoir, lakes: list[Reservoir]) -> None:
+def doubt_end(context: Context, lake: Reservoir, lakes: list[Reservoir]) -> None:
+    if context.calendar.has_future:
+        if _steps(lake):
+            message = f"the water left in `{lake.name}` earns `final_value` on top of its worth in `future_cost`"
+            context.warn(lake, "final_value", message, "remove `final_value`, unless the saved policy lacks this lake")
+    elif not context.calendar.cyclic:
+        _warn_of_worthless_water(context, lake, lakes)
+        if _steps(lake) and "final_transit" not in lake.given() and awaiting_water_for(context, lake):
+            message = f"water still on its way to `{lake.name}` at the end has no value, so the last releases earn less"
+            advice = "add `final_transit = true` to count it as left in the lake, or `false` if that is meant"
+            context.warn(lake, "final_value", message, advice)
+
+
+def _warn_of_worthless_water(context: Context, lake: Reservoir, lakes: list[Reservoir]) -> None:
     """One warning for the whole model, given by the first lake that it concerns."""
-    if context.calendar.cyclic or context.calendar.has_future:
-        return
     # An explicit `final_value = 0` says that the user means it.
     names = [
         other.name
@@ -59,6 +74,8 @@ def warn_of_worthless_water(context: Context, lake: Reservoir, lakes: list[Reser
 
 
 def value_what_is_left(model: Builder, lake: Reservoir, left: Any) -> None:
+    for awaiting in awaiting_water_for(model.context, lake) if lake.final_transit else ():
+        left = left + model.quantity(awaiting, "in_transit")
     is_last = model.stage_hours.stage == model.context.calendar.stages - 1
     edges, parts = _edges(model.context, lake), []
     for number, (step, (bottom, top)) in enumerate(zip(_steps(lake), pairwise(edges), strict=True), start=1):
@@ -76,6 +93,10 @@ def value_what_is_left(model: Builder, lake: Reservoir, left: Any) -> None:
             model.publish("final_shortfall", missed, lake.unit, role="violation")
             left = left + missed
         model.require("final_target", left >= target, where=is_last, advice=advice_for(lake, "final_penalty"))
+
+
+def _cares_what_is_left(lake: Reservoir) -> bool:
+    return bool(_steps(lake)) or lake.final_target is not None
 
 
 def _steps(lake: Reservoir) -> list[Step]:

@@ -7,14 +7,14 @@ water that falls due in the same period, so each period after the stage is one s
 from __future__ import annotations
 
 import math
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import linopy
 import numpy as np
 
-from hydrodsl.plugin import Builder, Calendar, Component, Context, Expression, Fields, Reference, Route
+from hydrodsl.plugin import Builder, Calendar, Component, Context, Expression
 from hydrodsl_standard._odds import Array
+from hydrodsl_standard._transit_bounds import most_due
 from hydrodsl_standard.rivers import Reach, all_reaches
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def receive_late_water(model: Builder, lake: Reservoir) -> None:
     edges = _edges_ahead(lengths, counts, max(reach.travel_time for reach in reaches))
     released = [(reach.travel_time, model.each_step(model.quantity(reach.upper, reach.carries))) for reach in reaches]
 
-    most = _most_due(model.context, reaches, float(lengths.max()))
+    most = most_due(model.context, reaches, float(lengths.max()))
     # What was released before the start falls due in the periods that follow the last stage: the first ones.
     initial = sum(reach.initial_flow * np.diff(np.minimum(edges[-1], reach.travel_time)) for reach in reaches)
     states = [
@@ -107,54 +107,3 @@ def _shifted(model: Builder, flow: Any, delay: float) -> list[Any]:
 
 def _sum(parts: list[Any]) -> Expression:
     return linopy.merge(parts, cls=linopy.LinearExpression)
-
-
-def _most_due(context: Context, reaches: list[Reach], period: float) -> float:
-    """A bound on the water that some reaches can deliver in one period, which no plan can exceed."""
-    hours, every = context.calendar.hours, all_reaches(context)
-    stage_hours = hours.sum(axis=1)
-
-    def delivered(reach: Reach, stages: int, span: float) -> float:
-        """All that the lake above can hold and gain in so many stages; and no more than its outflow limit allows."""
-        lake = reach.upper
-        most = released(lake.name, stages)
-        if lake.max_outflow is not None and lake.outflow_penalty is None:
-            most = min(most, span * context.extremes(lake.max_outflow)[1].max())
-        return most + reach.initial_flow * min(span, reach.travel_time)
-
-    @cache
-    def released(name: str, stages: int) -> float:
-        lake = next(reach.upper for reach in every if reach.upper.name == name)
-        span = stages * stage_hours.max()
-        gain = max(context.extremes(lake.inflow)[1].max(), 0) + _most_added(context, lake)
-        above = [reach for reach in every if reach.lower.name == name]
-        arrivals = sum(delivered(reach, touched(span) if reach.travel_time else stages, span) for reach in above)
-        return float(context.extremes(lake.capacity)[1].max() + gain * span + arrivals)
-
-    def touched(span: float) -> int:
-        return math.ceil(span / stage_hours.min()) + 1
-
-    return sum(delivered(reach, touched(period), period) for reach in reaches)
-
-
-def _most_added(context: Context, lake: Reservoir) -> float:
-    """The most that blocks other than rivers feed a lake. A kind from another plugin that names it may add anything."""
-    from hydrodsl_standard.cascade import Cascade
-    from hydrodsl_standard.pump import Pump
-    from hydrodsl_standard.reservoir import Reservoir
-
-    most = 0.0
-    for block in context.blocks.values():
-        if isinstance(block, Pump):
-            most += context.extremes(block.flow_limit(context))[1].max() if block.to.name == lake.name else 0
-        elif not isinstance(block, Reservoir | Cascade) and _names(block, lake.name):
-            return math.inf
-    return most
-
-
-def _names(given: Any, name: str) -> bool:
-    if isinstance(given, Fields | Route):
-        return _names(given.stops if isinstance(given, Route) else given.given(), name)
-    if isinstance(given, list | tuple | dict):
-        return any(_names(part, name) for part in (given.values() if isinstance(given, dict) else given))
-    return isinstance(given, Reference) and given.name == name

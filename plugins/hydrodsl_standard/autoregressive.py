@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import field as dataclass_field
+from typing import Any, Self, cast
 
 import numpy as np
 from pydantic import model_validator
@@ -39,6 +40,11 @@ class _Site:
     noise: list[Array]  # of each stage, over (outcome,)
     initial: Array
     bounds: Range  # over (stage, lag)
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted(Randomness):
+    sites: Mapping[str, _Site] = dataclass_field(default_factory=dict)
 
 
 class Autoregressive(FromRecords):
@@ -117,12 +123,22 @@ class Autoregressive(FromRecords):
         rows = np.arange(len(years.asked) - years_on[-1])[:, None] + years_on
         rows = rows[timing.usable[rows, periods].all(axis=1)]
         if not len(rows):
-            return Randomness(draws)
+            return _Fitted(draws, sites=sites)
         outcomes = (np.cumsum(timing.usable, axis=0) - 1)[rows, periods] * timing.entering
         history = History(years.asked[rows[:, 0]].tolist(), outcomes)
         kept = np.searchsorted(years.kept, years.asked[rows])
         record = self._as_record(history.years, {name: values[kept, periods] for name, values in years.series.items()})
-        return Randomness(draws, history=history, record=record)
+        return _Fitted(draws, history=history, record=record, sites=sites)
+
+    def _sites(self, context: Context) -> Mapping[str, _Site]:
+        return cast(_Fitted, context.randomness(self.name)).sites
+
+    def ranges(self, context: Context) -> dict[str, tuple[float, float]]:
+        """The least and the greatest that each series can ever be, with all that may be made up."""
+        return {
+            name: (float(site.bounds.least[:, 0].min()), float((site.bounds.greatest[:, 0] + _deficit(site)).max()))
+            for name, site in self._sites(context).items()
+        }
 
     def _estimate(self, context: Context) -> tuple[WholeYears, _Timing, dict[str, _Site]]:
         years = self._whole_years(context)
@@ -180,7 +196,7 @@ class Autoregressive(FromRecords):
         raise self.error("order", message, "lower `order`, use more years, or remove any trend from the record")
 
     def check(self, context: Context) -> None:
-        self._penalties(context, self._estimate(context)[2])
+        self._penalties(context, self._sites(context))
 
     def _penalties(self, context: Context, sites: Mapping[str, _Site]) -> dict[str, float]:
         """For the series that can fall below zero."""
@@ -198,7 +214,7 @@ class Autoregressive(FromRecords):
         return _PENALTY_OVER_WORTH * worth if given is None else given.number
 
     def build(self, model: Builder) -> None:
-        sites = self._estimate(model.context)[2]
+        sites = self._sites(model.context)
         penalties = self._penalties(model.context, sites)
         for name, site in sites.items():
             unit = usual_unit(self.series[name].dimension)

@@ -4,9 +4,9 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Component, Connected, Context, Expression, Reference, Value, field
+from hydrodsl.plugin import Builder, Component, Connected, Context, Expression, Reference, State, Value, field
 from hydrodsl_standard._lake_checks import check_every_field_applies, check_limits, check_plant, doubt_sizes
-from hydrodsl_standard._lake_end import Step, check_end, value_what_is_left, warn_of_worthless_water
+from hydrodsl_standard._lake_end import Step, check_end, doubt_end, value_what_is_left
 from hydrodsl_standard._lake_limits import limit_level, limit_outflow, take_losses
 from hydrodsl_standard._production import Production
 from hydrodsl_standard._transit import check_states, receive_late_water
@@ -75,6 +75,9 @@ class Reservoir(Connected):
     )
     final_target: Value | None = _optional("Least level at the end, or a share of capacity.", _LEVEL, constant=True)
     final_penalty: Value | None = _penalty("Cost of each unit short of `final_target`.", constant=True)
+    final_transit: bool = field(
+        "Count the water still on its way here at the end as left in the lake, for its value and target.", default=False
+    )
 
     @property
     def by_energy(self) -> bool:
@@ -121,7 +124,7 @@ class Reservoir(Connected):
             check_reach(context, self, "spill_to", "spill_travel_time", spillway)
             check_states(context, self, "spill_travel_time", spillway)
         doubt_sizes(context, self)
-        warn_of_worthless_water(context, self, context.all(Reservoir))
+        doubt_end(context, self, context.all(Reservoir))
 
     def require_unit(self, block: Component, name: str, given: Value, unit: str) -> None:
         """Refuse a field, of this block or another, that is by volume where the lake is by energy, or the reverse."""
@@ -147,11 +150,12 @@ class Reservoir(Connected):
         model.add(self, "level", flow)
 
     def build(self, model: Builder) -> None:
-        mean_level = None
+        state = mean_level = None
         if self.capacity.is_zero:
             model.balance("level", self.flow_unit)
         else:
-            mean_level = self._store(model)
+            state = self._store(model)
+            mean_level = self._mean_level(model, state)
 
         flow = model.variable("flow", self.flow_unit, upper=self._flow_limit())
         # One spill for the stage keeps the problem small, but an outflow limit needs one that makes up for the flow.
@@ -170,21 +174,25 @@ class Reservoir(Connected):
         limit_outflow(model, self, flow + spill)
         take_losses(model, self, mean_level)
         receive_late_water(model, self)
+        if state is not None:
+            value_what_is_left(model, self, state.outgoing)
         if (spillway := self.spillway(model.context)) and not spillway.travel_time:
             spillway.lower.receive(model, spill)
 
-    def _store(self, model: Builder) -> Expression | None:
-        """Make the lake's level. Returns its mean over each period, if head or evaporation depends on that."""
+    def _store(self, model: Builder) -> State:
         minimum, initial = self.limits(model.context)
         energy = energy_of(model.context, self)
         bounds = minimum, self.capacity, initial
         state = model.store("level", self.unit, *bounds, hourly=self.is_hourly, value_name="water_value", energy=energy)
-        value_what_is_left(model, self, state.outgoing)
-        held = model.quantity(self, "level")
-        limit_level(model, self, held)
+        limit_level(model, self, model.quantity(self, "level"))
+        return state
+
+    def _mean_level(self, model: Builder, state: State) -> Expression | None:
+        """The level's mean over each period, if head or evaporation depends on that."""
         if self.evaporation_by_level is None and not (self.production and self.production.levels):
             return None
         if self.is_hourly:
+            held = model.quantity(self, "level")
             return (model.previous(held, state.incoming) + held) / 2
         # As one variable, the level ties the hours to the rest of the stage by one number and not two.
         top = float(model.context.extremes(self.capacity)[1].max())

@@ -41,6 +41,17 @@ def downstream_of(context: Context, lake: Reservoir) -> list[Reservoir]:
     return list(river.values())
 
 
+def awaiting_water_for(context: Context, lake: Reservoir) -> list[Reservoir]:
+    """The ends of the slow reaches whose water is next stored in this lake: itself, and run-of-river plants above."""
+    ends = {reach.lower.name: reach.lower for reach in all_reaches(context) if reach.travel_time}
+
+    def next_store(end: Reservoir) -> str | None:
+        river = downstream_of(context, end) if end.capacity.is_zero else [end]
+        return next((plant.name for plant in river if not plant.capacity.is_zero), None)
+
+    return [end for end in ends.values() if next_store(end) == lake.name]
+
+
 def energy_of(context: Context, lake: Reservoir) -> float:
     """MWh that one unit in a lake makes on its way down the river."""
     return sum(plant.yield_per_unit for plant in (lake, *downstream_of(context, lake)))

@@ -8,7 +8,7 @@ from hydrodsl.model.assembly import Assembly
 from hydrodsl.model.fingerprint import changes, fingerprint
 from hydrodsl.model.loading import load
 from hydrodsl.plugin import ModelError
-from hydrodsl.testing import check_model
+from hydrodsl.testing import check_model, check_states
 from hydrodsl_standard._regression import Range, reach, shifting
 from tests.support.past import series_of
 from tests.support.solving import ENGINES, by_extensive_form, compiled, train
@@ -43,7 +43,7 @@ def february(january, more=""):
 
 
 def sites_of(system):
-    return system.blocks["ar"]._estimate(system.context)[2]
+    return system.blocks["ar"]._sites(system.context)
 
 
 def generated(years, seed=0):
@@ -171,6 +171,22 @@ def test_the_bounds_are_the_extremes_of_all_paths(seed):
         paths += [lags := moves[t % 3] @ lags + [shock, 0] for t, shock in enumerate(shocks)]
     paths = np.reshape(paths, (-1, 3, 2))
     np.testing.assert_allclose(reach(moves, Range(*noise), Range(*start), 2), [paths.min(axis=0), paths.max(axis=0)])
+
+
+@pytest.mark.parametrize(
+    ("inflow", "mean"), [("ar.a", 13), ("5 * ar.a + luck.more", 5 * 13 + 50), ("200 MW - [10] * ar.a", 70)]
+)
+def test_water_in_transit_below_a_series_is_bounded_and_not_cut_off(model, inflow, mean):
+    """February brings 11 or 15 MW, and all of it is on its way at the end."""
+    rest = f"""
+        outcomes luck {{ series = {{ more = [0, 100] MW }} }}
+        reservoir top {{ capacity = 0 MWh, max_power = 0, inflow = {inflow} }}
+        reservoir low {{ capacity = 1 GWh, initial = 0, max_power = 0, final_value = 1 USD/MWh, final_transit = true }}
+        cascade river {{ path = top -> low, travel_time = 1 h }}
+    """
+    system = model(*february(20), rest)
+    check_states(system)
+    assert by_extensive_form(system) == pytest.approx(-mean)
 
 
 def test_a_cycle_has_the_cost_of_its_expected_inflows(model):

@@ -28,6 +28,13 @@ def weir(name="weir", productivity=100):
     return f"reservoir {name} {{ capacity = 0, max_flow = 10 hm3/h, productivity = {productivity} MWh/hm3 }}\n"
 
 
+def awaiting(fields, above="lake", initial=0, times=1):
+    """A lake with no plant, an hour downstream."""
+    low = lake(fields, "low", initial, plant="max_flow = 0, productivity = 0")
+    return f"{low}cascade river {{ path = {above} -> low, travel_time = {times} h }}"
+
+
+COUNTED = "final_value = 500 USD/hm3, final_transit = true"
 FLOOD = "inflow = [[6, 0]] hm3/h"
 SMALL = "max_flow = 1 hm3/h, productivity = 100 MWh/hm3"
 CURVE = "production = { flows = [0, 1, 3] hm3/h, power = [0, 100, 200] MW }"
@@ -86,6 +93,25 @@ REVENUES = {
         [[10], [30]],
         lake(initial=0) + weir() + "cascade river { path = lake -> weir, travel_time = 1.5 h, initial_flow = 2 hm3/h }",
         2 * 1000 + 1 * 3000,
+    ),
+    # The upper plant earns 4000. Its last release is worth 500 USD/hm3 below only if it is counted.
+    "water on its way is worthless": ([[10]], lake() + awaiting("final_value = 500 USD/hm3"), 4000),
+    "water on its way is counted": ([[10]], lake() + awaiting(COUNTED), 4000 + 4 * 500),
+    "counted only as far as it fits": ([[10]], lake() + awaiting(COUNTED, initial=9), 4000 + 10 * 500),
+    "counted past a weir": (
+        [[10]],
+        lake() + weir() + awaiting(COUNTED, "lake -> weir", times="[1, 0]"),
+        4000 + 4 * 500,
+    ),
+    "not counted past a lake": (
+        [[10]],
+        lake() + lake(name="mid", initial=0) + awaiting(COUNTED, "lake -> mid", times="[1, 0]"),
+        4000,
+    ),
+    "counted towards a target": (
+        [[10]],
+        lake() + awaiting("final_target = 5 hm3, final_penalty = 700 USD/hm3, final_transit = true"),
+        4000 - 700,
     ),
     "a time for each reach": (
         [[10], [20], [30]],
@@ -171,6 +197,7 @@ def test_a_tolerance_accepts_the_concave_surface_over_a_table():
         (lake("withdrawal = 1 MW"), "does not suit a reservoir by volume"),
         (lake("evaporation_by_level = 11 hm3/h"), "whole lake"),
         (lake("final_value = 1 USD/hm3", initial=0, capacity=0), "no level"),
+        (lake("final_transit = true"), "no value or target"),
         (lake("spill_travel_time = 1 h"), "needs a reservoir"),
         (lake("spill_to = lake"), "loop"),
         (lake("spill_to = a") + weir("a") + "cascade river { path = a -> lake }", "loop"),
@@ -200,6 +227,23 @@ def test_one_warning_names_the_lakes_whose_last_water_is_worthless():
     continued = Context(replace(system.context.calendar, has_future=True), system.blocks)
     system.blocks["lake"].check(continued)
     assert system.warnings and not continued.problems.warnings
+
+
+def test_worthless_water_on_its_way_is_doubted_unless_meant():
+    def said(fields):
+        return warnings(market([[10], [10]], lake("final_value = 0") + awaiting(fields)))
+
+    (only,) = said("final_value = 500 USD/hm3")
+    assert "on its way to `low` at the end has no value" in only
+    assert said(COUNTED) == said(COUNTED.replace("true", "false")) == said("final_value = 0") == []
+
+
+def test_a_final_value_on_top_of_a_saved_future_is_doubted():
+    system = system_of(market([[10]], lake("final_value = 500 USD/hm3")))
+    continued = Context(replace(system.context.calendar, has_future=True), system.blocks)
+    system.blocks["lake"].check(continued)
+    (only,) = continued.problems.warnings
+    assert "on top of its worth in `future_cost`" in only.message
 
 
 @pytest.mark.parametrize(
