@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from tests.support.dispatch import cost, dispatch, refusal
+from tests.support.solving import ENGINES, by_extensive_form, dispatch, refusal_text
 
 
 def two_buses(line, hours=1):
@@ -33,28 +33,29 @@ def two_buses(line, hours=1):
         ("from = east, to = west, capacity = 50 MW, loss = 20 %, cost = 2 USD/MWh", 50 * 12 + 60 * 50, -50, -100, 50),
     ],
 )
-def test_a_line_between_a_cheap_bus_and_a_dear_one(tmp_path, line, total, flow, loading, east_price):
-    found, steps = dispatch(tmp_path, two_buses(line))
+def test_a_line_between_a_cheap_bus_and_a_dear_one(line, total, flow, loading, east_price):
+    steps = dispatch(two_buses(line))
     keys = "link.flow", "link.loading", "east.price"
-    assert [found, *(steps[key][0] for key in keys)] == pytest.approx([total, flow, loading, east_price], abs=1e-7)
+    assert [steps[key].item() for key in keys] == pytest.approx([flow, loading, east_price], abs=1e-7)
+    assert steps["cost"] == pytest.approx(total)
 
 
-def test_limits_and_prices_by_step(tmp_path):
+def test_limits_and_prices_by_step():
     text = two_buses("from = west, to = east, capacity = [[50, unlimited, 0]] MW, loss = 20 %", hours=3)
-    total, steps = dispatch(tmp_path, text)
-    assert total == pytest.approx(50 * 10 + 60 * 50 + 125 * 10 + 100 * 50)
-    assert steps["link.losses"] == pytest.approx([10, 25, 0])
-    assert steps["link.loading"] == pytest.approx([100, 0, 0])
-    assert steps["east.price"] == pytest.approx([50, 12.5, 50])
+    steps = dispatch(text)
+    assert steps["cost"] == pytest.approx(50 * 10 + 60 * 50 + 125 * 10 + 100 * 50)
+    assert steps["link.losses"].ravel() == pytest.approx([10, 25, 0])
+    assert steps["link.loading"].ravel() == pytest.approx([100, 0, 0])
+    assert steps["east.price"].ravel() == pytest.approx([50, 12.5, 50])
 
 
-def test_a_random_limit(tmp_path):
+def test_a_random_limit():
     text = two_buses("from = east, to = west, capacity = grid.limit")
     text += "outcomes grid { series = { limit = [0, 60] MW } }"
-    assert cost(tmp_path, text) == pytest.approx((5000 + 2600) / 2)
+    assert by_extensive_form(text) == pytest.approx((5000 + 2600) / 2)
 
 
-def test_shedding_goes_tier_by_tier_and_sets_the_price(tmp_path):
+def test_shedding_goes_tier_by_tier_and_sets_the_price():
     text = """
     horizon { stages = 1, stage = 3 h }
     thermal gas { capacity = [[95, 80, 50]] MW, cost = 0 }
@@ -63,18 +64,18 @@ def test_shedding_goes_tier_by_tier_and_sets_the_price(tmp_path):
       shedding = [{ share = 10 %, cost = 100 USD/MWh }, { share = 30 %, cost = 400 USD/MWh },
                   { share = 20 %, cost = 900 USD/MWh }]
     }"""
-    total, steps = dispatch(tmp_path, text)
-    assert total == pytest.approx(5 * 100 + (1000 + 10 * 400) + (1000 + 12000 + 10 * 900))
-    assert steps["price"] == pytest.approx([100, 400, 900])
-    assert cost(tmp_path, text.replace("80, 50", "80, 39")) is None
+    steps = dispatch(text)
+    assert steps["cost"] == pytest.approx(5 * 100 + (1000 + 10 * 400) + (1000 + 12000 + 10 * 900))
+    assert steps["price"].ravel() == pytest.approx([100, 400, 900])
+    assert by_extensive_form(text.replace("80, 50", "80, 39")) is None
 
 
-def test_parallel_lines_share_by_reactance_and_pay_their_own_losses(tmp_path):
+def test_parallel_lines_share_by_reactance_and_pay_their_own_losses():
     text = two_buses("from = west, to = east, capacity = 60 MW, reactance = 0.1, loss = 10 %")
     text += "line old { from = east, to = west, capacity = 60 MW, reactance = 0.3 }"
-    total, steps = dispatch(tmp_path, text)
-    assert [steps["link.flow"][0], steps["old.flow"][0]] == pytest.approx([60, -20])
-    assert total == pytest.approx(80 * 10 + (100 - 54 - 20) * 50)
+    steps = dispatch(text)
+    assert [steps["link.flow"].item(), steps["old.flow"].item()] == pytest.approx([60, -20])
+    assert steps["cost"] == pytest.approx(80 * 10 + (100 - 54 - 20) * 50)
 
 
 # From `optimize()` of PyPSA 1.4.0, with `ec` as a Link and the others as Lines.
@@ -119,14 +120,14 @@ demand ld { bus = d, power = [[200, 400, 520]] MW }
 """
 
 
-@pytest.mark.parametrize("engine", ["highs", "split"])
-def test_dc_flows_and_prices_agree_with_pypsa(tmp_path, engine):
-    total, steps = dispatch(tmp_path, MESH, engine)
-    assert total == pytest.approx(PYPSA_COST, rel=1e-8)
+@pytest.mark.parametrize("engine", ENGINES)
+def test_dc_flows_and_prices_agree_with_pypsa(engine):
+    steps = dispatch(MESH, engine)
+    assert steps["cost"] == pytest.approx(PYPSA_COST, rel=1e-8)
     for key, expected in PYPSA.items():
         # Nothing is congested in the first hour, so any flow on the link is as good as another.
         first = int(key.endswith("flow"))
-        assert steps[key][first:] == pytest.approx(expected[first:], abs=2e-5), key
+        assert steps[key][0, first:] == pytest.approx(expected[first:], abs=2e-5), key
 
 
 def cost_with_angles(ends, reactances, limits, prices, loads):
@@ -141,7 +142,7 @@ def cost_with_angles(ends, reactances, limits, prices, loads):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_loops_equal_angles_with_islands_parallel_lines_and_outages(tmp_path, seed):
+def test_loops_equal_angles_with_islands_parallel_lines_and_outages(seed):
     rng = np.random.default_rng(seed)
     buses, lines, hours = 6, 9, 12
     ends = np.array([rng.choice(buses, 2, replace=False) for _ in range(lines)])
@@ -155,7 +156,7 @@ def test_loops_equal_angles_with_islands_parallel_lines_and_outages(tmp_path, se
         capacity = limits[k].reshape(2, -1).tolist()
         text += [f"line l{k} {{ from = b{i}, to = b{j}, capacity = {capacity} MW, reactance = {reactances[k]} }}"]
     expected = sum(cost_with_angles(ends, reactances, limits[:, h], prices, loads) for h in range(hours))
-    assert cost(tmp_path, "\n".join(text)) == pytest.approx(expected, rel=1e-8)
+    assert by_extensive_form("\n".join(text)) == pytest.approx(expected, rel=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -169,10 +170,10 @@ def test_loops_equal_angles_with_islands_parallel_lines_and_outages(tmp_path, se
         ("from = west, to = east, capacity = grid.limit, reactance = 0.1", "may be out of service in stage 1"),
     ],
 )
-def test_a_wrong_line_is_refused(tmp_path, line, words):
-    assert words in refusal(tmp_path, two_buses(line) + "outcomes grid { series = { limit = [0, 60] MW } }")
+def test_a_wrong_line_is_refused(line, words):
+    assert words in refusal_text(two_buses(line) + "outcomes grid { series = { limit = [0, 60] MW } }")
 
 
-def test_a_plant_must_name_one_of_several_buses(tmp_path):
+def test_a_plant_must_name_one_of_several_buses():
     text = two_buses("from = west, to = east, capacity = 1 MW").replace("thermal oil { bus = east,", "thermal oil {")
-    assert "`oil` names none" in refusal(tmp_path, text)
+    assert "`oil` names none" in refusal_text(text)

@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.support.dispatch import cost, dispatch, refusal
-from tests.support.rivers import compiled, trained
+from tests.support.solving import ENGINES, by_extensive_form, by_sddp, dispatch, refusal_text
 
 OUTAGE = "outcomes luck { series = { up = [100, 0] % } }"
 
@@ -35,40 +34,42 @@ def system(coal, load, horizon="stages = 2, stage = 2 h"):
         ("availability = [[100, 50], [0, 25]] %, minimum = 80 MW", "100", [100, 50, 0, 25]),
     ],
 )
-def test_output_follows_the_ramp_and_the_limits(tmp_path, fields, load, power):
-    _, steps = dispatch(tmp_path, system(f"capacity = 100 MW, {fields}", load))
-    assert steps["coal.power"] == pytest.approx(power, abs=1e-7)
+def test_output_follows_the_ramp_and_the_limits(fields, load, power):
+    steps = dispatch(system(f"capacity = 100 MW, {fields}", load))
+    assert steps["coal.power"].ravel() == pytest.approx(power, abs=1e-7)
 
 
-def test_a_ramp_counts_the_hours_of_a_step_in_stages_of_unequal_length(tmp_path):
+def test_a_ramp_counts_the_hours_of_a_step_in_stages_of_unequal_length():
     horizon = "start = 2030-01-01, stages = 3, stage = 1 month, step = 1 day"
     text = system("capacity = 100 MW, ramp = 1 MW/day, initial_power = 0", "100", horizon)
-    assert cost(tmp_path, text) == pytest.approx(24 * sum(100 - day for day in range(1, 91)))
+    assert by_extensive_form(text) == pytest.approx(24 * sum(100 - day for day in range(1, 91)))
 
 
-def test_a_random_outage_is_not_ramped_down_for_and_frees_no_other_step(tmp_path):
+def test_a_random_outage_is_not_ramped_down_for_and_frees_no_other_step():
     coal = "capacity = 100 MW, ramp = 20 MW/h, availability = luck.up"
     # In service, coal makes 200 MWh in stage 1; in stage 2, 200 after a good stage and 20 + 40 after an outage.
-    assert cost(tmp_path, system(coal, "100") + OUTAGE) == pytest.approx(400 - 200 / 2 - 200 / 4 - 60 / 4)
-    assert cost(tmp_path, system(coal, "[[100, 0]]", "stages = 1, stage = 2 h") + OUTAGE) == pytest.approx(100 - 20 / 2)
+    assert by_extensive_form(system(coal, "100") + OUTAGE) == pytest.approx(400 - 200 / 2 - 200 / 4 - 60 / 4)
+    assert by_extensive_form(system(coal, "[[100, 0]]", "stages = 1, stage = 2 h") + OUTAGE) == pytest.approx(
+        100 - 20 / 2
+    )
 
 
-@pytest.mark.parametrize("engine", ["highs", "split"])
+@pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(("start", "first"), [("", 100 - 50), (", initial_power = 0", 100 - 20)])
-def test_a_cyclic_ramp_is_free_only_at_the_very_start(tmp_path, start, first, engine):
+def test_a_cyclic_ramp_is_free_only_at_the_very_start(start, first, engine):
     # The load of 10 MW ends each cycle, so later ones open at 30 MW; the ramp down allows 50 MW in the first hour.
     horizon = "stages = 1, stage = 3 h, cyclic = true, discount_factor = 0.5"
     text = system(f"capacity = 100 MW, ramp = 20 MW/h{start}", "[[100, 30, 10]]", horizon)
-    assert trained(compiled(tmp_path, text), engine)[1] == pytest.approx(first + (100 - 30), rel=1e-6)
+    assert by_sddp(text, engine, expected=first + 70) == pytest.approx(first + (100 - 30), rel=1e-6)
 
 
 @pytest.mark.parametrize(("first", "last"), [("40 MW", "100 %"), ("40 MW", "unlimited"), ("40 %", "100 MW")])
-def test_segments_are_used_in_order_and_shrink_with_availability(tmp_path, first, last):
+def test_segments_are_used_in_order_and_shrink_with_availability(first, last):
     segments = f"[{{ up_to = {first}, price = 0.1 USD/MWh }}, {{ up_to = {last}, price = 0.5 USD/MWh }}]"
     coal = f"capacity = 100 MW, availability = [[100, 100, 50]] %, cost = {segments}"
-    found, steps = dispatch(tmp_path, system(coal, "[[30, 50, 70]]", "stages = 1, stage = 3 h"))
-    assert found == pytest.approx(3 + (4 + 5) + (2 + 15 + 20))
-    assert steps["price"] == pytest.approx([0.1, 0.5, 1])
+    steps = dispatch(system(coal, "[[30, 50, 70]]", "stages = 1, stage = 3 h"))
+    assert steps["cost"] == pytest.approx(3 + (4 + 5) + (2 + 15 + 20))
+    assert steps["price"].ravel() == pytest.approx([0.1, 0.5, 1])
 
 
 def segments(*pairs):
@@ -93,11 +94,11 @@ def segments(*pairs):
         ("capacity = unlimited, " + segments(("50 %", 1), ("100 %", 2)), "only the last"),
     ],
 )
-def test_a_wrong_plant_is_refused(tmp_path, coal, words):
-    assert words in refusal(tmp_path, system(coal, "1") + OUTAGE)
+def test_a_wrong_plant_is_refused(coal, words):
+    assert words in refusal_text(system(coal, "1") + OUTAGE)
 
 
-def test_a_cyclic_start_must_be_one_that_the_last_step_could_leave(tmp_path):
+def test_a_cyclic_start_must_be_one_that_the_last_step_could_leave():
     coal = "capacity = 9 MW, minimum = 5 MW, ramp = 1 MW/h, initial_power = 0"
     horizon = "stages = 1, stage = 1 h, cyclic = true, discount_factor = 0.5"
-    assert "from 5 MW to 9 MW" in refusal(tmp_path, system(coal, "9", horizon))
+    assert "from 5 MW to 9 MW" in refusal_text(system(coal, "9", horizon))

@@ -2,8 +2,7 @@
 
 import pytest
 
-from tests.support.dispatch import cost, dispatch, refusal
-from tests.support.rivers import compiled, plan
+from tests.support.solving import by_extensive_form, compiled, dispatch, refusal_text
 
 # Unruled, coal serves all 800 MWh, for 8000 USD. Each MWh moved to gas costs 20 USD more, and to oil 40.
 SYSTEM = """
@@ -40,8 +39,8 @@ def ruled(fields, more=""):
         ('require = 2 t/MWh * coal.power <= 600 t, each = "stage", penalty = 7 USD/t', 400 * 7),
     ],
 )
-def test_a_rule_costs_what_it_displaces(tmp_path, fields, extra):
-    assert cost(tmp_path, ruled(fields)) == pytest.approx(8000 + extra)
+def test_a_rule_costs_what_it_displaces(fields, extra):
+    assert by_extensive_form(ruled(fields)) == pytest.approx(8000 + extra)
 
 
 @pytest.mark.parametrize(
@@ -53,8 +52,8 @@ def test_a_rule_costs_what_it_displaces(tmp_path, fields, extra):
         ("require = gas.power >= 0.1 * luck.share * town.power", 120 * 20),
     ],
 )
-def test_limits_and_penalties_may_be_random(tmp_path, fields, extra):
-    assert cost(tmp_path, ruled(fields, LUCK)) == pytest.approx(8000 + extra)
+def test_limits_and_penalties_may_be_random(fields, extra):
+    assert by_extensive_form(ruled(fields, LUCK)) == pytest.approx(8000 + extra)
 
 
 @pytest.mark.parametrize(
@@ -68,27 +67,27 @@ def test_limits_and_penalties_may_be_random(tmp_path, fields, extra):
         ('require = lake.level - lake.flow >= 0, each = "stage", penalty = 1e6 USD/hm3', 50 * 10),
     ],
 )
-def test_rules_on_water(tmp_path, fields, extra):
+def test_rules_on_water(fields, extra):
     # The lake holds 200 MWh, at 0.0036 hm3 each.
-    assert cost(tmp_path, ruled(fields, LAKE)) == pytest.approx(6000 + extra)
+    assert by_extensive_form(ruled(fields, LAKE)) == pytest.approx(6000 + extra)
 
 
-def test_a_stage_rule_reads_an_hourly_level_at_the_end(tmp_path):
+def test_a_stage_rule_reads_an_hourly_level_at_the_end():
     battery = "battery store { capacity = 50 MWh, charge_limit = 99 MW, discharge_limit = 99 MW }"
     fields = 'require = store.level >= [0, 50] MWh, each = "stage"'
-    assert cost(tmp_path, ruled(fields, battery)) == pytest.approx(8000 + 50 * 30)
+    assert by_extensive_form(ruled(fields, battery)) == pytest.approx(8000 + 50 * 30)
 
 
-def test_each_use_of_a_penalty_is_published(tmp_path):
+def test_each_use_of_a_penalty_is_published():
     text = ruled("require = coal.power == [[100, 70], [130, 100]] MW, penalty = 5 USD/MWh")
-    assert dispatch(tmp_path, text)[1]["limit.violation"] == pytest.approx([0, 30, 30, 0])
-    model = compiled(tmp_path, ruled('require = coal.power <= [500, 100] MWh, each = "stage", penalty = 5 USD/MWh'))
+    assert dispatch(text)["limit.violation"].ravel() == pytest.approx([0, 30, 30, 0])
+    model = compiled(ruled('require = coal.power <= [500, 100] MWh, each = "stage", penalty = 5 USD/MWh'))
     assert [(o.key, o.unit) for o in model.outputs if o.role == "violation"] == [("limit.violation", "MWh")]
-    assert plan(model)["limit.violation"] == pytest.approx([0, 300])
+    assert dispatch(model)["limit.violation"] == pytest.approx([0, 300])
 
 
-def test_a_firm_rule_can_leave_no_plan(tmp_path):
-    assert cost(tmp_path, ruled("require = coal.power >= 101 MW")) is None
+def test_a_firm_rule_can_leave_no_plan():
+    assert by_extensive_form(ruled("require = coal.power >= 101 MW")) is None
 
 
 @pytest.mark.parametrize(
@@ -111,5 +110,5 @@ def test_a_firm_rule_can_leave_no_plan(tmp_path):
         ('require = coal.power <= [[1, 2], [3, 4]] MWh, each = "stage"', "varies within a stage"),
     ],
 )
-def test_a_wrong_rule_is_refused(tmp_path, fields, words):
-    assert words in refusal(tmp_path, ruled(fields, f"{LAKE}\n{LUCK}"))
+def test_a_wrong_rule_is_refused(fields, words):
+    assert words in refusal_text(ruled(fields, f"{LAKE}\n{LUCK}"))

@@ -52,6 +52,13 @@ def refusal(model):
     return diagnostic
 
 
+def refusal_text(model):
+    """The message and the advice of a model's one error, which must have a place."""
+    found = refusal(model)
+    assert found.span is not None
+    return f"{found.message}; {found.help}"
+
+
 def by_extensive_form(model):
     """The optimum, or None if the model is infeasible."""
     status, cost = solve_extensive(compiled(model).graph)
@@ -87,6 +94,14 @@ def by_sddp(model, engine="highs", workers=1, seed=0, expected=None):
         return None
 
 
+def assert_engines_match_the_extensive_form(model):
+    model = compiled(model)
+    optimum = by_extensive_form(model)
+    assert optimum is not None
+    found = {engine: by_sddp(model, engine, expected=optimum) for engine in ENGINES}
+    assert found == dict.fromkeys(ENGINES, pytest.approx(optimum, rel=1e-6)), f"{found} is not {optimum}"
+
+
 def explanation(model, engine="highs"):
     """The diagnostic for a model that cannot be solved."""
     model = compiled(model)
@@ -119,10 +134,10 @@ def exact_cost(team):
     return chances @ simulate(team, paths, detailed=False).costs.sum(axis=2) @ graph.present_worth[:-1]
 
 
-def dispatch(model):
+def dispatch(model, engine="highs"):
     """For a model with no randomness: each output by stage, or by (stage, step) if it is hourly; and "cost"."""
     model = compiled(model)
-    with team_for(model) as team:
+    with team_for(model, engine) as team:
         cost = Trainer(team, Rules(stall=5), 0).run().lower_bound
         paths, _ = every_path(model.graph)
         assert len(paths) == 1
