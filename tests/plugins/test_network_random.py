@@ -4,7 +4,10 @@ import pytest
 
 from hydrodsl.testing import check_states, check_units
 from tests.support.random_systems import Amount, random_system
-from tests.support.solving import ENGINES, by_extensive_form, by_sddp, compiled, system_of
+from tests.support.solving import assert_engines_match_the_extensive_form, system_of
+
+SEEDS = range(6)
+TIERS = "[{ share = 10 %, cost = 150 USD/MWh }, { share = 90 %, cost = 900 USD/MWh }]"
 
 
 def slow_plant(sketch):
@@ -27,7 +30,7 @@ def triangle(sketch):
     for kind, fields in sketch.blocks.values():
         if kind != "cascade":
             fields["bus"] = str(sketch.random.choice(list("abc")))
-    sketch.blocks["load"][1]["shed_cost"] = "900 USD/MWh"
+    sketch.add("demand", "load", **sketch.blocks["load"][1] | {"shed_cost": None, "shedding": TIERS})
     for start, end in ("ab", "bc", "ca", "ac"):
         sketch.add("bus", start)
         sketch.add("interconnector", f"dump_{start}", bus=start, export_limit="200 MW", export_price="-50 USD/MWh")
@@ -54,16 +57,20 @@ def rules(sketch):
 
 
 def text_of(seed):
-    return random_system(seed, more=[slow_plant, triangle, rules]).text()
+    sketch = random_system(seed, more=[slow_plant, triangle, rules])
+    sketch.risk = (0.3, 0.5) if seed % 3 == 1 else None
+    return sketch.text()
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_both_engines_match_the_extensive_form(seed):
-    model = compiled(text_of(seed))
-    optimum = by_extensive_form(model)
-    assert optimum is not None
-    for engine in ENGINES:
-        assert by_sddp(model, engine, expected=optimum) == pytest.approx(optimum, rel=1e-6), engine
+    assert_engines_match_the_extensive_form(text_of(seed))
+
+
+def test_the_seeds_cover_every_feature():
+    texts = "".join(map(text_of, SEEDS))
+    words = ("reactance", "loss", "reverse_capacity", "initial_power", "shedding", "% * luck", "risk")
+    assert [word for word in words if word not in texts] == []
 
 
 def test_units_are_sound_and_states_are_bounded():

@@ -41,24 +41,36 @@ def python(folder):
     return run
 
 
+@pytest.fixture(scope="module")
+def outputs(python, folder):
+    """What each command prints. They share a process, since the imports take longer than the solves."""
+    commands = {
+        "listing": ["plugins"],
+        "heat pump": ["solve", "hydrodsl-heat-pump/example.hydro", "--json"],
+        "electrolyser": ["solve", str(ELECTROLYSER / "example.hydro"), "--out", "run", "--simulations", "20"],
+    }
+    script = f"from hydrodsl.cli import main\nfor words in {list(commands.values())}:\n"
+    (folder / "commands.py").write_text(script + "    assert main(words) == 0\n    print(end=chr(0))\n", "utf-8")
+    return dict(zip(commands, python("commands").split("\0")[:-1], strict=True))
+
+
 def test_both_pass_their_own_tests(python, folder):
     tests = [folder / "hydrodsl-heat-pump", ELECTROLYSER / "tests"]
     assert "5 passed" in python("pytest", "-q", "-p", "no:cacheprovider", "--rootdir", folder, *tests)
 
 
-def test_both_are_listed_with_their_packages(python):
-    listing = python("hydrodsl", "plugins")
+def test_both_are_listed_with_their_packages(outputs):
+    listing = outputs["listing"]
     assert re.search(r"electrolyser .*hydrodsl-electrolyser", listing)
     assert re.search(r"heat_pump .*hydrodsl-heat-pump", listing)
 
 
-def test_a_new_plugin_solves_its_example_as_it_stands(python):
-    summary = json.loads(python("hydrodsl", "solve", "hydrodsl-heat-pump/example.hydro", "--json"))
+def test_a_new_plugin_solves_its_example_as_it_stands(outputs):
+    summary = json.loads(outputs["heat pump"])
     assert summary["lower_bound"] == pytest.approx(24_200)
 
 
-def test_the_electrolysers_tank_reaches_the_results_and_the_report(python, folder):
-    python("hydrodsl", "solve", ELECTROLYSER / "example.hydro", "--out", "run", "--simulations", "20")
+def test_the_electrolysers_tank_reaches_the_results_and_the_report(outputs, folder):
     with xr.open_dataset(folder / "run" / "results.nc") as results:
         tank = results["plant.tank"]
         assert (tank.attrs["units"], tank.attrs["kind"]) == ("t", "electrolyser")

@@ -33,7 +33,7 @@ def with_rivers(sketch):
     plant = {"max_flow": "50 m3/s", "productivity": "0.7 MW/(m3/s)"}
     sketch.add("reservoir", "dam", capacity=f"{size} hm3", initial="20 %", inflow="rivers.a", **plant)
     sketch.add("reservoir", "weir", capacity="0 hm3", inflow="0.5 * rivers.b", **plant)
-    sketch.add("cascade", "stream", path="dam -> weir")
+    sketch.add("cascade", "stream", path="dam -> weir", travel_time=f"{0.6 * sketch.hours[0][0]} h")
 
 
 def with_weather(sketch):

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from tests.support.random_systems import Amount, random_system
-from tests.support.solving import ENGINES, by_extensive_form, by_sddp, compiled
+from tests.support.solving import assert_engines_match_the_extensive_form
 
-SEEDS = range(10)
+SEEDS = range(6)
+CURVE = "{ flows = [0, 10, 25] m3/s, power = [0, 6, 11] MW }"
 HEAD = "{ flows = [0, 20, 50] m3/s, levels = [0, 100] %, power = [[0, 15, 30], [0, 21, 42]] MW }"
 
 
@@ -43,8 +44,10 @@ def river(seed, sketch):
     extra = {key: given for group, wanted in zip(groups, chosen, strict=True) if wanted for key, given in group.items()}
     plant("top", True, inflow=sketch.amount(0, 90, "m3/s", random=1), **extra)
     plant("weir", False)
-    plant("side", False, inflow=sketch.amount(0, 30, "m3/s"))
-    plant("low", True, balance='"hourly"' if hourly else None)
+    curved = {"production": CURVE, "max_flow": None, "productivity": None, "spill_to": '"away"'}
+    plant("side", False, inflow=sketch.amount(0, 30, "m3/s"), **curved if seed % 2 else {})
+    valued = {"final_value": "9e3 USD/hm3", "final_transit": "true"}
+    plant("low", True, balance='"hourly"' if hourly else None, **valued if seed % 3 else {})
     late = sketch.number(1, 1.5) * (min(stage, 4 * step) if hourly else stage)
     times = [sketch.number(0.3, 2) * step, late] if slow else [0, sketch.number(0.3, 2) * step]
     sketch.add("cascade", "main", path="top -> weir -> low", travel_time=Amount(times, "h"), initial_flow="20 m3/s")
@@ -60,10 +63,18 @@ def even_odds(sketch):
     )
 
 
+def text_of(seed):
+    sketch = random_system(seed, more=[even_odds, partial(river, seed)])
+    sketch.risk = (0.3, 0.5) if seed % 3 == 2 else None
+    return sketch.text()
+
+
 @pytest.mark.parametrize("seed", SEEDS)
 def test_both_engines_match_the_extensive_form(seed):
-    model = compiled(random_system(seed, more=[even_odds, partial(river, seed)]).text())
-    optimum = by_extensive_form(model)
-    assert optimum is not None
-    for engine in ENGINES:
-        assert by_sddp(model, engine, expected=optimum) == pytest.approx(optimum, rel=1e-6), engine
+    assert_engines_match_the_extensive_form(text_of(seed))
+
+
+def test_the_seeds_cover_every_feature():
+    texts = "".join(map(text_of, SEEDS))
+    words = ("pump", HEAD, CURVE, '"away"', "spill_to = low", "final_transit", "risk")
+    assert [word for word in words if word not in texts] == []
