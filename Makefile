@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install -q
 .PHONY: run test lint benchmark
 
 run: .venv/installed
-	$(BIN)/hydrodsl solve models/uruguay/m3.hydro
+	$(BIN)/hydrodsl solve models/uruguay/m3.hydro $(ARGS)
 
 test: .venv/kernels
 	$(BIN)/python -m pytest -q -n auto --dist loadfile

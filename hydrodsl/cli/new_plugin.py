@@ -25,7 +25,7 @@ _IMPORTED = ("Builder", "Connected", "Value")  # by the template
 
 
 def new_plugin(name: Annotated[str, typer.Argument(help="The new kind, such as heat_pump.")]) -> None:
-    """Write ./hydrodsl-NAME/, a plugin with an example and a test, ready to install."""
+    """Start a plugin in ./hydrodsl-NAME/, ready to install."""
     folder = write_package(name, Path())
     typer.echo(f'Wrote {folder}. Next:\n  cd {folder}\n  pip install -e ".[test]"\n  pytest', err=True)
     typer.echo("  hydrodsl solve example.hydro", err=True)
