@@ -15,7 +15,16 @@ from hydrodsl.language.values import Tree
 
 Expression: TypeAlias = Variable | LinearExpression | DataArray
 Role: TypeAlias = Literal[
-    "supply", "consumption", "shortfall", "curtailment", "level", "inflow", "transfer", "loading", "violation"
+    "supply",
+    "consumption",
+    "shortfall",
+    "curtailment",
+    "level",
+    "inflow",
+    "transfer",
+    "one_way",
+    "loading",
+    "violation",
 ]
 
 

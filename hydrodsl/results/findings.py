@@ -20,7 +20,13 @@ _OFTEN = 0.25
 def findings(results: xr.Dataset) -> list[str]:
     """What a planner should know before trusting the simulation's figures."""
     noise = by_role.power_noise(results)
-    return [*_shedding(results, noise), *_violations(results), *_drained(results), *_both_ways(results, noise)]
+    return [
+        *_shedding(results, noise),
+        *_violations(results),
+        *_drained(results),
+        *_both_ways(results, noise),
+        *_opposed_flows(results, noise),
+    ]
 
 
 def _how_often(results: xr.Dataset, happens: ArrayLike) -> str:
@@ -83,11 +89,28 @@ def _both_ways(results: xr.Dataset, noise: float) -> Iterator[str]:
     for block, active in supplying.items():
         if block in taking and (both := active & taking[block]).any():
             yield (
-                f"`{block}` takes and supplies power at once in {counted(int(both.sum()), 'step')} "
-                f"({percent(both.mean())}) of the {counted(len(both), path_noun(results))} kept in detail. "
+                f"`{block}` takes and supplies power at once in {_steps_in_detail(results, both)}. "
                 "A store does so to burn a surplus in its losses, or because it costs nothing: let the surplus be "
                 "curtailed, or give its use a small cost."
             )
+
+
+def _opposed_flows(results: xr.Dataset, noise: float) -> Iterator[str]:
+    ways: dict[str, list[np.ndarray]] = {}
+    for power in by_role.powers(results, "one_way", hourly=True):
+        ways.setdefault(block_of(power), []).append(power.values > noise)
+    for block, active in ways.items():
+        if (both := np.sum(active, axis=0) > 1).any():
+            yield (
+                f"`{block}` sends power both ways at once in {_steps_in_detail(results, both)}. That burns a surplus "
+                "in its losses, which no real link can do: let the surplus be curtailed, and give the link a small "
+                "cost."
+            )
+
+
+def _steps_in_detail(results: xr.Dataset, happens: np.ndarray) -> str:
+    paths = counted(len(happens), path_noun(results))
+    return f"{counted(int(happens.sum()), 'step')} ({percent(happens.mean())}) of the {paths} kept in detail"
 
 
 def _active_steps(results: xr.Dataset, role: str, noise: float) -> dict[str, np.ndarray]:

@@ -38,14 +38,15 @@ def _final_cost(compiled: Compiled, saved: SavedPolicy) -> FinalCost:
     if saved.currency != currency:
         raise error("future", f"the saved policy is in {saved.currency}, but this model is in {currency}")
     stage = _matching_stage(compiled.system.context.calendar, saved)
-    places, last = _state_places(compiled, saved), len(graph.stages) - 1
+    needed = saved.needed_states(compiled)
+    places, last = _state_places(compiled, saved, needed), len(graph.stages) - 1
     pools, tables, floors = [], [], []
     for ours in np.flatnonzero(graph.reachable[last]).tolist():
         theirs = _matching_markov_state(compiled.joint.labels[ours], saved, stage)
         for kind, worth in ((OPTIMALITY, graph.money), (FEASIBILITY, 1.0)):
             intercepts, slopes = saved.cuts_of(stage, theirs, kind)
             table = np.zeros((len(intercepts), 1 + graph.states))
-            table[:, 0], table[:, 1 + places] = intercepts, slopes * graph.state_scale[places]
+            table[:, 0], table[:, 1 + places] = intercepts, slopes[:, needed] * graph.state_scale[places]
             tables.append(table / worth)
             pools += [pool_of(graph.node(last, ours), kind)] * len(table)
         floors.append(_floor(graph, tables[-2]))
@@ -81,11 +82,11 @@ def _anniversary(moment: datetime) -> tuple[object, ...]:
     return moment.month, moment.day, moment.time()
 
 
-def _state_places(compiled: Compiled, saved: SavedPolicy) -> Ints:
-    """Where each saved state is among ours."""
+def _state_places(compiled: Compiled, saved: SavedPolicy, needed: Ints) -> Ints:
+    """Where each needed saved state is among ours."""
     names = policy_file.names_of(compiled)
     ours = list(zip(names["states"], names["state_units"], strict=True))
-    theirs = list(zip(saved.names("states"), saved.names("state_units"), strict=True))
+    theirs = [(saved.names("states")[place], saved.names("state_units")[place]) for place in needed]
     if missing := [f"`{name}` in {unit}" for name, unit in theirs if (name, unit) not in ours]:
         message = f"the saved policy's future cost depends on {listed(missing)}, which this model lacks"
         raise error("future", message, help="give each store the same name and dimension in both models")

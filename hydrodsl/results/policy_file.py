@@ -121,6 +121,7 @@ def _attributes(compiled: Compiled, provenance: Provenance) -> dict[str, Any]:
         "start": calendar.start.isoformat() if calendar.start else "none",
         "cyclic": int(calendar.cyclic),
         **{name: json.dumps(names) for name, names in names_of(compiled).items()},
+        "spent_states": json.dumps(_spent_states(compiled)),
         "fingerprint": json.dumps(provenance.fingerprint),
         "summary": json.dumps(provenance.summary),
     }
@@ -132,6 +133,13 @@ def names_of(compiled: Compiled) -> dict[str, list[str]]:
         "state_units": [_base_unit(state.unit, currency_of(compiled.system)) for state in compiled.states],
         "markov_states": compiled.joint.labels,
     }
+
+
+def _spent_states(compiled: Compiled) -> list[str]:
+    """Those that every stage leaves at 0, so that only the very first sees anything else."""
+    stages = compiled.graph.stages
+    bounds = np.array([side[stage.outgoing] for stage in stages for side in (stage.program.lower, stage.program.upper)])
+    return [state.key for state, its in zip(compiled.states, bounds.T, strict=True) if not its.any()]
 
 
 def _base_unit(unit: str, currency: str) -> str:
@@ -177,6 +185,12 @@ class SavedPolicy:
     def names(self, what: str) -> list[str]:
         return list(json.loads(self._file.getncattr(what)))
 
+    def needed_states(self, compiled: Compiled) -> Ints:
+        """The places of the saved states, less the spent ones that a model lacks: no cut's value depends on those."""
+        spent = self.names("spent_states") if "spent_states" in self._file.ncattrs() else []
+        needless = set(spent) - {state.key for state in compiled.states}
+        return np.flatnonzero([name not in needless for name in self.names("states")])
+
     def cuts_of(self, stage: int, markov_state: int, kind: int) -> tuple[Floats, Floats]:
         """One node's intercepts and slopes, in the model's units."""
         counts = self._file["cut_count"][:]
@@ -194,12 +208,13 @@ class SavedPolicy:
     def load_into(self, cuts: CutStore, compiled: Compiled) -> None:
         """Fill an empty store, a piece at a time."""
         graph, file = compiled.graph, self._file
-        self._require_fit(compiled)
+        needed, width = self.needed_states(compiled), len(self.names("states"))
+        self._require_fit(compiled, needed)
         counts = file["cut_count"][:].ravel()
         cuts.reserve(counts)
         for first, last, rows in _pieces(counts):
             pools = np.repeat(np.arange(first, last), counts[first:last])
-            slopes, points = (file[name][rows].reshape(len(pools), graph.states) for name in ("slope", "point"))
+            slopes, points = (file[name][rows].reshape(len(pools), width)[:, needed] for name in ("slope", "point"))
             table = np.column_stack([file["intercept"][rows], slopes * graph.state_scale]) / _worth(graph, pools)
             cuts.add(CutBatch(pools, table, points / graph.state_scale))
         # They were kept once. Counting them as new would set off a selection, and so change the policy.
@@ -209,11 +224,13 @@ class SavedPolicy:
         """Some systems cannot move or replace a file that is open."""
         self._file.close()
 
-    def _require_fit(self, compiled: Compiled) -> None:
+    def _require_fit(self, compiled: Compiled, needed: Ints) -> None:
         for name, names in names_of(compiled).items():
-            if (saved := self.names(name)) != names:
+            saved = self.names(name) if name == "markov_states" else [self.names(name)[place] for place in needed]
+            if saved != names:
                 message = f"{self._path} has the {name.replace('_', ' ')} {saved}, but the model now has {names}"
-                raise error("changed", message, help="a plugin may have changed: solve the model again")
+                advice = "a plugin may have changed, or this start needs other states: solve the model again"
+                raise error("changed", message, help=advice)
         untrained = np.argwhere(compiled.graph.reachable & ~self.provenance.trained)
         if len(untrained):
             t, state = untrained[0]

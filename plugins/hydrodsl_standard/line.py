@@ -73,6 +73,9 @@ class Line(Component):
             lost_ahead, lost_back = (self.loss * forward, self.loss * backward) if self.loss else (None, None)
             loading = forward * model.by_step(shares[0]) - backward * model.by_step(shares[1])
             model.cost(self.cost, forward + backward)
+            if self.loss:
+                for name, sent, bus in (("sent", forward, self.start), ("sent_back", backward, self.to)):
+                    model.publish(name, sent, "MW", role="one_way", description=f"from {bus.name}")
         model.add(self.start, "power", -flow if lost_back is None else -flow - lost_back)
         model.add(self.to, "power", flow if lost_ahead is None else flow - lost_ahead)
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from tests.support.solving import ENGINES, by_extensive_form, dispatch, refusal_text
+import hydrodsl
+from tests.support.solving import ENGINES, by_extensive_form, dispatch, refusal_text, system_of
 
 
 def two_buses(line, hours=1):
@@ -47,6 +48,23 @@ def test_limits_and_prices_by_step():
     assert steps["link.losses"].ravel() == pytest.approx([10, 25, 0])
     assert steps["link.loading"].ravel() == pytest.approx([100, 0, 0])
     assert steps["east.price"].ravel() == pytest.approx([50, 12.5, 50])
+
+
+def test_a_line_that_burns_a_surplus_is_reported():
+    """To be rid of 9 MW in the first hour, it sends 25 MW and takes 20 back. The second hour has no surplus."""
+    text = """
+    horizon { stages = 1, stage = 2 h }
+    bus west {}
+    bus east {}
+    renewable wind { bus = west, power = [[9, 10]] MW, curtailable = false }
+    demand city { bus = east, power = [[0, 8]] MW }
+    line link { from = west, to = east, capacity = 60 MW, loss = 20 % }
+    """
+    run = hydrodsl.solve(system_of(text), iterations=1, simulations=1, workers=1)
+    sent, back = (run.results[f"link.{name}.hourly"].values[0] for name in ("sent", "sent_back"))
+    assert [*sent, *back] == pytest.approx([25, 10, 20, 0], abs=1e-6)
+    [warning] = run.summary["warnings"]
+    assert "`link` sends power both ways at once in 1 step (50" in warning
 
 
 def test_a_random_limit():

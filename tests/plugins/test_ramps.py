@@ -2,6 +2,8 @@
 
 import pytest
 
+import hydrodsl
+from tests.support.runs import QUICK, written
 from tests.support.solving import ENGINES, by_extensive_form, by_sddp, dispatch, refusal_text
 
 OUTAGE = "outcomes luck { series = { up = [100, 0] % } }"
@@ -61,6 +63,21 @@ def test_a_cyclic_ramp_is_free_only_at_the_very_start(start, first, engine):
     horizon = "stages = 1, stage = 3 h, cyclic = true, discount_factor = 0.5"
     text = system(f"capacity = 100 MW, ramp = 20 MW/h{start}", "[[100, 30, 10]]", horizon)
     assert by_sddp(text, engine, expected=first + 70) == pytest.approx(first + (100 - 30), rel=1e-6)
+
+
+def test_a_cyclic_policy_with_a_free_start_serves_a_given_start_and_a_finite_horizon(tmp_path):
+    """Neither has the state that frees the first step. Coal opens each later round at 30 MW, so oil makes 70 MWh."""
+
+    def text(end):
+        horizon = f"stages = 1, stage = 3 h, discount_factor = 0.5, {end}"
+        return system("capacity = 100 MW, ramp = 20 MW/h", "[[100, 30, 10]]", horizon)
+
+    hydrodsl.solve(written(tmp_path, text("cyclic = true")), iterations=10, out=tmp_path / "long", **QUICK)
+    run = hydrodsl.simulate(tmp_path / "long", simulations=1, workers=1, overrides={"coal.initial_power": "5 MW"})
+    assert run.results["coal.power.hourly"].values[0] == pytest.approx([25, 30, 10])
+    assert run.summary["lower_bound"] == pytest.approx(75 + 70)
+    short = hydrodsl.solve(written(tmp_path, text('future_cost = policy("long")')), method="extensive")
+    assert short.summary["lower_bound"] == pytest.approx(50 + 70)
 
 
 @pytest.mark.parametrize(("first", "last"), [("40 MW", "100 %"), ("40 MW", "unlimited"), ("40 %", "100 MW")])

@@ -15,7 +15,7 @@ from hydrodsl.results.report.stores import FAN
 from hydrodsl.results.report.timeline import Timeline
 from hydrodsl.results.wording import number, percent
 
-_SHOWN_ELSEWHERE = {"level", "value", "energy_value", "price", "transfer", "drawn"}
+_SHOWN_ELSEWHERE = {"level", "value", "energy_value", "price", "transfer", "one_way", "drawn"}
 _MOST_STATES = 12
 
 
