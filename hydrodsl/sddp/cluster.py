@@ -83,7 +83,7 @@ def _security() -> Security:
     try:
         security.get_connection_args("client")
     except OSError as failure:
-        given = security.tls_ca_file, security.tls_client_cert, security.tls_client_key
+        given = map(security.get_tls_config_for_role("client").get, ("ca_file", "cert", "key"))
         files = [name for name in given if name and "\n" not in name]  # a setting may hold the secret itself
         absent = [name for name in dict.fromkeys(files) if not Path(name).is_file()]
         cause = f"there is no file {', '.join(absent)}" if absent else f"{failure}, in {', '.join(files) or 'its text'}"
@@ -96,7 +96,7 @@ def _why_not_connected(address: str, security: Security, failure: Exception) -> 
     from distributed.comm import CommClosedError
 
     is_tls, hung_up = address.startswith("tls://"), isinstance(failure, CommClosedError)
-    if is_tls and not (security.tls_ca_file and security.tls_client_cert):
+    if is_tls and security.get_connection_args("client")["ssl_context"] is None:
         return f"{address} needs a TLS certificate, and none is set", _TLS_SETTINGS
     if security.require_encryption and isinstance(failure, RuntimeError):
         return f"Dask's configuration requires encryption, which {address} lacks", "give a tls:// address"
