@@ -8,6 +8,7 @@ import numpy as np
 
 from hydrodsl.sddp import pools
 from hydrodsl.sddp.compiled import inlined, kernel
+from hydrodsl.sddp.cuts import OPTIMALITY
 from hydrodsl.sddp.graph import Flags, Floats, Ints, RiskMeasure
 from hydrodsl.sddp.pools import Pools
 from hydrodsl.sddp.simd import BLOCK
@@ -25,6 +26,13 @@ class Answers(NamedTuple):
     adjusted: Floats
     cut: Floats
     scratch: Floats
+
+
+class Futures(NamedTuple):
+    """The cuts on future cost that all workers share, and those that this one has made since."""
+
+    shared: Pools
+    fresh: Pools
 
 
 def make_answers(scenarios: int, states: int, risk: RiskMeasure) -> Answers:
@@ -72,28 +80,48 @@ def _shift_to_tail(answers: Answers, count: int) -> None:
         adjusted[k] = -adjusted[k] if adjusted[k] < 0 else (1 - answers.tail_weight) * adjusted[k]
 
 
+@inlined
+def _falls_short(known: Futures, node: int, state: Floats, floor: float, level: float, room: Floats) -> bool:
+    """Whether a node's future cost at `state`, as far as it is known, is at most `level`."""
+    return (
+        floor <= level
+        and pools.highest(known.fresh, 2 * node + OPTIMALITY, state, level, room)[0] < 0
+        and pools.highest(known.shared, 2 * node + OPTIMALITY, state, level, room)[0] < 0
+    )
+
+
+@kernel
+def is_worth_a_cut(
+    answers: Answers, count: int, odds: Floats, node: int, state: Floats, floor: float, known: Futures, gain: float
+) -> bool:
+    """Whether the answers would raise a node's future cost at `state` by `gain` or more."""
+    level = weigh(answers, count, odds) - gain
+    return _falls_short(known, node, state, floor, level, answers.scratch)
+
+
 @kernel
 def add_cuts(
     answers: Answers,
     count: int,
     transitions: Floats,
     parents: Flags,
+    solved: Floats,
     first_node: int,
     state: Floats,
     floor: float,
-    shared: Pools,
-    fresh: Pools,
+    known: Futures,
 ) -> None:
-    """Give each parent the cut value + slope . (x - state), unless it would not raise the future cost at `state`."""
+    """Give each parent the cut value + slope . (x - state), unless it would not raise the future cost at `state`.
+
+    `solved` is positive for the Markov states whose answers are there. A parent that can lead to any other gets no cut.
+    """
     cut, dimension = answers.cut, len(answers.cut) - 1
     for parent in range(len(parents)):
-        if not parents[parent]:
+        if not parents[parent] or not _is_covered(transitions[parent], solved):
             continue
-        value = weigh(answers, count, transitions[parent])
-        pool, enough = 2 * (first_node + parent), value - 1e-10 * (1.0 + abs(value))
-        if floor > enough or pools.highest(fresh, pool, state, enough, answers.scratch)[0] >= 0:
-            continue
-        if pools.highest(shared, pool, state, enough, answers.scratch)[0] >= 0:
+        value, node = weigh(answers, count, transitions[parent]), first_node + parent
+        enough = value - 1e-10 * (1.0 + abs(value))
+        if not _falls_short(known, node, state, floor, enough, answers.scratch):
             continue
         cut[0] = value
         for j in range(dimension):
@@ -103,4 +131,12 @@ def add_cuts(
                     slope += answers.adjusted[k] * answers.slopes[k, j]
             cut[j + 1] = slope
             cut[0] -= slope * state[j]
-        pools.append(fresh, pool, cut, state)
+        pools.append(known.fresh, 2 * node + OPTIMALITY, cut, state)
+
+
+@inlined
+def _is_covered(odds: Floats, solved: Floats) -> bool:
+    covered = True
+    for child in range(len(odds)):
+        covered &= odds[child] <= 0 or solved[child] > 0
+    return covered

@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any
 
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
-from hydrodsl.sddp.replica import Update, set_up, work
+from hydrodsl.sddp.replica import set_up, work
 from hydrodsl.sddp.team import Job, Result
 from hydrodsl.sddp.worker import Worker
 
@@ -41,7 +41,7 @@ class _Member:
     address: str
     threads: int
     replica: Future | None = None
-    unseen: list[Update] = field(default_factory=list)
+    unseen: list[Sequence[NewCuts]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -151,17 +151,17 @@ class Cluster:
         return [results[number] for number in range(len(jobs))]
 
     def share(self, new: Sequence[NewCuts]) -> None:
-        update = Update.applied(new, self.cuts)
+        self.cuts.absorb(new)
         for member in self._members.values():
             if member.replica is not None:
-                member.unseen.append(update)
+                member.unseen.append(new)
 
     def close(self) -> None:
         self._members.clear()
 
     def _send(self, member: _Member, task: Callable[..., Any], jobs: list[Any]) -> Future:
         if member.replica is None:
-            whole = self._pack((self.plan, self.cuts.copy()), "setup_bytes")
+            whole = self._pack((self.plan, self.cuts.copy(), self.cuts.future.compared), "setup_bytes")
             member.replica = self._submit(member, set_up, whole, member.threads)
         message, member.unseen = self._pack((member.unseen, task, jobs), "sent_bytes"), []
         return self._submit(member, work, member.replica, message)

@@ -9,11 +9,14 @@ import numpy as np
 from hydrodsl.sddp import pools
 from hydrodsl.sddp.failures import Situation
 from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.highs import TOLERANCE
 from hydrodsl.sddp.simd import BLOCK
 
 # Each owner, such as a node, has two pools.
 OPTIMALITY = 0  # the cost is at least intercept + slopes . x
 FEASIBILITY = 1  # intercept + slopes . x is at most 0
+
+_FEWEST_NEW = 16  # cuts in a pool, to be worth a selection
 
 
 def pool_of(owner: int, kind: int) -> int:
@@ -40,7 +43,14 @@ class CutStore:
         self.origins: dict[bytes, Situation] = {}
         counts = np.zeros(2 * owners, dtype=np.int64)
         self.pools = pools.Pools(*self._arena(0), np.full((2 * owners, 1), -1), counts, np.zeros(1, dtype=np.int64))
-        self._compared = counts.copy()
+        self.compared = counts.copy()  # how many of each pool have been through a selection
+
+    @classmethod
+    def load_kernels(cls) -> None:
+        store, count = cls(1, 1), _FEWEST_NEW
+        store.add(CutBatch(np.full(count, OPTIMALITY), np.zeros((count, 2)), np.zeros((count, 1))))
+        store.select()
+        store.take()
 
     def __len__(self) -> int:
         return int(self.pools.counts.sum())
@@ -86,28 +96,34 @@ class CutStore:
         pools.read_all(self.pools, first_pool, first_pool + len(counts), *arrays)
         return CutBatch(*arrays, dict(self.origins))
 
+    def points(self, first_owner: int, owners: int) -> tuple[Ints, Floats]:
+        """Where some owners' optimality cuts were made, and whose each is, counting from the first."""
+        batch = self.batch(pool_of(first_owner, 0), pool_of(first_owner + owners, 0))
+        wanted = batch.pools % 2 == OPTIMALITY
+        return batch.pools[wanted] // 2 - first_owner, batch.points[wanted]
+
+    def forbids(self, owner: int, point: Floats) -> bool:
+        pool = pool_of(owner, FEASIBILITY)
+        if not self.pools.counts[pool]:
+            return False
+        fences = self.batch(pool, pool + 1).cuts
+        return bool((fences[:, 0] + fences[:, 1:] @ point).max() > TOLERANCE)
+
     def take(self) -> CutBatch:
         """All the cuts, leaving the store empty."""
         batch = self.batch()
-        self.pools.blocks[:], self.pools.counts[:], self.pools.used[:], self._compared[:] = -1, 0, 0, 0
+        self.pools.blocks[:], self.pools.counts[:], self.pools.used[:], self.compared[:] = -1, 0, 0, 0
         self.origins.clear()
         return batch
 
-    @property
-    def needs_selection(self) -> bool:
-        """Whether enough cuts are new to be worth a sweep."""
-        selected = slice(OPTIMALITY, self._selected_pools, 2)
-        counts, compared = self.pools.counts[selected], self._compared[selected]
-        return bool((counts - compared).max(initial=0) >= max(2 * BLOCK, counts.max(initial=0) // 8))
-
     def mark_selected(self) -> None:
         """Count every cut as having survived a selection."""
-        self._compared[:] = self.pools.counts
+        self.compared[:] = self.pools.counts
 
-    def select(self, share: int = 0, shares: int = 1) -> None:
-        """Drop the optimality cuts that are beaten where they were made. Threads may each take one share."""
-        counts = self.pools.counts
-        dropped, scratch = np.empty(counts.max(), dtype=bool), np.empty(self.dimension + 1)
-        for pool in range(2 * share + OPTIMALITY, self._selected_pools, 2 * shares):
-            pools.drop_dominated(self.pools, pool, self._compared[pool], dropped, scratch)
-            self._compared[pool] = counts[pool]
+    def select(self) -> None:
+        """In each pool with enough new cuts, drop the optimality cuts that are beaten where they were made."""
+        counts, selected = self.pools.counts, slice(OPTIMALITY, self._selected_pools, 2)
+        is_due = counts[selected] - self.compared[selected] >= np.maximum(_FEWEST_NEW, counts[selected] // 8)
+        if len(due := 2 * np.flatnonzero(is_due) + OPTIMALITY):
+            room = np.empty(counts.max(), dtype=bool), np.empty(self.dimension + 1)
+            pools.drop_dominated(self.pools, due, self.compared, *room)

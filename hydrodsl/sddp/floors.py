@@ -6,17 +6,13 @@ import numpy as np
 
 from hydrodsl.sddp.failures import Infeasible, NumericalTrouble, Situation, Unbounded
 from hydrodsl.sddp.graph import Flags, Floats, Graph
-from hydrodsl.sddp.highs import Solver, Status
+from hydrodsl.sddp.highs import Solver, SolverPool, Status
 
 
 def least_costs(graph: Graph, counted: dict[int, Flags | None]) -> dict[int, float]:
     """For some stages, the least that each (or its counted columns) can cost from any state and in any outcome."""
-    least, before = {}, None
-    for t, columns in counted.items():
-        solver = Solver(graph.stages[t].program)
-        solver.start_like(before)
-        least[t], before = _least_cost(graph, t, solver, columns), solver
-    return least
+    pool = SolverPool()
+    return {t: _least_cost(graph, t, pool.solver(graph.stages[t].program), columns) for t, columns in counted.items()}
 
 
 def _least_cost(graph: Graph, t: int, solver: Solver, counted: Flags | None) -> float:

@@ -63,6 +63,7 @@ class GapMeter:
 
     def __init__(self, team: Team, seed: tuple[int, ...], absorb: Callable[[Sequence[Report]], None]) -> None:
         self._team, self._seed, self._absorb = team, seed, absorb
+        self.pace = 0.5  # the gap falls about as this power of the passes
         graph = team.plan.graph
         self._sampler = Sampler(graph)
         self._surveys = 0
@@ -96,10 +97,10 @@ class GapMeter:
         return estimate
 
     def forecast(self, passes: int) -> float | None:
-        """The gap now, from recent estimates: it falls about as the square root of the passes."""
+        """The gap now, from recent estimates."""
         if not self._recent:
             return None
-        gaps = [estimate.gap * math.sqrt(then / passes) for then, estimate in self._recent]
+        gaps = [estimate.gap * (then / passes) ** self.pace for then, estimate in self._recent]
         return float(np.average(gaps, weights=[estimate.paths for _, estimate in self._recent]))
 
     def is_promising(self, work: float, passes: int, allowed: float) -> bool:
@@ -107,7 +108,7 @@ class GapMeter:
         gap = self.forecast(passes)
         if gap is None or work < self._next_measurement:
             return False
-        return gap * (1 + 3 * self._variation() / math.sqrt(self._paths_to_measure(work))) <= allowed
+        return gap * (1 + 2.5 * self._variation() / math.sqrt(self._paths_to_measure(work))) <= allowed
 
     def _variation(self) -> float:
         """The deviation of one path's estimate, as a share of the gap."""

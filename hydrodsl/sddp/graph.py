@@ -63,12 +63,12 @@ class Stage:
     row_families: Ints
     readout: Readout
 
-    @property
+    @cached_property
     def parameters(self) -> int:
         """How many leading columns are given to the stage, not chosen by it."""
         return self.states + self.noise.shape[1]
 
-    @property
+    @cached_property
     def outgoing(self) -> slice:
         return slice(self.parameters, self.parameters + self.states)
 

@@ -69,7 +69,7 @@ class Solver:
         self.tally = Counter() if tally is None else tally
         self._configure(_WARM)
         self._parameters = np.arange(parameters, dtype=np.int32)
-        self._box = program.lower[:parameters], program.upper[:parameters]
+        self._program = program
         matrix = program.matrix
         rows, columns = matrix.shape
         self.work = solve_work(program)
@@ -85,6 +85,15 @@ class Solver:
             ours, theirs = self.highs, other.highs
             if (ours.getNumCol(), ours.getNumRow()) == (theirs.getNumCol(), theirs.getNumRow()):
                 ours.setBasis(theirs.getBasis())
+
+    def become(self, program: LinearProgram) -> None:
+        """Take the bounds and costs of a program with the same matrix, and keep the basis."""
+        if program is not self._program:
+            rows, columns = (np.arange(count, dtype=np.int32) for count in program.matrix.shape)
+            self.highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
+            self.highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)
+            self.highs.changeColsCost(len(columns), columns, program.cost)
+            self._program = program
 
     def fix(self, values: Floats) -> None:
         self.highs.changeColsBounds(len(values), self._parameters, values, values)
@@ -122,7 +131,7 @@ class Solver:
         The distance is the sum of the absolute moves. None means that no values are feasible.
         """
         program, count = self.program(), len(given)
-        program.lower[:count], program.upper[:count] = self._box[0][:count], self._box[1][:count]
+        program.lower[:count], program.upper[:count] = self._program.lower[:count], self._program.upper[:count]
         rows, columns = program.matrix.shape
         moves = sparse.hstack([sparse.eye_array(count), -sparse.eye_array(count)])
         matrix = sparse.block_array([[program.matrix, None], [sparse.eye_array(count, columns), moves]], format="csr")
@@ -156,6 +165,29 @@ class Solver:
         for name, value in options.items():
             if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS has no option {name} = {value}")
+
+
+class SolverPool:
+    """One instance for all programs with the same matrix, as most stages have. That saves time as well as memory."""
+
+    def __init__(self, tally: Counter[str] | None = None) -> None:
+        self._tally = tally
+        self._by_matrix: dict[tuple[object, ...], Solver] = {}
+        self._by_program: dict[LinearProgram, Solver] = {}
+        self._newest: Solver | None = None
+
+    def solver(self, program: LinearProgram, parameters: int = 0) -> Solver:
+        """Good until the next call."""
+        if program not in self._by_program:
+            matrix = program.matrix
+            key = (parameters, matrix.shape, *(part.tobytes() for part in (matrix.indptr, matrix.indices, matrix.data)))
+            if key not in self._by_matrix:
+                self._by_matrix[key] = Solver(program, parameters, self._tally)
+                self._by_matrix[key].start_like(self._newest)
+                self._newest = self._by_matrix[key]
+            self._by_program[program] = self._by_matrix[key]
+        self._by_program[program].become(program)
+        return self._by_program[program]
 
 
 _NO_INDICES = np.empty(0, dtype=np.int32)

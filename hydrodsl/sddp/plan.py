@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -66,6 +67,12 @@ class Cuts:
     def add(self, new: NewCuts) -> None:
         self.future.add(new.future)
         self.hours.add(new.hours)
+
+    def absorb(self, new: Sequence[NewCuts]) -> None:
+        """Add a round's cuts, and select. Copies that absorb the same rounds stay identical."""
+        for batch in new:
+            self.add(batch)
+        self.future.select()
 
     def copy(self) -> NewCuts:
         return NewCuts(self.future.batch(), self.hours.batch())

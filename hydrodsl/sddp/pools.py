@@ -117,8 +117,16 @@ def rank(pools: Pools, pool: int, x: Floats, above: float, indices: Ints, values
 
 
 @kernel
-def drop_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.bool_], scratch: Floats) -> None:
-    """Drop each cut that lies below another at the very point where it was made.
+def drop_dominated(pools: Pools, chosen: Ints, compared: Ints, dropped: NDArray[np.bool_], scratch: Floats) -> None:
+    for pool in chosen:
+        _mark_dominated(pools, pool, compared[pool], dropped, scratch)
+        _compact(pools, pool, dropped)
+        compared[pool] = pools.counts[pool]
+
+
+@inlined
+def _mark_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.bool_], scratch: Floats) -> None:
+    """Mark each cut that lies below another at the very point where it was made.
 
     The first `known` cuts have been compared with one another already, so they meet only the later ones.
     """
@@ -137,7 +145,6 @@ def drop_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.bool
             if block_maximum(pools.coefficients, pools.blocks[pool, position], scratch) > own:
                 dropped[index] = True
                 break
-    _compact(pools, pool, dropped)
 
 
 @inlined

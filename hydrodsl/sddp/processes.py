@@ -21,7 +21,6 @@ from multiprocessing.process import BaseProcess
 from hydrodsl.language.diagnostics import Diagnostic, SolveError
 from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
-from hydrodsl.sddp.replica import Update
 from hydrodsl.sddp.team import Job, Result, Team, Threads
 from hydrodsl.sddp.worker import Worker
 
@@ -65,7 +64,8 @@ class Processes:
         return answers
 
     def share(self, new: Sequence[NewCuts]) -> None:
-        message = pickle.dumps(Update.applied(new, self.cuts), pickle.HIGHEST_PROTOCOL)
+        self.cuts.absorb(new)
+        message = pickle.dumps(new, pickle.HIGHEST_PROTOCOL)
         for _, _, unseen in self._children:
             unseen.append(message)
 
@@ -107,7 +107,7 @@ def _serve(worker: Worker, cuts: Cuts, pipe: Connection) -> None:
             unseen, task, job = pipe.recv()
             try:
                 for message in unseen:
-                    pickle.loads(message).replay(cuts, cuts.future.select)
+                    cuts.absorb(pickle.loads(message))
                 answer = task(worker, job)
             except Exception as failure:
                 answer = failure

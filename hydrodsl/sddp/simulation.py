@@ -41,5 +41,5 @@ def simulate(team: Team, paths: Paths, detailed: bool, observe: Callable[[int], 
 def _price_hours(team: Team) -> None:
     """A saved policy has no hourly cuts. Making some pays, since the master then tells HiGHS which cuts to load."""
     for number in range(math.ceil(_WARM_UP_PASSES / team.size)):
-        jobs = [Passes((0, TRAINING, number, worker), 1, None, 0.0, backward=False) for worker in range(team.size)]
+        jobs = [Passes((0, TRAINING, number, worker), 1, None, None, backward=False) for worker in range(team.size)]
         team.share([report.cuts for report in team.run(Worker.train, jobs)])

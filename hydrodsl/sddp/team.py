@@ -68,13 +68,7 @@ class Threads:
         return [future.result() for future in futures]
 
     def share(self, new: Sequence[NewCuts]) -> None:
-        for batch in new:
-            self.cuts.add(batch)
-        if self.cuts.future.needs_selection:
-            self.select()
-
-    def select(self) -> None:
-        self.run(lambda _, share: self.cuts.future.select(share, self.size), range(self.size))
+        self.cuts.absorb(new)
 
     def close(self) -> None:
         self._pool.shutdown()

@@ -5,31 +5,33 @@ from __future__ import annotations
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hydrodsl.sddp.cuts import FEASIBILITY
 from hydrodsl.sddp.gap import Estimate, GapMeter
+from hydrodsl.sddp.grouping import GroupSchedule
 from hydrodsl.sddp.highs import solve_work
-from hydrodsl.sddp.plan import given_cuts
+from hydrodsl.sddp.plan import Plan, given_cuts
 from hydrodsl.sddp.stopping import Rules, StallCounter
+from hydrodsl.sddp.sweeps import Sweeper
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.worker import Passes, Report, Worker
 
 # Random streams, so that no two uses of a seed meet the same paths.
-TRAINING, SURVEYING, SIMULATING = range(3)
+TRAINING, SURVEYING, SIMULATING, SWEEPING = range(4)
 
-_FIRST_GROUPS = 2
 _GROUPING_PAYS_FROM = 300_000  # work of solving every outcome whole, once
-_TOLERATED_GROUPING_LOSS = 0.15  # of the gap
 _FIRST_CHECK = 10  # passes
+_PACE_OF_SWEEPS = 0.9  # the gap falls about as this power of the passes
+_SLICE = 2  # an iteration of a sweep does the work of so many passes
 
 
 @dataclass(frozen=True)
 class Iteration:
-    """The state of training after an iteration, in which each worker has made a forward and a backward pass."""
+    """The state of training after an iteration, in which each worker has made a pass or a slice of a sweep."""
 
     number: int
     seconds: float
@@ -74,11 +76,12 @@ class Trainer:
         self._stall = StallCounter()
         self._meter = GapMeter(team, (seed, SURVEYING, self._earlier.number), self._absorb)
         self._measured: Estimate | None = None
+        self._sweeper = Sweeper(team, (seed, SWEEPING), self._absorb, self._passes)
+        self._sweep: Iterator[float] | None = None
+        self._groups = _group_schedule(team.plan, self._sweeper.pays)
+        # Compiling happens once for all runs, so it does not count against this one's time.
+        team.run(Worker.load_kernels, [None] * team.size)
         self._started = time.perf_counter()
-        solves = np.reshape([len(node.weights) for node in team.plan.scenarios(None)], self._graph.reachable.shape)
-        work = solves.sum(axis=1) @ [solve_work(stage.program) for stage in self._graph.stages]
-        # Only the gap shows when to refine the groups, and under risk there is none.
-        self._groups = _FIRST_GROUPS if work >= _GROUPING_PAYS_FROM and self._graph.risk.is_neutral else None
 
     def run(self) -> Outcome:
         stopped_by = None
@@ -98,25 +101,55 @@ class Trainer:
         return time.perf_counter() - self._started
 
     def _iterate(self) -> None:
-        team, money = self._team, self._graph.money
         number = self.history[-1].number + 1 if self.history else 1
-        count = self._passes_a_job()
+        if self._sweep is None and self._sweeper.is_due(self._passes, self.bound):
+            self._sweep = self._sweeper.sweep(self._passes, self.bound, self._groups.of_sweeps, self._gap())
+        if self._sweep is None:
+            self._make_passes(number)
+        else:
+            self._go_on_sweeping(self._sweep)
+        seconds = self._earlier.seconds + self._seconds
+        self.history.append(Iteration(number, seconds, self.bound, self._passes, len(self._team.cuts.future)))
+
+    def _gap(self) -> float:
         gap = self._meter.forecast(self._passes)
         if gap is None:
-            gap = (0.1 if self._graph.risk.is_neutral else 0.01) * abs(self.bound) if self._passes else 0.0
+            gap = (0.1 if self._graph.risk.is_neutral else 0.01) * abs(self.bound)
         # A stalled bound must not be the fault of an engine that thinks its own approximations good enough.
-        gap = 0.0 if self._rules.stall and self._stall.iterations else gap / money
-        jobs = [Passes((self._seed, TRAINING, number, worker), count, self._groups, gap) for worker in range(team.size)]
+        return 0.0 if self._rules.stall and self._stall.iterations else max(gap, 0.0) / self._graph.money
+
+    def _make_passes(self, number: int) -> None:
+        team, count = self._team, self._passes_a_job()
+        gap = self._gap() if self._passes > self._earlier.passes else None
+        groups = self._groups.of_passes
+        jobs = [Passes((self._seed, TRAINING, number, worker), count, groups, gap) for worker in range(team.size)]
         reports = team.run(Worker.train, jobs)
         self._absorb(reports)
         work = sum(report.counts["work"] for report in reports)
         pricing = sum(report.counts["pricing_work"] for report in reports)
         self._work, self._pass_work = self._work + work, (work - pricing) / (count * len(jobs))
         self._passes += count * len(jobs)
-        self.bound = max(self.bound, *(money * report.bound for report in reports))
+        self.bound = max(self.bound, *(self._graph.money * report.bound for report in reports))
         self._stall.note(self.bound)
-        seconds = self._earlier.seconds + self._seconds
-        self.history.append(Iteration(number, seconds, self.bound, self._passes, len(team.cuts.future)))
+
+    def _go_on_sweeping(self, sweep: Iterator[float]) -> None:
+        enough = self._work + _SLICE * self._pass_work * self._team.size
+        for work in sweep:
+            self._work += work
+            if self._work >= enough:
+                return
+        self._sweep, self._meter.pace = None, _PACE_OF_SWEEPS
+        self._update_bound()
+        # Rough looks that see no need for cuts may be too rough to see it.
+        if not self._sweeper.is_awaited(self.bound):
+            self._groups.end()
+        elif self._sweeper.was_idle:
+            self._groups.refine()
+
+    def _update_bound(self) -> None:
+        [root] = self._team.run(Worker.exact_bound, [None])
+        self._absorb([root])
+        self.bound = max(self.bound, self._graph.money * root.bound)
 
     def _passes_a_job(self) -> int:
         """Enough to hide the team's latency; but early cuts age fast, so at first they are shared often."""
@@ -130,7 +163,11 @@ class Trainer:
             self.counts += report.counts
             # Means hide the extreme outcomes, which are the ones that decide what is feasible.
             if (report.cuts.future.pools % 2 == FEASIBILITY).any():
-                self._groups, self._stall.iterations = None, 0
+                self._end_grouping()
+
+    def _end_grouping(self) -> None:
+        self._groups.end()
+        self._stall.iterations = 0
 
     def _limit_reached(self) -> str | None:
         rules = self._rules
@@ -141,19 +178,24 @@ class Trainer:
         if rules.seconds is not None and self._seconds >= rules.seconds:
             return "time_limit"
         if rules.stall is not None and self._stall.iterations >= rules.stall:
-            if self._groups is None:
+            if self._groups.of_passes is None:
                 return "stall"
-            self._groups, self._stall.iterations = None, 0
+            self._end_grouping()
         return None
 
     def _check_gap(self) -> str | None:
         if not self._graph.risk.is_neutral or self._passes - self._earlier.passes < _FIRST_CHECK:
             return None
-        meter = self._meter
-        if meter.is_screening_due(self._work, self._pass_work, self._groups):
-            estimate = self._check(lambda: meter.screen(self._work, self._passes, self.bound, self._groups))
-            if estimate and self._groups and estimate.grouping_loss > _TOLERATED_GROUPING_LOSS * estimate.gap:
-                self._refine_groups(self._groups * (4 if estimate.grouping_loss > estimate.gap / 3 else 2))
+        meter, sweeper = self._meter, self._sweeper
+        # Sweeps do most to close the gap, so it is checked as each one ends.
+        is_swept = sweeper.ended_at == self._passes
+        if not is_swept and (self._sweep or sweeper.is_awaited(self.bound)):
+            return None
+        if meter.is_screening_due(self._work, self._pass_work, self._groups.of_passes) or is_swept:
+            groups = self._groups.watched
+            estimate = self._check(lambda: meter.screen(self._work, self._passes, self.bound, groups))
+            if estimate and groups:
+                self._groups.weigh_loss(estimate.grouping_loss, estimate.gap)
         allowed = self._rules.allowed_gap(self.bound + (meter.forecast(self._passes) or 0.0))
         if allowed is None or not meter.is_promising(self._work, self._passes, allowed):
             return None
@@ -161,14 +203,8 @@ class Trainer:
         met = estimate is not None and estimate.gap + estimate.ci95 <= (self._rules.allowed_gap(estimate.cost) or 0.0)
         return "gap" if met else None
 
-    def _refine_groups(self, groups: int) -> None:
-        most = max(len(node.weights) for node in self._team.plan.scenarios(None))
-        self._groups = groups if 1.5 * groups < most else None
-
     def _measure(self) -> Estimate | None:
-        [root] = self._team.run(Worker.exact_bound, [None])
-        self._absorb([root])
-        self.bound = max(self.bound, self._graph.money * root.bound)
+        self._update_bound()
         if self._graph.risk.is_neutral:
             self._observe("measuring", self.history[-1])
             self._measured = self._check(lambda: self._meter.measure(self._work, self._passes, self.bound))
@@ -180,3 +216,12 @@ class Trainer:
         self._checking_seconds += time.perf_counter() - started
         self.history[-1] = replace(self.history[-1], estimate=estimate)
         return estimate
+
+
+def _group_schedule(plan: Plan, with_sweeps: bool) -> GroupSchedule:
+    graph = plan.graph
+    outcomes = np.array([(stage.probabilities > 0).sum(axis=1) for stage in graph.stages]) * graph.reachable
+    work = outcomes.sum(axis=1) @ [solve_work(stage.program) for stage in graph.stages]
+    # Only the gap shows when to refine the groups, and under risk there is none.
+    pays = work >= _GROUPING_PAYS_FROM and graph.risk.is_neutral
+    return GroupSchedule(int(outcomes.max()), pays, with_sweeps, in_masters=plan.split is not None)

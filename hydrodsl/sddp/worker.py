@@ -1,18 +1,22 @@
-"""The three things that a worker does: train, estimate the policy's cost, and simulate."""
+"""What a worker does: its part of passes and sweeps, estimates of the policy's cost, and simulation."""
 
 from __future__ import annotations
 
 import threading
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hydrodsl.sddp.engines.whole import Visits, WholeEngine
+from hydrodsl.sddp.cuts import CutStore
+from hydrodsl.sddp.engines.whole import EVERY, Trials, Visits, WholeEngine, likeness_order
 from hydrodsl.sddp.failures import PolicyStuck
 from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.grouping import Groups
 from hydrodsl.sddp.paths import Paths, Sampler
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.stage_solver import Blocked, Guesses, Solution
@@ -26,8 +30,30 @@ class Passes:
     seed: tuple[int, ...]
     count: int
     groups: int | None
-    gap: float
+    gap: float | None
     backward: bool = True
+
+
+class Visited(NamedTuple):
+    """Where paths left one stage. Single precision halves the memory, and any state will do for a cut."""
+
+    markov_states: Ints
+    states: NDArray[np.float32]
+
+    @classmethod
+    def joined(cls, parts: Iterable[tuple[Ints, NDArray[np.floating]]]) -> Visited:
+        markov_states, states = zip(*parts, strict=True)
+        return cls(np.concatenate(markov_states), np.concatenate(states, dtype=np.float32))
+
+
+@dataclass(frozen=True, eq=False)
+class Revisit:
+    """Part of a sweep: of each stage's trials in turn, those between two `shares` of their order."""
+
+    trials: dict[int, Visited]  # the new ones, by stage
+    least_gains: Floats  # by stage
+    shares: tuple[float, float]
+    groups: Groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +76,11 @@ class Report:
 @dataclass(frozen=True, eq=False)
 class Trained(Report):
     bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Explored(Report):
+    visited: dict[int, Visited]  # by stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +112,10 @@ class Worker:
 
             self.engine = SplitEngine(plan, shared)
 
-    def load_kernels(self) -> None:
+    def load_kernels(self, _: None = None) -> None:
         """Compile the kernels, or read them from the cache, without changing this worker."""
         self._sampler.one(np.random.default_rng(0))
+        CutStore.load_kernels()
         self.engine.load_kernels()
 
     def train(self, job: Passes) -> Trained:
@@ -92,10 +124,36 @@ class Worker:
             path = self._sampler.one(np.random.default_rng([*job.seed, number]))
             states = self.engine.forward(*path, job.gap)
             if job.backward:
-                self.engine.backward(states, job.groups)
+                positions = np.arange(len(states) - (not self.graph.cyclic))[::-1]
+                trials = Trials(positions % len(self.graph.stages), np.full(len(positions), EVERY), states[positions])
+                self.engine.back_up(trials, Groups(job.groups, job.groups))
         self._overhead += 10 * _OVERHEAD_OF_A_STAGE
         bound = self.engine.evaluate(0, self._start()).expected[0]
         return Trained(*self._report(), float(bound))
+
+    def explore(self, job: tuple[tuple[int, ...], int]) -> Explored:
+        """Follow so many paths from a seed, and make no cut."""
+        paths = self._sampler.many(*job)
+        states, found = np.tile(self.graph.initial_state, (len(paths), 1)), defaultdict(list)
+        for t, alive, visits in self._walk(paths, states):
+            states[alive] = outgoing = self.engine.advance(t, visits)
+            found[t].append((visits.markov_states, outgoing))
+        return Explored(*self._report(), {t: Visited.joined(parts) for t, parts in found.items()})
+
+    def revisit(self, job: Revisit) -> Report:
+        """Make cuts where they are needed, among the new trials and the points of the cuts that there are."""
+        for t, new in job.trials.items():
+            self._check_cancelled()
+            self._overhead += 2 * _OVERHEAD_OF_A_STAGE
+            old = self.engine.shared.future.points(self.graph.node(t, 0), self.graph.markov_states)
+            markov_states, states = _distinct(Visited.joined([new, old]))
+            ours = slice(*(round(share * len(states)) for share in job.shares))
+            # Single precision can put a state a hair beyond its bounds.
+            states = self.graph.stages[t].clip(states[ours])
+            trials = Trials(np.full(len(states), t), markov_states[ours], states)
+            self.engine.back_up(trials, job.groups, job.least_gains[t])
+            self.engine.tally["trials"] += len(states)
+        return Report(*self._report())
 
     def exact_bound(self, _: None = None) -> Trained:
         """The lower bound with the first stage solved whole, whichever the engine."""
@@ -133,7 +191,7 @@ class Worker:
                     costs[alive[index]] += worth * (answer.value - value[index])
                     future[index], outgoing[index] = answer.future, answer.outgoing
             predicted[alive], states[alive] = future, outgoing
-        return Surveyed(*self._report(), costs, losses)
+        return Surveyed(*self._report(), costs if job.exact else costs + self.engine.shortfall(), losses)
 
     def simulate(self, job: tuple[Paths, bool]) -> Simulated:
         paths, detailed = job
@@ -194,3 +252,12 @@ class Worker:
         counts["work"] += self._overhead
         new, self._reported = counts - self._reported, counts
         return self.engine.fresh.take(), new
+
+
+def _distinct(visited: Visited) -> tuple[Ints, Floats]:
+    """In their order of likeness, without repeats."""
+    markov_states, states = visited.markov_states, visited.states.astype(float)
+    order = likeness_order(markov_states, states)
+    markov_states, states = markov_states[order], states[order]
+    is_new = np.r_[True, (np.diff(markov_states) != 0) | np.diff(states, axis=0).any(axis=1)]
+    return markov_states[is_new], states[is_new]

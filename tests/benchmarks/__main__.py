@@ -17,7 +17,7 @@ parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
 parser.add_argument("--data", type=Path, default=SHARED, help="a folder with uruguay/ and brazil/")
 parser.add_argument("--cobre-python", help="a Python that has Cobre")
-parser.add_argument("--long", type=int, default=600, metavar="SECONDS", help="of training, for brazil and large")
+parser.add_argument("--long", type=int, default=600, metavar="SECONDS", help="of training, for the long runs")
 arguments = parser.parse_args()
 if unknown := set(arguments.cases) - set(CASES):
     parser.error(f"no such case: {', '.join(sorted(unknown))}")

@@ -1,12 +1,11 @@
 """The benchmark's cases. Each takes a `Bench` and returns its figures."""
 
-import shutil
 import subprocess
 import time
 
 import hydrodsl
-from tests.benchmarks import peer, systems
-from tests.benchmarks.harness import HYDRODSL, URUGUAY, measure
+from tests.benchmarks import audit, inside, peer, systems
+from tests.benchmarks.harness import HYDRODSL, ROOT, URUGUAY, measure
 from tests.support.cluster import LoopbackCluster
 
 
@@ -34,13 +33,16 @@ def engines(bench):
 
 
 def workers(bench):
-    one, two = (bench.uruguay(f"--gap 5% --workers {count}") for count in (1, 2))
-    # When a gap check succeeds is a matter of luck, so the time to one bound is given too.
-    bound = min(run.summary["lower_bound"] for run in (one, two))
+    """Over several seeds, since which check first meets the gap is partly luck."""
+    seeds = ("", " --seed 1", " --seed 2")
+    runs = {count: [bench.uruguay(f"--gap 5% --workers {count}{seed}") for seed in seeds] for count in (1, 2)}
+    seconds = {count: [round(run.summary["training_seconds"], 1) for run in runs[count]] for count in runs}
+    longer = [bench.uruguay(f"--gap 3% --workers {count}").summary["training_seconds"] for count in runs]
     return {
-        "times_sooner_to_the_gap": round(one.summary["training_seconds"] / two.summary["training_seconds"], 2),
-        "times_sooner_to_one_bound": round(one.seconds_to(bound) / two.seconds_to(bound), 2),
-        "one_worker": one.figures(),
+        "times_sooner_to_5_percent": round(sum(seconds[1]) / sum(seconds[2]), 2),
+        "training_seconds": seconds,
+        "command_seconds_of_two": [round(run.seconds, 1) for run in runs[2]],
+        "times_sooner_to_3_percent": round(longer[0] / longer[1], 2),
     }
 
 
@@ -61,7 +63,7 @@ def stages(bench):
         text = (URUGUAY / f"{name}.hydro").read_text().replace('_mw")', '_mw", use_year = 2018)')
         (folder / f"{name}.hydro").write_text(text)
     for count in (365, 3650):
-        flags = f"--iterations 15 --workers 2 --set horizon.stages={count} --data {bench.data / 'uruguay'}"
+        flags = f"--iterations 30 --workers 2 --set horizon.stages={count} --data {bench.data / 'uruguay'}"
         runs.append(bench.solve(folder / "m3.hydro", flags).figures())
     ratios = {key: round(runs[1][key] / runs[0][key], 1) for key in ("seconds_an_iteration", "gigabytes")}
     return {"ratios": ratios, "one_year": runs[0], "ten_years": runs[1]}
@@ -72,10 +74,16 @@ def cobre(bench):
         return {"skipped": "give --cobre-python, a Python that has cobre-python 0.18.0 and pyarrow"}
     folder, arrays = bench.scratch("cobre"), peer.inputs(bench.data / "uruguay")
     theirs = peer.run_cobre(bench.cobre_python, folder, *arrays)
-    ours = bench.solve(peer.write_model(folder, *arrays), "--iterations 300 --workers 1")
+    ours = bench.solve(peer.write_model(folder, *arrays), "--iterations 120 --workers 1")
     seconds = ours.seconds_to(theirs["lower_bound"])
-    times_sooner = seconds and round(theirs["seconds"] / seconds, 1)
-    return {"cobre": theirs, "seconds_to_its_bound": seconds, "times_sooner": times_sooner, "ours": ours.figures()}
+    start_up = ours.first_iteration - ours.convergence.seconds.iloc[0]
+    return {
+        "cobre": theirs,
+        "seconds_to_its_bound": seconds,
+        "times_sooner": round(theirs["seconds"] / seconds, 1),
+        "times_sooner_with_start_up": round(theirs["seconds"] / (seconds + start_up), 1),
+        "ours": ours.figures(),
+    }
 
 
 def paper(bench):
@@ -85,12 +93,14 @@ def paper(bench):
     }
 
 
+def audit_m2(bench):
+    run = bench.uruguay("--gap 2% --workers 2", "m2")
+    mean, ci95 = audit.policy_cost(run.folder, bench.data / "uruguay", paths=20)
+    return {"audited_millions": round(mean, 2), "ci95": round(ci95, 2), "ours": run.figures()}
+
+
 def ten_minutes(bench):
-    """The run to 3 %, resumed until it has trained for ten minutes in all."""
-    begun = bench.uruguay("--gap 3% --workers 2")
-    folder = shutil.copytree(begun.folder, bench.folder / "resumed")
-    flags = f"--resume --time-limit {600 - begun.summary['training_seconds']:.0f} --workers 2 --simulations 0"
-    return measure(folder, "solve", URUGUAY / "m3.hydro", "--data", bench.data / "uruguay", *flags.split()).figures()
+    return bench.uruguay(bench.long_run).figures()
 
 
 def brazil(bench):
@@ -103,10 +113,9 @@ def large(bench):
 
 
 def cluster(bench):
-    local = bench.uruguay("--gap 5% --workers 2")
+    local = bench.uruguay("--gap 3% --workers 2")
     with LoopbackCluster(bench.scratch("dask"), workers=2) as dask:
-        bench.uruguay(f"--iterations 1 --scheduler {dask.address}")  # the workers import their libraries
-        remote = bench.uruguay(f"--gap 5% --scheduler {dask.address}")
+        remote = bench.uruguay(f"--gap 3% --scheduler {dask.address}")
     return _beside(local, remote)
 
 
@@ -119,7 +128,7 @@ def cluster_large(bench):
 
 
 def _beside(local, remote):
-    bound = min(run.convergence.lower_bound.iloc[-2] for run in (local, remote))
+    bound = min(run.convergence.lower_bound.iloc[-1] for run in (local, remote))
     return {
         "time_to_one_bound_over_local": round(remote.seconds_to(bound) / local.seconds_to(bound), 2),
         "local_training_seconds": local.summary["training_seconds"],
@@ -129,43 +138,22 @@ def _beside(local, remote):
 
 
 def parallel_paths(bench):
-    """The bound after the same number of passes, when more and more of them are made blind to one another."""
-    system, passes = hydrodsl.load(URUGUAY / "m3.hydro", bench.data / "uruguay"), 512
-    return {f"{count} paths": parallel_bound(system, count, passes // count) for count in (2, 16, 64)}
+    """The bound after the same work, when more and more workers are blind to one another within a round."""
+    system = hydrodsl.load(URUGUAY / "m3.hydro", bench.data / "uruguay")
+    return {f"{count} paths": inside.bounds_by_work(system, count, (10e6, 20e6, 40e6)) for count in (2, 16, 64)}
 
 
-def parallel_bound(system, paths, rounds):
-    from hydrodsl.compile.compiler import compile_system
-    from hydrodsl.sddp.engines.choice import make_plan
-    from hydrodsl.sddp.stopping import Rules
-    from hydrodsl.sddp.team import Threads
-    from hydrodsl.sddp.training import Trainer
-
-    class TakingTurns(Threads):
-        """Two threads that stand in for many workers, at the memory of two."""
-
-        def run(self, task, jobs):
-            return [result for k in range(0, len(jobs), 2) for result in Threads.run(self, task, jobs[k : k + 2])]
-
-    team = TakingTurns(make_plan(compile_system(system).graph, "split"), 2)
-    team.size = paths
-    history = []
-
-    def observe(phase, iteration):
-        history.append(iteration)
-        if iteration.number == rounds:
-            raise StopIteration
-
-    try:
-        Trainer(team, Rules(), 0, observe).run()
-    except StopIteration:
-        team.close()
-    return {
-        f"after {each.passes} passes": round(each.lower_bound) for each in history if each.passes in (128, 256, 512)
+def choice(bench):
+    """Each engine's bound after the same time, beside the engine that `auto` takes."""
+    models = {
+        "three_regions": (ROOT / "models" / "three_regions" / "three_regions.hydro", 10),
+        "brazil": (systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120), 15),
+        "large": (systems.large(bench.scratch("large")), 40),
     }
+    return {name: inside.bounds_by_engine(hydrodsl.load(path), seconds) for name, (path, seconds) in models.items()}
 
 
 ALL = [
-    startup, gap5, workers, simulation, gap3, engines, cobre, stages, paper, cluster, parallel_paths,
-    ten_minutes, large, cluster_large, brazil,
+    startup, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large, ten_minutes, brazil,
+    stages, paper, audit_m2, parallel_paths, choice,
 ]  # fmt: skip

@@ -60,7 +60,8 @@ def test_any_cuts_come_back_exactly_and_in_any_scaling(trained, tmp_path, monkey
     assert not np.array_equal(rescaled.batch().cuts, cuts.batch().cuts)
     for name in ("pools", "cuts", "points"):
         assert np.array_equal(getattr(again.batch(), name), getattr(cuts.batch(), name))
-    assert not again.needs_selection
+    again.select()
+    assert len(again) == len(cuts)
     assert came_back.history == provenance.history
 
 

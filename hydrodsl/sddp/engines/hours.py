@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -10,13 +10,10 @@ from scipy import sparse
 
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY
 from hydrodsl.sddp.engines.structure import Hours
-from hydrodsl.sddp.graph import Floats, Ints, Stage
-from hydrodsl.sddp.highs import TOLERANCE, Solver, Status
+from hydrodsl.sddp.graph import Floats, LinearProgram, Stage
+from hydrodsl.sddp.highs import TOLERANCE, Solver, SolverPool, Status
 
 _STRAYING_PRICE = 4.0  # times the dearest hourly cost
-_EAGERNESS = 3.0
-_LEAST_SHARE, _MOST_SHARE = 0.05, 8.0  # of the masters' work
-_CHEAP_WORK = 10_000  # for a whole path
 
 
 class HoursPricer:
@@ -26,33 +23,33 @@ class HoursPricer:
     master would rather pay that price are the hours solved strictly, for a steeper cut or a feasibility cut.
     """
 
-    def __init__(self, stage: Stage, hours: Hours, tally: Counter[str], neighbour: HoursPricer | None = None) -> None:
-        self._stage, self._hours, self._tally = stage, hours, tally
+    def __init__(
+        self, stage: Stage, hours: Hours, program: LinearProgram, pool: SolverPool, tally: Counter[str]
+    ) -> None:
+        """`program` is that of the hours, or a relaxation of it."""
+        self._stage, self._hours, self._strict, self._pool, self._tally = stage, hours, program, pool, tally
         self._given = hours.links + len(hours.noise_columns)
-        program, count = hours.program, 2 * hours.links
-        links = program.matrix[:, : hours.links]
+        links, count = program.matrix[:, : hours.links], 2 * hours.links
         penalty = _STRAYING_PRICE * max(1.0, np.abs(program.cost).max())
-        elastic = replace(
+        self._elastic = replace(
             program,
             matrix=sparse.hstack([program.matrix, links, -links], format="csr"),
             lower=np.append(program.lower, np.zeros(count)),
             upper=np.append(program.upper, np.full(count, np.inf)),
             cost=np.append(program.cost, np.full(count, penalty)),
         )
-        self._elastic = Solver(elastic, self._given, tally)
-        self._elastic.start_like(neighbour._elastic if neighbour else None)
-        self._strict: Solver | None = None
 
     def price(self, links: Floats, noise: Floats, assumed: float) -> tuple[list[tuple[int, Floats]], float]:
         """The (kind of pool, cut) pairs that correct a master which `assumed` a cost at these links, and its error."""
-        if self._solve(self._elastic, links, noise) is Status.OPTIMAL:
-            cuts, error = self._correction(self._elastic, links, assumed)
-            if cuts or sum(self._elastic.highs.getSolution().col_value[len(self._hours.program.cost) :]) <= TOLERANCE:
+        solver = self._pool.solver(self._elastic, self._given)
+        if self._solve(solver, links, noise) is Status.OPTIMAL:
+            cuts, error = self._correction(solver, links, assumed)
+            if cuts or sum(solver.highs.getSolution().col_value[len(self._strict.cost) :]) <= TOLERANCE:
                 return cuts, error
         return self._price_strictly(links, noise, assumed)
 
     def _price_strictly(self, links: Floats, noise: Floats, assumed: float) -> tuple[list[tuple[int, Floats]], float]:
-        solver = self._strict = self._strict or Solver(self._hours.program, self._given, self._tally)
+        solver = self._pool.solver(self._strict, self._given)
         fences = []
         status = self._solve(solver, links, noise)
         if status is Status.INFEASIBLE and (nearest := solver.project(links)):
@@ -84,33 +81,3 @@ class HoursPricer:
 
 def _tangent(value: float, slopes: Floats, point: Floats) -> Floats:
     return np.concatenate([[value - slopes @ point], slopes])
-
-
-class PricingBudget:
-    """Decides at which positions of each path to price the hours.
-
-    Pricing gets work in proportion to the share of the gap that the hourly cuts' error causes. The positions rotate, so
-    that every pass costs about the same and no worker waits for another.
-    """
-
-    def __init__(self, path_length: float, work_of_one: float) -> None:
-        self._path_length, self._work_of_one = path_length, work_of_one
-        self._errors: deque[float] = deque(maxlen=max(50, int(path_length)))
-        self._next, self._credit, self._work_seen = 0, 0.0, 0
-
-    def choose(self, length: int, gap: float, master_work: int) -> Ints:
-        done, self._work_seen = master_work - self._work_seen, master_work
-        if gap <= 0 or not self._errors or self._path_length * self._work_of_one < _CHEAP_WORK:
-            return np.arange(length)
-        error = self._error(infeasible=10 * gap / self._path_length)
-        self._credit += done * min(max(_EAGERNESS * error / gap, _LEAST_SHARE), _MOST_SHARE) / self._work_of_one
-        count = min(length, int(self._credit))
-        self._credit, self._next = self._credit % 1, (self._next + count) % length
-        return np.arange(self._next - count, self._next) % length
-
-    def _error(self, infeasible: float) -> float:
-        """By how much the masters lately fell short along a path; `infeasible` counts for hours that were so."""
-        return self._path_length * float(np.nan_to_num(self._errors, posinf=infeasible).mean())
-
-    def note(self, errors: list[float]) -> None:
-        self._errors.extend(errors)

@@ -16,7 +16,7 @@ from hydrodsl.sddp.graph import Floats, Ints
 from hydrodsl.sddp.pools import Pools
 from hydrodsl.sddp.simd import BLOCK, dot
 
-SOLVES, PIVOTS, SCANNED, FRESH_BASES = range(4)
+SOLVES, PIVOTS, SCANNED, FRESH_BASES, BACKUPS = range(5)
 # For each attempt at a solve. Passing over a slightly violated row can only lower the value, so cuts stay valid.
 _TOLERANCES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _SAFE_PIVOT = 1e4  # one this far from 1 costs the edges too many digits

@@ -12,7 +12,7 @@ from hydrodsl.sddp.compiled import inlined, kernel
 from hydrodsl.sddp.engines import master
 from hydrodsl.sddp.engines.master import Bench, Known
 from hydrodsl.sddp.engines.structure import FUTURE, OUTGOING, Masters
-from hydrodsl.sddp.engines.whole import Evaluation, Visits
+from hydrodsl.sddp.engines.whole import EVERY, Evaluation, Trials, Visits
 from hydrodsl.sddp.graph import Flags, Floats, Ints
 
 
@@ -120,31 +120,55 @@ def _answer(
 
 
 @kernel
-def backward(
+def back_up(
     masters: Masters,
     known: Known,
     bench: Bench,
-    table: Table,
+    tables: tuple[Table, Table],
     chain: Chain,
     answers: Answers,
-    states: Floats,
-    last: int,
+    trials: Trials,
+    least_gain: float,
+    first: int,
 ) -> int:
-    """Add cuts at the positions from `last` down to 0. Returns the first position that failed, or -1."""
+    """Add cuts at the trials from `first` on. Returns the first that failed.
+
+    The `tables` are the rough one and the fine one. A trial of one node has a rough look first, and ends there unless
+    that promises `least_gain`. A table with no more scenarios than are solved already has nothing to add.
+    """
     stages, markov_states = chain.reachable.shape
-    for position in range(last, -1, -1):
-        t, following, state = position % stages, (position + 1) % stages, states[position]
-        nobody = np.int64(-1), np.int64(-1)
-        count = _answer(
-            masters, known, bench, table, following, chain.children[following], state, answers, nobody, bench.cut
-        )
-        if count < 0:
-            return position
-        transitions, parents = chain.transitions[following], chain.reachable[t]
-        bellman.add_cuts(
-            answers, count, transitions, parents, t * markov_states, state, chain.floors[t], known.future, known.fresh
-        )
-    return -1
+    futures, nobody = bellman.Futures(known.future, known.fresh), (np.int64(-1), np.int64(-1))
+    for i in range(first, len(trials.stages)):
+        t, parent, state = trials.stages[i], trials.markov_states[i], trials.states[i]
+        following, node, floor = (t + 1) % stages, t * markov_states, chain.floors[t]
+        odds = chain.children[following] if parent == EVERY else chain.transitions[following, parent]
+        count = 0
+        for look in range(2):
+            table = tables[look]
+            if (look == 0 and parent == EVERY) or count == _size(table, following, odds):
+                continue
+            count = _answer(masters, known, bench, table, following, odds, state, answers, nobody, bench.cut)
+            if count < 0:
+                return i
+            if look == 0 and not bellman.is_worth_a_cut(
+                answers, count, odds, node + parent, state, floor, futures, least_gain
+            ):
+                count = 0
+                break
+        if count:
+            bench.counts[master.BACKUPS] += 1
+            transitions, parents = chain.transitions[following], chain.reachable[t]
+            bellman.add_cuts(answers, count, transitions, parents, odds, node, state, floor, futures)
+    return len(trials.stages)
+
+
+@inlined
+def _size(table: Table, t: int, odds: Floats) -> int:
+    count = 0
+    for child in range(len(odds)):
+        if odds[child] > 0:
+            count += table.starts[t * len(odds) + child + 1] - table.starts[t * len(odds) + child]
+    return count
 
 
 @kernel

@@ -6,13 +6,12 @@ from collections import Counter
 
 import numpy as np
 
-from hydrodsl.sddp.cuts import CutBatch, pool_of
 from hydrodsl.sddp.engines import master, passes
-from hydrodsl.sddp.engines.hours import HoursPricer, PricingBudget
+from hydrodsl.sddp.engines.pricing import Pricing
 from hydrodsl.sddp.engines.structure import FUTURE, HOURS, OUTGOING
-from hydrodsl.sddp.engines.whole import Evaluation, Visits, WholeEngine
+from hydrodsl.sddp.engines.whole import Evaluation, Trials, Visits, WholeEngine, likeness_order
 from hydrodsl.sddp.graph import Floats, Ints
-from hydrodsl.sddp.highs import solve_work
+from hydrodsl.sddp.grouping import Groups
 from hydrodsl.sddp.plan import Cuts, Plan
 from hydrodsl.sddp.stage_solver import Guesses
 
@@ -30,11 +29,9 @@ class SplitEngine(WholeEngine):
             costs[:, OUTGOING : OUTGOING + graph.states] -= graph.keeping
         self._deciding = split.masters._replace(costs=costs)
         self._deciding_bench = master.make_bench(split.masters, graph.nodes)._replace(counts=self._bench.counts)
-        self._pricers: dict[int, HoursPricer] = {}
-        pricing_work = np.mean([solve_work(hours.program) for hours in split.hours])
+        self._pricing = Pricing(graph, split, self.tally)
         self._tables: dict[int | None, passes.Table] = {}
         self._fallbacks = 0
-        self._budget = PricingBudget(graph.expected_cycles * len(graph.stages), float(pricing_work))
 
         self._first_outcomes = np.cumsum([0, *(len(stage.noise) for stage in graph.stages)])
         self._noise = np.concatenate([self._given(t, stage.noise) for t, stage in enumerate(graph.stages)])
@@ -44,12 +41,15 @@ class SplitEngine(WholeEngine):
         self._chain = passes.Chain(transitions, graph.reachable, np.ascontiguousarray(children), plan.floors)
 
     def load_kernels(self) -> None:
+        super().load_kernels()
         none, states = np.zeros(0, dtype=np.int64), np.zeros((0, self.graph.states))
         passes.follow(*self._deciding_tools(), 0, self._cases(none, none, none), states, states, states)
-        passes.backward(*self._tools(), self._table(None), self._chain, self._answers, states, -1)
+        passes.back_up(
+            *self._tools(), (self._table(None),) * 2, self._chain, self._answers, Trials(none, none, states), 0.0, 0
+        )
         self.evaluate(0, Visits(none, states, none, none))
 
-    def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
+    def forward(self, markov_states: Ints, outcomes: Ints, gap: float | None) -> Floats:
         stages = np.arange(len(outcomes)) % len(self.graph.stages)
         cases = self._cases(stages, markov_states, outcomes)
         states = np.tile(self.graph.initial_state, (len(outcomes) + 1, 1))
@@ -61,21 +61,28 @@ class SplitEngine(WholeEngine):
             self._fallbacks += 1
             self._step_forward(position, markov_states, outcomes, states[1:])
             position += 1
-        chosen = self._budget.choose(len(stages), gap, self._master_work())
-        self._refine_hours(chosen, markov_states, outcomes, states, vectors)
+        cuts, unpriced = self._pricing.along(outcomes, vectors, gap, self._master_work())
+        self.fresh.hours.add(cuts)
+        for position in unpriced:  # if the stage itself is at fault, solving it whole will show that
+            self._step_forward(position, markov_states, outcomes, states[1:].copy())
         return states[1:]
 
-    def backward(self, states: Floats, groups: int | None) -> None:
-        position = len(states) - (1 if self.graph.cyclic else 2)
-        while position >= 0:
-            self.fresh.future.reserve(position // len(self.graph.stages) + 1)
-            position = passes.backward(
-                *self._tools(), self._table(groups), self._chain, self._answers, states, position
-            )
-            if position >= 0:
+    def advance(self, t: int, visits: Visits) -> Floats:
+        outgoing, vectors = self._follow(t, visits)
+        for index in np.flatnonzero(np.isnan(vectors[:, HOURS])).tolist():
+            self._fallbacks += 1
+            outgoing[index] = self._advance_one(t, *(column[index] for column in visits))
+        return outgoing
+
+    def back_up(self, trials: Trials, groups: Groups, least_gain: float = 0.0) -> None:
+        index, tables = 0, (self._table(groups.rough), self._table(groups.fine))
+        while index < len(trials.stages):
+            self._reserve(trials.stages[index:])
+            index = passes.back_up(*self._tools(), tables, self._chain, self._answers, trials, least_gain, index)
+            if index < len(trials.stages):
                 self._fallbacks += 1
-                self._step_back(position, states[position], groups)
-                position -= 1
+                self._back_up_one(*(column[index] for column in trials), groups, least_gain)
+                index += 1
 
     def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
         result, kept, index = Evaluation.empty(visits), np.zeros(2 + self.graph.states), 0
@@ -89,19 +96,29 @@ class SplitEngine(WholeEngine):
     def guess(self, t: int, visits: Visits) -> Guesses | None:
         if not len(self.shared.hours):
             return None
-        count, index = len(visits.outcomes), 0
-        cases = self._cases(np.full(count, t), visits.markov_states, visits.outcomes)
-        guesses, vectors = visits.states.copy(), np.full((count, len(self._bench.u)), np.nan)
-        while index < count:
-            index = passes.follow(*self._deciding_tools(), index, cases, visits.states, guesses, vectors) + 1
-        return Guesses(guesses, vectors[:, HOURS], vectors[:, FUTURE])
+        outgoing, vectors = self._follow(t, visits)
+        return Guesses(outgoing, vectors[:, HOURS], vectors[:, FUTURE])
+
+    def shortfall(self) -> float:
+        return self._pricing.error()
 
     def counts(self) -> Counter[str]:
         counts = super().counts()
-        solves, pivots, _, fresh_bases = self._bench.counts[: master.FRESH_BASES + 1].tolist()
-        counts["work"] += self._master_work()
+        solves, pivots, _, fresh_bases, backups = self._bench.counts[: master.BACKUPS + 1].tolist()
+        counts.update(work=self._master_work(), backups=backups)
         counts.update(master_solves=solves, pivots=pivots, fresh_bases=fresh_bases, highs_fallbacks=self._fallbacks)
         return counts
+
+    def _follow(self, t: int, visits: Visits) -> tuple[Floats, Floats]:
+        """Each visit's outgoing state and whole vector, as its master decides. A vector is NaN where that failed."""
+        order, count, index = likeness_order(visits.markov_states, visits.states), len(visits.outcomes), 0
+        cases = self._cases(np.full(count, t), visits.markov_states[order], visits.outcomes[order])
+        incoming, outgoing = visits.states[order], visits.states[order]
+        vectors = np.full((count, len(self._bench.u)), np.nan)
+        while index < count:
+            index = passes.follow(*self._deciding_tools(), index, cases, incoming, outgoing, vectors) + 1
+        back = np.argsort(order)
+        return outgoing[back], vectors[back]
 
     def _tools(self) -> tuple[master.Masters, master.Known, master.Bench]:
         known = master.Known(self.shared.hours.pools, self.shared.future.pools, self.fresh.future.pools)
@@ -140,26 +157,3 @@ class SplitEngine(WholeEngine):
         counts, area = self._bench.counts, self._bench.rows[0].size
         steps = counts[master.SOLVES] + counts[master.PIVOTS]
         return int(steps * (0.3 + 0.0015 * area) + counts[master.SCANNED] * (self.graph.states + 1) * 3e-5)
-
-    def _refine_hours(self, chosen: Ints, markov_states: Ints, outcomes: Ints, states: Floats, vectors: Floats) -> None:
-        """Price the hours where the masters put them at some positions of a path, and keep the cuts that result."""
-        split, errors = self._split, []
-        owners, cuts = [], []
-        for position in chosen[~np.isnan(vectors[chosen, HOURS])].tolist():
-            t, outcome, vector = position % len(self.graph.stages), outcomes[position], vectors[position]
-            stage, hours = self.graph.stages[t], split.hours[t]
-            if t not in self._pricers:
-                self._pricers[t] = HoursPricer(stage, hours, self.tally, self._pricers.get(t - 1))
-            links = vector[self._masters.links[t, : hours.links]]
-            found, error = self._pricers[t].price(links, stage.noise[outcome], vector[HOURS])
-            if error == np.inf and not found:
-                self._step_forward(position, markov_states, outcomes, states[1:].copy())
-            errors.append(self.graph.present_worth[t] * error)
-            for kind, cut in found:
-                owners.append(pool_of(split.variants[t][outcome], kind))
-                cuts.append(cut)
-        self._budget.note(errors)
-        padded = np.zeros((len(cuts), split.links + 1))
-        for row, cut in zip(padded, cuts, strict=True):
-            row[: len(cut)] = cut
-        self.fresh.hours.add(CutBatch(np.array(owners, dtype=np.int64), padded, np.zeros((len(cuts), split.links))))

@@ -11,8 +11,11 @@ from hydrodsl.sddp import bellman
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, pool_of
 from hydrodsl.sddp.failures import Infeasible
 from hydrodsl.sddp.graph import Flags, Floats, Ints
+from hydrodsl.sddp.grouping import Groups
 from hydrodsl.sddp.plan import Cuts, Plan
 from hydrodsl.sddp.stage_solver import Blocked, Guesses, StageSolver
+
+EVERY = -1
 
 
 class Visits(NamedTuple):
@@ -22,6 +25,14 @@ class Visits(NamedTuple):
     states: Floats
     markov_states: Ints
     outcomes: Ints
+
+
+class Trials(NamedTuple):
+    """Outgoing states at which to make cuts, in turn: each for one Markov state of its stage, or for `EVERY` one."""
+
+    stages: Ints
+    markov_states: Ints
+    states: Floats
 
 
 class Evaluation(NamedTuple):
@@ -39,6 +50,11 @@ class Evaluation(NamedTuple):
     def empty(cls, visits: Visits) -> Evaluation:
         expected, value, future = np.zeros((3, len(visits.parents)))
         return cls(expected, value, future, visits.states.copy())
+
+
+def likeness_order(markov_states: Ints, states: Floats) -> Ints:
+    """An order in which neighbours are alike, so that each solve starts near its answer."""
+    return np.lexsort([states.sum(axis=1), markov_states])
 
 
 class WholeEngine:
@@ -59,23 +75,34 @@ class WholeEngine:
         return self._solvers[t]
 
     def load_kernels(self) -> None:
-        """Call the engine's large kernels with nothing to do."""
+        """Call the engine's kernels with nothing to do."""
+        graph, known = self.graph, self._futures()
+        odds, state, nobody = np.zeros(graph.markov_states), np.zeros(graph.states), np.zeros(0, dtype=bool)
+        bellman.is_worth_a_cut(self._answers, 0, odds, 0, state, 0.0, known, 0.0)
+        bellman.add_cuts(self._answers, 0, graph.stages[0].transitions, nobody, odds, 0, state, 0.0, known)
 
     def release(self, t: int) -> None:
         """Free a stage's HiGHS instance, which the next use builds again."""
         self._solvers.pop(t, None)
 
-    def forward(self, markov_states: Ints, outcomes: Ints, gap: float) -> Floats:
-        """The outgoing state at each position of a path. `gap` is how coarse the policy still is, in scaled cost."""
+    def forward(self, markov_states: Ints, outcomes: Ints, gap: float | None) -> Floats:
+        """The outgoing state at each position of a path. `gap` is the policy's, in scaled cost, if it is known."""
         states = np.empty((len(outcomes), self.graph.states))
         for position in range(len(outcomes)):
             self._step_forward(position, markov_states, outcomes, states)
         return states
 
-    def backward(self, states: Floats, groups: int | None) -> None:
-        """From the path's end to its start, give every Markov state a cut at the state that the path left."""
-        for position in reversed(range(len(states))):
-            self._step_back(position, states[position], groups)
+    def advance(self, t: int, visits: Visits) -> Floats:
+        """The outgoing state of each visit."""
+        outgoing = np.empty_like(visits.states)
+        for index in likeness_order(visits.markov_states, visits.states).tolist():
+            outgoing[index] = self._advance_one(t, *(column[index] for column in visits))
+        return outgoing
+
+    def back_up(self, trials: Trials, groups: Groups, least_gain: float = 0.0) -> None:
+        """Make cuts from the `fine` groups; for a trial of one node, only if the `rough` ones promise `least_gain`."""
+        for trial in zip(*trials, strict=True):
+            self._back_up_one(*trial, groups, least_gain)
 
     def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
         """Solve every scenario that could follow each visit's parent. With `groups`, only `expected` is filled."""
@@ -88,6 +115,10 @@ class WholeEngine:
         """Cheap estimates of the answers, if the engine has any."""
         return None
 
+    def shortfall(self) -> float:
+        """About how far the engine's own answers lie below the whole stage problems', along a path."""
+        return 0.0
+
     def learn_from(self, t: int, visits: Visits, index: int, blocked: Blocked) -> None:
         """Keep later paths away from a state at which one was blocked."""
         if visits.parents[index] < 0:
@@ -99,35 +130,52 @@ class WholeEngine:
         return self.tally.copy()
 
     def _step_forward(self, position: int, markov_states: Ints, outcomes: Ints, states: Floats) -> None:
+        parent, state = (
+            (markov_states[position - 1], states[position - 1]) if position else (-1, self.graph.initial_state)
+        )
         t = position % len(self.graph.stages)
-        state = states[position - 1] if position else self.graph.initial_state
-        noise = self.graph.stages[t].noise[outcomes[position]]
-        # Where the path is blocked it goes on from the nearest feasible state; the backward pass makes the cut.
-        while isinstance(answer := self.solver(t).solve(markov_states[position], state, noise, decide=True), Blocked):
-            if position == 0:
+        states[position] = self._advance_one(t, parent, state, markov_states[position], outcomes[position])
+
+    def _advance_one(self, t: int, parent: int, state: Floats, markov_state: int, outcome: int) -> Floats:
+        noise = self.graph.stages[t].noise[outcome]
+        # Where the path is blocked it goes on from the nearest feasible state; backing up makes the cut.
+        while isinstance(answer := self.solver(t).solve(markov_state, state, noise, decide=True), Blocked):
+            if parent < 0:
                 raise Infeasible(answer.origin)
             state = answer.nearest.point
-        states[position] = answer.outgoing
+        return answer.outgoing
 
-    def _step_back(self, position: int, state: Floats, groups: int | None) -> None:
-        graph = self.graph
-        t = position % len(graph.stages)
-        if (following := graph.following(t)) is None:
+    def _back_up_one(self, t: int, parent: int, state: Floats, groups: Groups, least_gain: float) -> None:
+        graph, floor, first = self.graph, self.plan.floors[t], self.graph.node(t, 0)
+        if parent != EVERY and any(store.future.forbids(first + parent, state) for store in (self.shared, self.fresh)):
             return
+        following = (t + 1) % len(graph.stages)
         transitions = graph.stages[following].transitions
-        children = (transitions[graph.reachable[t]] > 0).any(axis=0)
-        count, blocked = self._answer(following, children, state, groups)
-        parents = graph.reachable[t].copy()
+        odds = transitions[graph.reachable[t]].sum(axis=0) if parent == EVERY else transitions[parent].copy()
+        count, blocked = self._answer(following, odds > 0, state, groups.fine if parent == EVERY else groups.rough)
+        if parent != EVERY and not blocked:
+            known = self._futures()
+            if not bellman.is_worth_a_cut(self._answers, count, odds, first + parent, state, floor, known, least_gain):
+                return
+            if groups.fine != groups.rough:
+                count, blocked = self._answer(following, odds > 0, state, groups.fine)
         for child, answer in blocked.items():
             self._fence(following, child, state, answer)
-            parents &= transitions[:, child] == 0
-        room = np.zeros(2 * graph.nodes, dtype=np.int64)
-        room[pool_of(graph.node(t, 0), OPTIMALITY) : pool_of(graph.node(t + 1, 0), OPTIMALITY)] = 1
-        self.fresh.future.reserve(room)
-        stores = self.shared.future.pools, self.fresh.future.pools
+            odds[child] = 0
+        self.tally["backups"] += 1
+        self._reserve(np.array([t]))
         bellman.add_cuts(
-            self._answers, count, transitions, parents, graph.node(t, 0), state, self.plan.floors[t], *stores
+            self._answers, count, transitions, graph.reachable[t], odds, first, state, floor, self._futures()
         )
+
+    def _futures(self) -> bellman.Futures:
+        return bellman.Futures(self.shared.future.pools, self.fresh.future.pools)
+
+    def _reserve(self, stages: Ints) -> None:
+        """Make room for a cut in every node of a stage, each time that it is named."""
+        room = np.zeros((len(self.graph.stages), self.graph.markov_states, 2), dtype=np.int64)
+        room[:, :, OPTIMALITY] = np.bincount(stages, minlength=len(room))[:, None]
+        self.fresh.future.reserve(room.ravel())
 
     def _evaluate_one(self, t: int, visits: Visits, index: int, groups: int | None, result: Evaluation) -> None:
         parent, state = visits.parents[index], visits.states[index]

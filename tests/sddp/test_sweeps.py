@@ -1,0 +1,147 @@
+"""Sweeps, against the extensive form and against a dynamic program on a grid."""
+
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from hydrodsl.sddp import sweeps, training
+from hydrodsl.sddp.engines.choice import make_plan
+from hydrodsl.sddp.failures import Infeasible
+from hydrodsl.sddp.grouping import Groups, GroupSchedule
+from hydrodsl.sddp.processes import Processes
+from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.sweeps import Sweeper
+from hydrodsl.sddp.team import Threads
+from hydrodsl.sddp.training import Trainer
+from hydrodsl.sddp.worker import Passes, Worker
+from tests.support.independent_program import reference_optimum
+from tests.support.random_systems import random_system
+from tests.support.solving import ENGINES, compiled, team_for, train
+
+STAGES, CAPACITY, LOAD = 13, 24, 10
+INFLOWS = np.array([[0, 0, 1, 2, 3, 5, 9], [2, 4, 7, 8, 11, 14, 22]])
+MOVES = [np.array([[0.7, 0.3], [0.4, 0.6]]) if t % 3 == 0 else np.eye(2) for t in range(1, STAGES)]
+SEASON = f"""
+horizon {{ stages = {STAGES}, stage = 1 h, discount_factor = 0.98 }}
+markov climate {{ states = ["dry", "wet"], initial = "dry", transitions = {np.array(MOVES).tolist()} }}
+outcomes rain {{
+  given = climate, series = {{ inflow = {{ dry = {INFLOWS[0].tolist()} MW, wet = {INFLOWS[1].tolist()} MW }} }}
+}}
+demand load {{ power = {LOAD} MW, shed_cost = 400 USD/MWh }}
+thermal coal {{ capacity = 3 MW, cost = 30 USD/MWh }}
+thermal gas {{ capacity = 3 MW, cost = 90 USD/MWh }}
+reservoir lake {{ capacity = {CAPACITY} MWh, initial = 15 MWh, inflow = rain.inflow, max_power = {LOAD} MW }}
+"""
+
+
+def optimum_on_the_grid():
+    """All amounts are whole, so some optimal policy keeps to whole levels."""
+    used = np.arange(LOAD + 1)
+    cost = np.interp(LOAD - used, [0, 3, 6, 10], [0, 90, 360, 1960])
+    left = np.arange(CAPACITY + 1)[:, None, None] + INFLOWS[:, None, :, None] - used
+    future = np.zeros((2, CAPACITY + 1))
+    for moves in [*MOVES[::-1], np.eye(2)]:
+        later = future[np.arange(2)[:, None, None, None], left.clip(0, CAPACITY)]
+        future = moves @ np.where(left < 0, np.inf, cost + 0.98 * later).min(axis=3).mean(axis=2)
+    return future[0, 15]
+
+
+@pytest.fixture(scope="module")
+def season():
+    return compiled(SEASON)
+
+
+@pytest.fixture(autouse=True)
+def early_sweeps_with_groups(monkeypatch):
+    monkeypatch.setattr(training, "_GROUPING_PAYS_FROM", 0)
+    monkeypatch.setattr(sweeps, "_FIRST_SWEEP", 4)
+
+
+def bounds_by_sweeps_alone(team, groups, count, passes=4):
+    def absorb(reports):
+        team.share([report.cuts for report in reports])
+
+    sweeper, bounds = Sweeper(team, (0,), absorb, 0), []
+    for number in range(count):
+        absorb(team.run(Worker.train, [Passes((number,), 3, None, 0.0, backward=False)]))  # prices the hours
+        for _ in sweeper.sweep(passes + number, 0.0, groups, 0.0):
+            pass
+        bounds.append(team.run(Worker.exact_bound, [None])[0].bound * team.plan.graph.money)
+    return bounds
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("seed", range(5))
+def test_sweeps_alone_solve_random_systems(seed, engine):
+    sketch = random_system(seed)
+    optimum = reference_optimum(sketch)
+    try:
+        with team_for(sketch.text(), engine, workers=2) as team:
+            found = bounds_by_sweeps_alone(team, Groups(None, None), 20)[-1]
+    except Infeasible:
+        found = None
+    assert found == (optimum and pytest.approx(optimum, rel=1e-5))
+
+
+def test_finer_groups_give_higher_bounds_and_all_are_valid(season):
+    bounds = []
+    for groups in (Groups(1, 2), Groups(1, 4), Groups(None, None)):
+        with team_for(season, "split") as team:
+            bounds.append(bounds_by_sweeps_alone(team, groups, 30, passes=20)[-1])
+    assert bounds[0] < bounds[1] < bounds[2] <= optimum_on_the_grid() * (1 + 1e-9)
+    assert bounds[2] == pytest.approx(optimum_on_the_grid(), rel=1e-4)
+
+
+@pytest.mark.parametrize(("engine", "gap"), [("highs", 1e-2), ("split", 1e-6)])
+def test_training_with_sweeps_reaches_the_optimum(season, engine, gap, monkeypatch):
+    monkeypatch.setattr(training.GapMeter, "_paths_to_measure", lambda *_: 20)
+    outcome, optimum = train(season, engine, workers=2, relative_gap=gap, iterations=3000), optimum_on_the_grid()
+    assert outcome.stopped_by == "gap"
+    assert 0 < outcome.counts["backups"] - 12 * outcome.history[-1].passes < outcome.counts["trials"]
+    assert optimum * (1 - 5 * gap) <= outcome.lower_bound <= optimum * (1 + 1e-9)
+
+
+def test_firm_demand_is_kept_through_sweeps():
+    # Each stage needs 4 MWh of water and may bring none, so the 52 MWh are only just enough. Rain is then used at once.
+    model = """
+    horizon { stages = 13, stage = 1 h }
+    outcomes rain { series = { inflow = [0, 1, 2, 5] MW } }
+    demand load { power = 10 MW }
+    thermal gas { capacity = 6 MW, cost = [130, 120, 110, 100, 90, 80, 70, 60, 50, 40, 30, 20, 10] USD/MWh }
+    reservoir lake { capacity = 99 MWh, initial = 52 MWh, inflow = rain.inflow, max_power = 10 MW }
+    """
+    outcome = train(model, "split", stall=8)
+    assert outcome.counts["trials"] > 0
+    assert outcome.lower_bound == pytest.approx((6 - 2) * 910, rel=1e-7)
+
+
+def test_training_stops_and_resumes_in_the_middle_of_a_sweep(season, monkeypatch):
+    monkeypatch.setattr(training, "_SLICE", 0)
+    with team_for(season, "split") as team:
+        first = Trainer(team, Rules(iterations=5), 0).run()
+        second = Trainer(team, Rules(iterations=12), 0, history=first.history).run()
+    assert [step.passes for step in first.history] == [1, 2, 3, 4, 4]
+    assert first.lower_bound < second.lower_bound < optimum_on_the_grid()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="workers are forked on Linux only")
+def test_processes_and_threads_sweep_alike(season):
+    plan, runs = make_plan(season.graph, "split"), []
+    for kind in (Threads, Processes):
+        with closing(kind(plan, 3)) as team:
+            outcome = Trainer(team, Rules(iterations=25), 3).run()
+            runs.append((outcome.counts, outcome.estimate, team.cuts.future.batch().cuts.tolist()))
+    assert runs[0] == runs[1]
+    assert runs[0][0]["trials"] > 0
+
+
+def test_groups_grow_until_there_are_none():
+    schedule, seen = GroupSchedule(22, pays=True, with_sweeps=True, in_masters=True), []
+    schedule.weigh_loss(0.01, gap=1)
+    while schedule.watched:
+        seen.append((*schedule.of_sweeps, schedule.of_passes, schedule.watched))
+        schedule.refine()
+    assert seen == [(1, 4, 2, 4), (2, 8, 2, 8), (4, None, 4, 4), (8, None, 8, 8)]
+    assert (*schedule.of_sweeps, schedule.of_passes) == (None, None, None)
