@@ -89,7 +89,7 @@ class Stage:
         return np.minimum(np.maximum(outgoing, self.program.lower[self.outgoing]), self.program.upper[self.outgoing])
 
 
-def first_alike(rows: Floats) -> Ints:
+def first_alike(rows: Floats | Ints) -> Ints:
     """For each row, the index of the first row equal to it."""
     if rows.shape[1] == 0:
         return np.zeros(len(rows), dtype=np.int64)

@@ -91,7 +91,8 @@ class Solver:
         if program is not self._program:
             rows, columns = (np.arange(count, dtype=np.int32) for count in program.matrix.shape)
             self.highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
-            self.highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)
+            # highspy has this method, and its type stubs lack it.
+            self.highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)  # type: ignore[attr-defined]
             self.highs.changeColsCost(len(columns), columns, program.cost)
             self._program = program
 

@@ -81,7 +81,8 @@ class SplitEngine(WholeEngine):
             index = passes.back_up(*self._tools(), tables, self._chain, self._answers, trials, least_gain, index)
             if index < len(trials.stages):
                 self._fallbacks += 1
-                self._back_up_one(*(column[index] for column in trials), groups, least_gain)
+                t, parent, state = (column[index] for column in trials)
+                self._back_up_one(t, parent, state, groups, least_gain)
                 index += 1
 
     def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:

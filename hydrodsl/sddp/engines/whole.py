@@ -101,8 +101,8 @@ class WholeEngine:
 
     def back_up(self, trials: Trials, groups: Groups, least_gain: float = 0.0) -> None:
         """Make cuts from the `fine` groups; for a trial of one node, only if the `rough` ones promise `least_gain`."""
-        for trial in zip(*trials, strict=True):
-            self._back_up_one(*trial, groups, least_gain)
+        for t, parent, state in zip(*trials, strict=True):
+            self._back_up_one(t, parent, state, groups, least_gain)
 
     def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
         """Solve every scenario that could follow each visit's parent. With `groups`, only `expected` is filled."""
