@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -22,6 +23,15 @@ _FIRST_SCREENING_SHARE = 0.5
 _FREE_WORK = 300_000  # too little to notice
 _FEWEST_SCREENED, _FEWEST_MEASURED, _MOST_PATHS = 4, 20, 1000
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
+
+
+class Outlook(NamedTuple):
+    pace: float  # the gap falls about as this power of the passes
+    caution: float  # standard errors by which the forecast must clear the target before it is measured
+
+
+# A sweep takes much longer than a measurement, so before the next one even a slim chance is worth trying.
+BETWEEN_PASSES, BETWEEN_SWEEPS = Outlook(0.5, 3.0), Outlook(0.9, 1.2)
 
 
 def half_width(samples: Floats) -> float:
@@ -63,7 +73,7 @@ class GapMeter:
 
     def __init__(self, team: Team, seed: tuple[int, ...], absorb: Callable[[Sequence[Report]], None]) -> None:
         self._team, self._seed, self._absorb = team, seed, absorb
-        self.pace = 0.5  # the gap falls about as this power of the passes
+        self.outlook = BETWEEN_PASSES
         graph = team.plan.graph
         self._sampler = Sampler(graph)
         self._surveys = 0
@@ -100,7 +110,7 @@ class GapMeter:
         """The gap now, from recent estimates."""
         if not self._recent:
             return None
-        gaps = [estimate.gap * (then / passes) ** self.pace for then, estimate in self._recent]
+        gaps = [estimate.gap * (then / passes) ** self.outlook.pace for then, estimate in self._recent]
         return float(np.average(gaps, weights=[estimate.paths for _, estimate in self._recent]))
 
     def is_promising(self, work: float, passes: int, allowed: float) -> bool:
@@ -108,7 +118,7 @@ class GapMeter:
         gap = self.forecast(passes)
         if gap is None or work < self._next_measurement:
             return False
-        return gap * (1 + 2.5 * self._variation() / math.sqrt(self._paths_to_measure(work))) <= allowed
+        return gap * (1 + self.outlook.caution * self._variation() / math.sqrt(self._paths_to_measure(work))) <= allowed
 
     def _variation(self) -> float:
         """The deviation of one path's estimate, as a share of the gap."""

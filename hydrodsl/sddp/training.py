@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrodsl.sddp.cuts import FEASIBILITY
-from hydrodsl.sddp.gap import Estimate, GapMeter
+from hydrodsl.sddp.gap import BETWEEN_SWEEPS, Estimate, GapMeter
 from hydrodsl.sddp.grouping import GroupSchedule
 from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.plan import Plan, given_cuts
@@ -25,7 +25,6 @@ TRAINING, SURVEYING, SIMULATING, SWEEPING = range(4)
 
 _GROUPING_PAYS_FROM = 300_000  # work of solving every outcome whole, once
 _FIRST_CHECK = 10  # passes
-_PACE_OF_SWEEPS = 0.9  # the gap falls about as this power of the passes
 _SLICE = 2  # an iteration of a sweep does the work of so many passes
 
 
@@ -138,7 +137,7 @@ class Trainer:
             self._work += work
             if self._work >= enough:
                 return
-        self._sweep, self._meter.pace = None, _PACE_OF_SWEEPS
+        self._sweep, self._meter.outlook = None, BETWEEN_SWEEPS
         self._update_bound()
         # Rough looks that see no need for cuts may be too rough to see it.
         if not self._sweeper.is_awaited(self.bound):

@@ -13,7 +13,7 @@ from hydrodsl.sddp.engines.structure import HOURS, Split
 from hydrodsl.sddp.graph import Floats, Graph, Ints, LinearProgram
 from hydrodsl.sddp.highs import SolverPool, solve_work
 
-_EAGERNESS = 1.5
+_EAGERNESS = 2.0
 _LEAST_SHARE = 0.05  # of the masters' work
 _MOST_OWED = 5  # whole paths
 _CHEAP_WORK = 10_000  # for a whole path

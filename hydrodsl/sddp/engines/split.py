@@ -101,7 +101,8 @@ class SplitEngine(WholeEngine):
         return Guesses(outgoing, vectors[:, HOURS], vectors[:, FUTURE])
 
     def shortfall(self) -> float:
-        return self._pricing.error()
+        # The errors were seen before the cuts that they led to.
+        return self._pricing.error() / 2
 
     def counts(self) -> Counter[str]:
         counts = super().counts()
