@@ -14,7 +14,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.cuts import OPTIMALITY
+from hydrodsl.sddp.graph import Flags, Floats, Ints
 from hydrodsl.sddp.grouping import Groups
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.worker import Report, Revisit, Visited, Worker
@@ -29,7 +30,8 @@ _MOST_NUMBERS = 30_000_000  # in the states of a sweep's new paths
 _FIRST_GAIN = 0.5  # as a share of the gap, over a whole path
 _SHARE_BACKED_UP = 0.5  # of the trials; the least gain is steered towards it
 _FEWEST_PATHS = 8  # that a worker moves through the stages together
-_SHORTEST_ROUND, _LONGEST_ROUND = 4_000, 500_000  # work for each worker
+_SHORTEST_ROUND, _LONGEST_ROUND = 2_000, 500_000  # work for each worker
+_MOST_UNEVEN = 1.25  # the largest load over the mean
 
 
 class Sweeper:
@@ -71,7 +73,7 @@ class Sweeper:
         counts: Counter[str] = Counter()
         waiting = list(range(len(graph.stages) - (not graph.cyclic)))
         while waiting:
-            done = self._revisit(self._next_round(waiting, visited), gains, groups)
+            done = self._revisit(*self._next_round(waiting, visited), gains, groups)
             counts += done
             yield done["work"]
         excess = counts["backups"] / counts["trials"] / _SHARE_BACKED_UP
@@ -96,36 +98,55 @@ class Sweeper:
             count, self._path_work = count - each * size, work / (each * size)
             yield work
 
-    def _next_round(self, waiting: list[int], visited: dict[int, list[Visited]]) -> dict[int, Visited]:
-        """Take the stages for one round.
+    def _next_round(
+        self, waiting: list[int], visited: dict[int, list[Visited]]
+    ) -> tuple[dict[int, Visited], list[Flags] | None]:
+        """Take the stages for one round, and deal out the Markov states if that serves.
 
-        Within a round, workers do not see one another's cuts. That loses least where the Markov state stands still,
-        since each has other Markov states; so a round ends where the chain moves, once it is long enough.
+        Within a round, workers do not see one another's cuts, so rounds are short. But while the chain stands still,
+        workers with Markov states of their own need nothing from one another.
         """
         team, stages = self._team, self._graph.stages
-        held = team.cuts.future.pools.counts.reshape(len(stages), -1).sum(axis=1)
+        held = team.cuts.future.pools.counts[OPTIMALITY::2].reshape(len(stages), -1)
         enough = max(_SHORTEST_ROUND, team.least_work / 10) if team.size > 1 else _LONGEST_ROUND / 10
-        trials, work = {}, 0.0
+        trials, work, hands = {}, 0.0, None
         while waiting:
             t = waiting.pop()
-            trials[t] = Visited.joined(visited.pop(t))
-            work += (len(trials[t].states) + held[t]) * (self._trial_work or math.inf) / team.size
-            stands_still = len(odds := stages[t].transitions) > 1 and (odds.diagonal() == 1).all()
-            if work >= (_LONGEST_ROUND if stands_still else enough):
+            trials[t] = new = Visited.joined(visited.pop(t))
+            loads = held[t] + np.bincount(new.markov_states, minlength=held.shape[1])
+            work += loads.sum() * (self._trial_work or math.inf) / team.size
+            stands_still = (stages[t].transitions.diagonal() == 1).all()
+            if stands_still and len(trials) == 1 and team.size > 1:
+                hands = _deal(loads, team.size)
+            if work >= (_LONGEST_ROUND if hands and stands_still else enough):
                 break
-        return trials
+        return trials, hands
 
-    def _revisit(self, trials: dict[int, Visited], gains: Floats, groups: Groups) -> Counter[str]:
-        team = self._team
+    def _revisit(
+        self, trials: dict[int, Visited], hands: list[Flags] | None, gains: Floats, groups: Groups
+    ) -> Counter[str]:
+        team, everyone = self._team, np.ones(self._graph.markov_states, dtype=bool)
         if len(self._shares) != team.size + 1:
             self._shares = np.linspace(0, 1, team.size + 1)
-        jobs = [Revisit(trials, gains, shares, groups) for shares in pairwise(self._shares.tolist())]
+        if hands:
+            jobs = [Revisit(trials, hand, (0.0, 1.0), gains, groups) for hand in hands]
+        else:
+            jobs = [Revisit(trials, everyone, shares, gains, groups) for shares in pairwise(self._shares.tolist())]
         reports = team.run(Worker.revisit, jobs)
         self._absorb(reports)
         counts = sum((report.counts for report in reports), Counter[str]())
         self._trial_work = counts["work"] / counts["trials"]
-        # Some states take more work than others, so the shares move towards those that would have been even.
-        work = np.cumsum([0, *(report.counts["work"] for report in reports)])
-        even = np.interp(np.linspace(0, work[-1], len(work)), work, self._shares)
-        self._shares[1:-1] = (self._shares + even)[1:-1] / 2
+        if not hands:
+            # Some states take more work than others, so the shares move towards those that would have been even.
+            work = np.cumsum([0, *(report.counts["work"] for report in reports)])
+            even = np.interp(np.linspace(0, work[-1], len(work)), work, self._shares)
+            self._shares[1:-1] = (self._shares + even)[1:-1] / 2
         return counts
+
+
+def _deal(loads: Ints, workers: int) -> list[Flags] | None:
+    """The Markov states of each worker, or None if their loads cannot be made nearly even."""
+    hands = np.zeros((workers, len(loads)), dtype=bool)
+    for state in np.argsort(-loads, kind="stable"):
+        hands[np.argmin(hands @ loads), state] = True
+    return list(hands) if (hands @ loads).max() <= _MOST_UNEVEN * loads.sum() / workers else None

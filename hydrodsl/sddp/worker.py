@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from hydrodsl.sddp.cuts import CutStore
 from hydrodsl.sddp.engines.whole import EVERY, Trials, Visits, WholeEngine, likeness_order
 from hydrodsl.sddp.failures import PolicyStuck
-from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.graph import Flags, Floats, Ints
 from hydrodsl.sddp.grouping import Groups
 from hydrodsl.sddp.paths import Paths, Sampler
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
@@ -48,11 +48,12 @@ class Visited(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Revisit:
-    """Part of a sweep: of each stage's trials in turn, those between two `shares` of their order."""
+    """Part of a sweep: of each stage's trials in some Markov states, those between two `shares` of their order."""
 
     trials: dict[int, Visited]  # the new ones, by stage
-    least_gains: Floats  # by stage
+    markov_states: Flags
     shares: tuple[float, float]
+    least_gains: Floats  # by stage
     groups: Groups
 
 
@@ -146,7 +147,7 @@ class Worker:
             self._check_cancelled()
             self._overhead += 2 * _OVERHEAD_OF_A_STAGE
             old = self.engine.shared.future.points(self.graph.node(t, 0), self.graph.markov_states)
-            markov_states, states = _distinct(Visited.joined([new, old]))
+            markov_states, states = _distinct(Visited.joined([new, old]), job.markov_states)
             ours = slice(*(round(share * len(states)) for share in job.shares))
             # Single precision can put a state a hair beyond its bounds.
             states = self.graph.stages[t].clip(states[ours])
@@ -254,10 +255,11 @@ class Worker:
         return self.engine.fresh.take(), new
 
 
-def _distinct(visited: Visited) -> tuple[Ints, Floats]:
-    """In their order of likeness, without repeats."""
-    markov_states, states = visited.markov_states, visited.states.astype(float)
+def _distinct(visited: Visited, wanted: Flags) -> tuple[Ints, Floats]:
+    """Those in the wanted Markov states, in their order of likeness, without repeats."""
+    kept = wanted[visited.markov_states]
+    markov_states, states = visited.markov_states[kept], visited.states[kept].astype(float)
     order = likeness_order(markov_states, states)
     markov_states, states = markov_states[order], states[order]
-    is_new = np.r_[True, (np.diff(markov_states) != 0) | np.diff(states, axis=0).any(axis=1)]
+    is_new = (np.diff(markov_states, prepend=-1) != 0) | np.diff(states, axis=0, prepend=0).any(axis=1)
     return markov_states[is_new], states[is_new]
