@@ -108,6 +108,10 @@ def test_built_in_kinds_use_the_public_api_alone():
     ours = {name for source in shipped for name in imports(source) if name.partition(".")[0] == "hydrodsl"}
     assert ours
     assert ours - {f"hydrodsl.plugin.{name}" for name in plugin.__all__} == set()
+    attributes = {
+        node.attr for source in shipped for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Attribute)
+    }
+    assert attributes & {"number", "tree"} == {"number"}  # the inside of a Value is not public
 
 
 @cache

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -133,6 +133,14 @@ class Value:
         dimension = dimension_of(wanted) if isinstance(wanted, str) else wanted
         return self.dimension == dimension or (self.dimension == NUMBER and self.tree in (0.0, math.inf, -math.inf))
 
+    def replacing(self, series: Mapping[Value, float]) -> Value:
+        """This value with some random series, each as `process["name"]` gives it, set to numbers in base units."""
+        return replace(self, tree=_replaced(self.tree, {one.tree: float(number) for one, number in series.items()}))
+
+    def as_lists(self) -> Any:
+        """Arithmetic on whole lists, such as `0.5 * [2, 10] MW`, worked out into lists of constants."""
+        return _entrywise("*", _worked_out(self.tree), Value(1.0, self.dimension, self.currency))
+
     def at(self, span: Span | None) -> Value:
         return Value(self.tree, self.dimension, self.currency, span)
 
@@ -192,6 +200,33 @@ def _operate(symbol: str, left: Tree, right: Tree) -> Tree:
     if math.isinf(result) and math.isfinite(left) and math.isfinite(right):
         raise error("arithmetic", "the result is too large to hold", help="write `unlimited` for no limit")
     return result
+
+
+def _replaced(tree: Tree, numbers: Mapping[Tree, float]) -> Tree:
+    if isinstance(tree, Operation):
+        return Operation(tree.operator, _replaced(tree.left, numbers), _replaced(tree.right, numbers))
+    return numbers.get(tree, tree)
+
+
+def _worked_out(tree: Tree | tuple[float, ...]) -> Any:
+    if isinstance(tree, float):
+        return Value(tree)
+    if isinstance(tree, ByStage | tuple):
+        return [_worked_out(entry) for entry in (tree.entries if isinstance(tree, ByStage) else tree)]
+    if isinstance(tree, Operation):
+        return _entrywise(tree.operator, _worked_out(tree.left), _worked_out(tree.right))
+    advice = "write the numbers in a list, and multiply the series by other data where it is used"
+    raise error("constant", "only constant numbers may stand here, not data or a random series", help=advice)
+
+
+def _entrywise(symbol: str, left: Any, right: Any) -> Any:
+    if isinstance(left, Value) and isinstance(right, Value):
+        return left.combine(symbol, right)
+    lengths = {len(side) for side in (left, right) if isinstance(side, list)}
+    if len(lengths) > 1:
+        raise error("arithmetic", "the lists in this arithmetic differ in length", help="give each as many numbers")
+    sides = (side if isinstance(side, list) else [side] * max(lengths) for side in (left, right))
+    return [_entrywise(symbol, first, second) for first, second in zip(*sides, strict=True)]
 
 
 def leaves(tree: Tree) -> Iterator[Leaf]:

@@ -27,32 +27,9 @@ def written_out(block: Fields, field: str, written: Any) -> Any:
     if not isinstance(written, Value) or written.is_constant:
         return written
     try:
-        return _entrywise("*", _worked_out(block, written.tree), Value(1.0, written.dimension, written.currency))
+        return written.as_lists()
     except ModelError as failure:
         raise block.error(field, failure.diagnostics[0].message, failure.diagnostics[0].help) from None
-    except ValueError:
-        raise block.error(field, "the lists in this arithmetic differ in length", "give each as many numbers") from None
-
-
-def _worked_out(block: Fields, tree: Any) -> Any:
-    if isinstance(tree, float):
-        return Value(tree)
-    if isinstance(tree, tuple):
-        return [_worked_out(block, entry) for entry in tree]
-    if hasattr(tree, "entries"):
-        return _worked_out(block, tree.entries)
-    if hasattr(tree, "operator"):
-        return _entrywise(tree.operator, _worked_out(block, tree.left), _worked_out(block, tree.right))
-    advice = "write the numbers in a list, and multiply the series by other data where it is used"
-    raise block.error(None, "only constant numbers may stand here, not data or a random series", advice)
-
-
-def _entrywise(symbol: str, left: Any, right: Any) -> Any:
-    if isinstance(left, Value) and isinstance(right, Value):
-        return left.combine(symbol, right)
-    length = len(left if isinstance(left, list) else right)
-    sides = (side if isinstance(side, list) else [side] * length for side in (left, right))
-    return [_entrywise(symbol, first, second) for first, second in zip(*sides, strict=True)]
 
 
 def constants(block: Fields, field: str, label: str, written: Any) -> list[Value]:

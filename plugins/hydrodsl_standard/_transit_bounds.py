@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
@@ -49,24 +48,14 @@ def _greatest(context: Context, value: Value) -> float:
     if not context.is_endogenous(value):
         return float(context.extremes(value)[1].max())
     processes = context.all(Autoregressive)
-    ranges = {process[name].tree: ends for process in processes for name, ends in process.ranges(context).items()}
+    ranges = {process[name]: ends for process in processes for name, ends in process.ranges(context).items()}
     zeros = dict.fromkeys(ranges, 0.0)
-
-    def given(series: dict[Any, float]) -> Value:
-        return replace(value, tree=_substituted(value.tree, series))
-
-    rest = given(zeros)
+    rest = value.replacing(zeros)
     most = context.extremes(rest)[1].max()
     for series, ends in ranges.items():
-        if math.isfinite(most) and given({series: 0.0}).tree != value.tree:
-            most += max(context.extremes(given(zeros | {series: end}) - rest)[1].max() for end in ends)
+        if math.isfinite(most) and value.replacing({series: 0.0}) != value:
+            most += max(context.extremes(value.replacing(zeros | {series: end}) - rest)[1].max() for end in ends)
     return float(most)
-
-
-def _substituted(tree: Any, numbers: dict[Any, float]) -> Any:
-    if hasattr(tree, "operator"):
-        return replace(tree, left=_substituted(tree.left, numbers), right=_substituted(tree.right, numbers))
-    return numbers.get(tree, tree)
 
 
 def _most_added(context: Context, lake: Reservoir) -> float:

@@ -51,9 +51,10 @@ class Autoregressive(FromRecords):
     """x[t] = sum over k = 1..order of a[period, k] x x[t-k] + noise[period, year drawn]
     series[t] = x[t] + made_up[t];  cost = penalty x made_up x hours
 
-    PAR(p). Each series is fitted to its own past by least squares, period by period, and its last `order` values are
-    states. A new period draws one year with equal odds and takes that year's residual of every series, which keeps
-    the correlation between sites. Stages shorter than the period share its value.
+    A periodic autoregressive model, PAR(p), fitted to historical records. Each series is fitted to its own past by
+    least squares, period by period, and its last `order` values are states. A new period draws one year with equal odds
+    and takes that year's residual of every series, which keeps the correlation between sites. Stages shorter than the
+    period share its value.
 
     x may fall below zero, and is never truncated. A negative inflow draws its lake down; where that cannot be done,
     the priced `made_up` fills in, and is reported as a violation.

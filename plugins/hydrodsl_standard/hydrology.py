@@ -25,10 +25,10 @@ class Hydrology(FromRecords):
     P(j in period | i in the period before) = years that moved from i to j / years that left i
     P(year | state, period) = 1 / years that had the period in that state
 
-    Each stage draws one of the years that had its period in its state, and takes that year's value of every series.
-    Ranks count from 0, and of two equal years the earlier is the drier. The state moves on entering a new period and
-    stands still within one. A state never seen to be left moves to each with equal odds. A year with a gap in any
-    series is left out of all, with a warning.
+    A Markov chain of dry and wet states, fitted to historical records. Each stage draws one of the years that had its
+    period in its state, and takes that year's value of every series. Ranks count from 0, and of two equal years the
+    earlier is the drier. The state moves on entering a new period and stands still within one. A state never seen to be
+    left moves to each with equal odds. A year with a gap in any series is left out of all, with a warning.
 
     The period is the record's day, week or month, or the longest of these that fits in a stage, if that is longer. A
     stage of several periods, such as 2 weeks, has the state of its first and the drawn year's mean over all of them.

@@ -18,9 +18,10 @@ class Outcomes(Process):
     """P(outcome[t] = k | state[t] = s) = probabilities[s][t][k]
     series[t] = series[s][t][outcome[t]]
 
-    Each stage draws one outcome, apart from other stages, and all series take their value for that outcome. A list has
-    a value for each outcome. A list of lists has a list for each stage, and stages may differ in their number of
-    outcomes. With `given`, a series or the probabilities may be a record with such a list for each Markov state.
+    Random values from a list. Each stage draws one outcome, apart from other stages, and all series take their value
+    for that outcome. A list has a value for each outcome. A list of lists has a list for each stage, and stages may
+    differ in their number of outcomes. With `given`, a series or the probabilities may be a record with such a list for
+    each Markov state.
     """
 
     series: dict[str, Any] = field("The values of each series: one an outcome, or a list of them for each stage.", "*")

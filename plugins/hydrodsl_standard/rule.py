@@ -26,8 +26,8 @@ class _Part(NamedTuple):
 class Rule(Component):
     """left side - right side <= violation, for `<=`;  cost = penalty x violation x hours, or once a stage
 
-    A linear limit on what components publish, such as `bonete.power + palmar.power <= 400 MW`. With `each = "stage"`,
-    rates are summed over the stage's hours, so power becomes energy, and levels are read at its end.
+    A linear limit on what components publish. An example is `bonete.power + palmar.power <= 400 MW`. With `each =
+    "stage"`, rates are summed over the stage's hours, so power becomes energy, and levels are read at its end.
     """
 
     require: Comparison = field("A comparison with `<=`, `>=` or `==`.", "*")
@@ -87,7 +87,7 @@ class Rule(Component):
             advice = 'add `each = "stage"` to sum it over a stage' if summed else "give both sides the same dimension"
             message = f"{self._described(like)}, but its limit is {_in_unit(value.dimension)}"
             raise self.error("require", message, advice)
-        if value.tree == {"<=": -math.inf, ">=": math.inf}.get(self.require.sense):
+        if value.is_constant and value.number == {"<=": -math.inf, ">=": math.inf}.get(self.require.sense):
             return None
         expression = model.value(value)
         if is_rate:

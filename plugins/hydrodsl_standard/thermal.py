@@ -57,7 +57,7 @@ class Thermal(Connected):
     def _fields_go_together(self) -> Self:
         if self.initial_power is not None and self.ramp is None:
             raise self.error("initial_power", "`initial_power` has no effect without `ramp`", "add one, or remove it")
-        if self.capacity.is_unlimited and self.availability.tree != 1.0:
+        if self.capacity.is_unlimited and not (self.availability.is_constant and self.availability.number == 1):
             raise self.error("availability", "an unlimited capacity has no share", "give a finite `capacity`")
         if self.cost == []:
             raise self.error("cost", "`cost` has no segment", "write, say, [{ up_to = 100 %, price = 50 USD/MWh }]")

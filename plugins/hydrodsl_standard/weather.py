@@ -51,8 +51,9 @@ class _Days:
 class Weather(FromThePast):
     """series[t, step] = record[start drawn + step];  |date of the start - date of stage t| <= window, in any year
 
-    Each stage draws, with equal odds and apart from other stages, a run of past days as long as itself, and every
-    series takes its values from that same run. So wind, sun and demand keep their hourly shapes and move together.
+    Whole days of wind, sun and demand, drawn from the past. Each stage draws, with equal odds and apart from other
+    stages, a run of past days as long as itself, and every series takes its values from that same run. So wind, sun and
+    demand keep their hourly shapes and move together.
 
     Where there are more such runs than `outcomes`, those kept are each year's on the stage's own date, and others
     spread evenly through the record. A run with a gap is left out, with a warning.
