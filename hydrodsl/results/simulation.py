@@ -10,10 +10,10 @@ import numpy as np
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import POWER, dimension_of, size_of
 from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.jobs import Simulated
 from hydrodsl.sddp.paths import Paths
 from hydrodsl.sddp.simulation import simulate
 from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.worker import Simulated
 
 _EXAMPLES = {"dry": 0.05, "wet": 0.95, "median": 0.5}  # where they fall on one path, the last names it
 

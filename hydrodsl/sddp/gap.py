@@ -12,9 +12,10 @@ from scipy.special import stdtrit
 
 from hydrodsl.sddp.graph import Floats
 from hydrodsl.sddp.highs import solve_work
+from hydrodsl.sddp.jobs import Report, Survey
 from hydrodsl.sddp.paths import Paths, Sampler
 from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.worker import Report, Survey, Worker
+from hydrodsl.sddp.worker import Worker
 
 # Shares of the training work. Together they keep checks under a fifth of the time.
 _SCREENING_SHARE = 0.06

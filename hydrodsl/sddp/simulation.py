@@ -8,10 +8,11 @@ from dataclasses import fields
 
 import numpy as np
 
+from hydrodsl.sddp.jobs import Passes, Simulated
 from hydrodsl.sddp.paths import Paths
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.training import TRAINING
-from hydrodsl.sddp.worker import Passes, Simulated, Worker
+from hydrodsl.sddp.worker import Worker
 
 # Paths move through a stage together, which keeps its solver warm; more than this gains little and delays progress.
 _LARGEST_SHARE = 125

@@ -17,11 +17,12 @@ import numpy as np
 from hydrodsl.sddp.cuts import OPTIMALITY
 from hydrodsl.sddp.graph import Flags, Floats, Ints
 from hydrodsl.sddp.grouping import Groups
+from hydrodsl.sddp.jobs import Report, Revisit, Visited
 from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.worker import Report, Revisit, Visited, Worker
+from hydrodsl.sddp.worker import Worker
 
 _FEWEST_STAGES = 12  # on a path; with fewer, a pass leaves few cuts behind it too low
-_MOST_STATES = 16  # with more, passes were measured to do better
+_MOST_STATES = 16  # with many more, passes do better
 _FIRST_SWEEP = 20  # passes, at the least
 _GROWTH = 1.4  # of the passes, from one sweep to the next
 _PATHS_A_PASS, _PATHS_A_PASS_WITHOUT_GROUPS = 12, 3
@@ -46,13 +47,13 @@ class Sweeper:
         self.pays = 0 < graph.states <= _MOST_STATES and self._path_length >= _FEWEST_STAGES
         self.ended_at: int | None = None  # the passes made when the last sweep ended
         # With many states, passes take long to find where the policy should go, and sweeping before that is a waste.
-        self._due_at, self._bound_before = passes + max(_FIRST_SWEEP, 1.5 * graph.states**2), -math.inf
+        self.due_at, self._bound_before = passes + max(_FIRST_SWEEP, 1.5 * graph.states**2), -math.inf
         self._least_gain = self._trial_work = self._path_work = 0.0
         self._shares = np.linspace(0, 1, 2)
         self.was_idle = False  # the last sweep found few trials worth a cut
 
     def is_due(self, passes: int, bound: float) -> bool:
-        return self.pays and passes >= self._due_at and self._has_risen(bound)
+        return self.pays and passes >= self.due_at and self._has_risen(bound)
 
     def is_awaited(self, bound: float) -> bool:
         """Whether sweeps have begun, and another will come."""
@@ -61,7 +62,8 @@ class Sweeper:
     def sweep(self, passes: int, bound: float, groups: Groups, gap: float) -> Iterator[float]:
         """Yields the work of each round that the team makes. `gap` is in scaled cost."""
         graph, is_screened = self._graph, groups.rough != groups.fine
-        self._due_at, self._bound_before = _GROWTH * passes, bound
+        # A sweep with groups that does no good calls for finer ones, not for an end to sweeps.
+        self.due_at, self._bound_before = _GROWTH * passes, -math.inf if groups.rough else bound
         count = (_PATHS_A_PASS if is_screened else _PATHS_A_PASS_WITHOUT_GROUPS) * passes * (1 - 1 / _GROWTH)
         count *= _FIRST_SIZE if self.ended_at is None else 1
         count = min(count, _MOST_NUMBERS / (graph.states + 2) / self._path_length)

@@ -14,11 +14,12 @@ from hydrodsl.sddp.cuts import FEASIBILITY
 from hydrodsl.sddp.gap import BETWEEN_SWEEPS, Estimate, GapMeter
 from hydrodsl.sddp.grouping import GroupSchedule
 from hydrodsl.sddp.highs import solve_work
+from hydrodsl.sddp.jobs import Passes, Report
 from hydrodsl.sddp.plan import Plan, given_cuts
 from hydrodsl.sddp.stopping import Rules, StallCounter
 from hydrodsl.sddp.sweeps import Sweeper
 from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.worker import Passes, Report, Worker
+from hydrodsl.sddp.worker import Worker
 
 # Random streams, so that no two uses of a seed meet the same paths.
 TRAINING, SURVEYING, SIMULATING, SWEEPING = range(4)
@@ -138,11 +139,10 @@ class Trainer:
             if self._work >= enough:
                 return
         self._sweep, self._meter.outlook = None, BETWEEN_SWEEPS
+        bound_before = self.bound
         self._update_bound()
         # Rough looks that see no need for cuts may be too rough to see it.
-        if not self._sweeper.is_awaited(self.bound):
-            self._groups.end()
-        elif self._sweeper.was_idle:
+        if self._sweeper.was_idle or self.bound == bound_before:
             self._groups.refine()
 
     def _update_bound(self) -> None:
@@ -151,10 +151,14 @@ class Trainer:
         self.bound = max(self.bound, self._graph.money * root.bound)
 
     def _passes_a_job(self) -> int:
-        """Enough to hide the team's latency; but early cuts age fast, so at first they are shared often."""
+        """Enough to hide the team's latency, but few while cuts age fast, and none past the next sweep."""
         if not self._pass_work:
             return 1
-        return max(1, min(round(self._team.least_work / self._pass_work), self._passes // (6 * self._team.size)))
+        size = self._team.size
+        count = min(round(self._team.least_work / self._pass_work), self._passes // (6 * size))
+        if self._sweeper.pays and (left := self._sweeper.due_at - self._passes) > 0:
+            count = min(count, math.ceil(left / size))
+        return max(1, count)
 
     def _absorb(self, reports: Sequence[Report]) -> None:
         self._team.share([report.cuts for report in reports])

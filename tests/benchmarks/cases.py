@@ -113,10 +113,13 @@ def large(bench):
 
 
 def cluster(bench):
-    local = bench.uruguay("--gap 3% --workers 2")
+    """Each pair runs back to back, so that both meet the machine in the same state."""
+    pairs = []
     with LoopbackCluster(bench.scratch("dask"), workers=2) as dask:
-        remote = bench.uruguay(f"--gap 3% --scheduler {dask.address}")
-    return _beside(local, remote)
+        for seed in (1, 2):
+            local = bench.uruguay(f"--gap 3% --workers 2 --seed {seed}")
+            pairs.append(_beside(local, bench.uruguay(f"--gap 3% --scheduler {dask.address} --seed {seed}")))
+    return pairs
 
 
 def cluster_large(bench):
@@ -147,8 +150,8 @@ def choice(bench):
     """Each engine's bound after the same time, beside the engine that `auto` takes."""
     models = {
         "three_regions": (ROOT / "models" / "three_regions" / "three_regions.hydro", 10),
-        "brazil": (systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120), 15),
-        "large": (systems.large(bench.scratch("large")), 40),
+        "brazil": (systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120), 10),
+        "large": (systems.large(bench.scratch("large")), 30),
     }
     return {name: inside.bounds_by_engine(hydrodsl.load(path), seconds) for name, (path, seconds) in models.items()}
 

@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from hydrodsl.sddp.gap import Estimate, half_width
+from hydrodsl.sddp.jobs import Survey
 from hydrodsl.sddp.simulation import simulate
 from hydrodsl.sddp.stopping import Rules
 from hydrodsl.sddp.training import Trainer
-from hydrodsl.sddp.worker import Survey, Worker
+from hydrodsl.sddp.worker import Worker
 from tests.support.solving import ENGINES, by_extensive_form, compiled, every_path, exact_cost, team_for
 
 # The spill and wear costs leave no ties, so that the cuts define one policy.

@@ -10,12 +10,13 @@ from hydrodsl.sddp import sweeps, training
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.failures import Infeasible
 from hydrodsl.sddp.grouping import Groups, GroupSchedule
+from hydrodsl.sddp.jobs import Passes
 from hydrodsl.sddp.processes import Processes
 from hydrodsl.sddp.stopping import Rules
 from hydrodsl.sddp.sweeps import Sweeper
 from hydrodsl.sddp.team import Threads
 from hydrodsl.sddp.training import Trainer
-from hydrodsl.sddp.worker import Passes, Worker
+from hydrodsl.sddp.worker import Worker
 from tests.support.independent_program import reference_optimum
 from tests.support.random_systems import random_system
 from tests.support.solving import ENGINES, compiled, team_for, train

@@ -7,9 +7,10 @@ from hydrodsl.sddp import training
 from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, CutBatch, CutStore
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.structure import CannotSplit
+from hydrodsl.sddp.jobs import Passes
 from hydrodsl.sddp.stopping import Rules
 from hydrodsl.sddp.training import Trainer
-from hydrodsl.sddp.worker import Passes, Worker
+from hydrodsl.sddp.worker import Worker
 from tests.support.solving import ENGINES, by_extensive_form, compiled, team_for, train
 
 MODEL = """
