@@ -102,12 +102,14 @@ def _group(noise: Floats, weights: Floats, variants: Ints, outcomes: Ints, group
 def partition(points: Floats, weights: Floats, parts: list[Ints], count: int) -> list[Ints]:
     """Halve the widest of some parts of the points, until there are `count`."""
     parts = list(parts)
+    spreads = [_spread(points[part], weights[part]) for part in parts]
     while len(parts) < count:
-        widest = int(np.argmax([_spread(points[part], weights[part]) for part in parts]))
+        widest = int(np.argmax(spreads))
         halves = _halves(points, weights, parts[widest])
         if len(halves) == 1:
             break
         parts[widest : widest + 1] = halves
+        spreads[widest : widest + 1] = [_spread(points[half], weights[half]) for half in halves]
     return parts
 
 

@@ -21,7 +21,7 @@ from multiprocessing.process import BaseProcess
 from hydrodsl.language.diagnostics import Diagnostic, SolveError
 from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
-from hydrodsl.sddp.team import Job, Result, Team, Threads
+from hydrodsl.sddp.team import Job, Result, Team, Threads, one_blas_thread
 from hydrodsl.sddp.worker import Worker
 
 _FORKING_PAYS_FROM = 20_000  # work of solving each stage once
@@ -82,7 +82,7 @@ class Processes:
         for _ in range(self.size):
             ours, theirs = context.Pipe()
             process = context.Process(target=_live, args=(worker, self.cuts, theirs), daemon=True)
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), one_blas_thread():
                 # Other threads, such as a progress display, hold no lock that a worker takes.
                 warnings.filterwarnings("ignore", ".*multi-threaded.*fork", DeprecationWarning)
                 process.start()

@@ -6,7 +6,11 @@ import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import Protocol, TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from hydrodsl.sddp.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.worker import Worker
@@ -42,6 +46,14 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+_native_libraries = cache(ThreadpoolController)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """Every core has a worker already. Threads of BLAS's own would spin, waiting for a core that is never free."""
+    return _native_libraries().limit(limits=1, user_api="blas")
+
+
 class Threads:
     """Job i always goes to worker i, whose warm bases thus repeat from run to run."""
 
@@ -54,6 +66,10 @@ class Threads:
         self._pool = ThreadPoolExecutor(size, thread_name_prefix="hydrodsl")
 
     def run(self, task: Callable[[Worker, Job], Result], jobs: Sequence[Job]) -> list[Result]:
+        with one_blas_thread():
+            return self._run(task, jobs)
+
+    def _run(self, task: Callable[[Worker, Job], Result], jobs: Sequence[Job]) -> list[Result]:
         futures = [self._pool.submit(task, self._workers[number], job) for number, job in enumerate(jobs)]
         try:
             wait(futures)

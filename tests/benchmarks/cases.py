@@ -37,12 +37,15 @@ def workers(bench):
     seeds = ("", " --seed 1", " --seed 2")
     runs = {count: [bench.uruguay(f"--gap 5% --workers {count}{seed}") for seed in seeds] for count in (1, 2)}
     seconds = {count: [round(run.summary["training_seconds"], 1) for run in runs[count]] for count in runs}
-    longer = [bench.uruguay(f"--gap 3% --workers {count}").summary["training_seconds"] for count in runs]
+    longer = [bench.uruguay(f"--gap 2% --workers {count}") for count in runs]
     return {
         "times_sooner_to_5_percent": round(sum(seconds[1]) / sum(seconds[2]), 2),
         "training_seconds": seconds,
         "command_seconds_of_two": [round(run.seconds, 1) for run in runs[2]],
-        "times_sooner_to_3_percent": round(longer[0] / longer[1], 2),
+        "times_sooner_to_2_percent": round(
+            longer[0].summary["training_seconds"] / longer[1].summary["training_seconds"], 2
+        ),
+        "to_2_percent": [run.figures() for run in longer],
     }
 
 
@@ -87,7 +90,7 @@ def cobre(bench):
 
 
 def paper(bench):
-    rules = {"stall": "--stall 5 --time-limit 30 --workers 2", "gap": "--gap 5% --workers 2"}
+    rules = {"stall": "--stall 5 --time-limit 60 --workers 2", "gap": "--gap 5% --workers 2"}
     return {
         f"{name} {rule}": bench.uruguay(rules[rule], name).figures() for name in ("m1", "m2", "m3") for rule in rules
     }
@@ -126,7 +129,7 @@ def cluster_large(bench):
     model = systems.large(bench.scratch("large"))
     local = bench.solve(model, bench.long_run)
     with LoopbackCluster(bench.scratch("dask"), workers=2) as dask:
-        remote = bench.solve(model, f"--time-limit 60 --scheduler {dask.address}")
+        remote = bench.solve(model, f"--time-limit 120 --scheduler {dask.address}")
     return _beside(local, remote)
 
 

@@ -4,6 +4,7 @@ import sys
 from contextlib import closing
 
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from hydrodsl.compile.compiler import compile_system
 from hydrodsl.language.diagnostics import SolveError
@@ -31,6 +32,17 @@ def test_processes_and_threads_give_the_same_run(tmp_path, engine):
             outcome = Trainer(team, Rules(iterations=12), 3).run()
         runs.append(([(step.lower_bound, step.cuts) for step in outcome.history], outcome.estimate))
     assert runs[0] == runs[1]
+
+
+def blas_threads(*_):
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize("kind", [Threads, Processes])
+def test_workers_use_one_blas_thread_and_leave_the_callers_alone(tmp_path, kind):
+    with threadpool_limits(2), closing(kind(plan_of(tmp_path, VALLEY, "highs"), 2)) as team:
+        assert team.run(blas_threads, [None, None]) == [{1}, {1}]
+        assert blas_threads() == {2}
 
 
 def test_a_failure_and_a_death_reach_the_parent(tmp_path):
