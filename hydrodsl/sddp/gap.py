@@ -76,6 +76,7 @@ class GapMeter:
         self._team, self._seed, self._absorb = team, seed, absorb
         self.outlook = BETWEEN_PASSES
         graph = team.plan.graph
+        self.residuals = np.zeros(len(graph.stages))  # each stage's share, over recent surveys
         self._sampler = Sampler(graph)
         self._surveys = 0
         self._recent: list[tuple[int, Estimate]] = []
@@ -151,6 +152,9 @@ class GapMeter:
         loss = money * np.concatenate([report.grouping_losses for report in reports])[copies].mean()
         estimate = Estimate(float(costs.mean()), half_width(costs), bound, len(paths), float(loss))
         self._remember(passes, estimate)
+        residuals = np.sum([report.residuals for report in reports], axis=0)
+        if estimate.gap > 0 and residuals.sum() > 0:
+            self.residuals = (self.residuals + residuals / residuals.sum()) / 2
         return estimate, path_work
 
     def _remember(self, passes: int, estimate: Estimate) -> None:

@@ -23,6 +23,7 @@ class Passes:
     groups: int | None
     gap: float | None
     backward: bool = True
+    stretches: tuple[range, ...] = ()
 
 
 class Visited(NamedTuple):
@@ -79,6 +80,7 @@ class Explored(Report):
 class Surveyed(Report):
     costs: Floats  # for each path, an unbiased estimate of the policy's cost; infinite if it was blocked
     grouping_losses: Floats
+    residuals: Floats  # by how much each stage's future cost fell short, summed over the paths
 
 
 @dataclass(frozen=True, eq=False)

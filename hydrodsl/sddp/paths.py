@@ -44,6 +44,9 @@ class Sampler:
         _draw(self._state_odds, self._outcome_odds, graph.initial_markov_state, uniform, states, outcomes)
         return states, outcomes
 
+    def outcome(self, random: np.random.Generator, t: int, markov_state: int) -> int:
+        return int(np.searchsorted(self._outcome_odds[t, markov_state], random.random(), side="right"))
+
     def many(self, seed: tuple[int, ...], count: int) -> Paths:
         """Path k depends on the seed and k alone, so models with the same processes meet the same paths."""
         drawn = [self.one(np.random.default_rng([*seed, index])) for index in range(count)]

@@ -44,6 +44,7 @@ class Sweeper:
         self._team, self._seed, self._absorb = team, seed, absorb
         self._graph = graph = team.plan.graph
         self._path_length = len(graph.stages) * graph.expected_cycles
+        self.has_too_many_states = graph.states > _MOST_STATES and self._path_length >= _FEWEST_STAGES
         self.pays = 0 < graph.states <= _MOST_STATES and self._path_length >= _FEWEST_STAGES
         self.ended_at: int | None = None  # the passes made when the last sweep ended
         # With many states, passes take long to find where the policy should go, and sweeping before that is a waste.

@@ -17,6 +17,7 @@ from hydrodsl.sddp.highs import solve_work
 from hydrodsl.sddp.jobs import Passes, Report
 from hydrodsl.sddp.plan import Plan, given_cuts
 from hydrodsl.sddp.stopping import Rules, StallCounter
+from hydrodsl.sddp.stretches import stretches
 from hydrodsl.sddp.sweeps import Sweeper
 from hydrodsl.sddp.team import Team
 from hydrodsl.sddp.worker import Worker
@@ -122,7 +123,9 @@ class Trainer:
         team, count = self._team, self._passes_a_job()
         gap = self._gap() if self._passes > self._earlier.passes else None
         groups = self._groups.of_passes
-        jobs = [Passes((self._seed, TRAINING, number, worker), count, groups, gap) for worker in range(team.size)]
+        again = stretches(self._meter.residuals) if self._sweeper.has_too_many_states else ()
+        seeds = [(self._seed, TRAINING, number, worker) for worker in range(team.size)]
+        jobs = [Passes(seed, count, groups, gap, stretches=again) for seed in seeds]
         reports = team.run(Worker.train, jobs)
         self._absorb(reports)
         work = sum(report.counts["work"] for report in reports)

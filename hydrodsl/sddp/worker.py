@@ -45,12 +45,14 @@ class Worker:
     def train(self, job: Passes) -> Trained:
         for number in range(job.count):
             self._check_cancelled()
-            path = self._sampler.one(np.random.default_rng([*job.seed, number]))
-            states = self.engine.forward(*path, job.gap)
+            random = np.random.default_rng([*job.seed, number])
+            markov_states, outcomes = self._sampler.one(random)
+            states = self.engine.forward(markov_states, outcomes, job.gap)
+            for stretch in job.stretches:
+                self._retrace(stretch, markov_states, states, random)
+                self._back_up(stretch, states, job.groups)
             if job.backward:
-                positions = np.arange(len(states) - (not self.graph.cyclic))[::-1]
-                trials = Trials(positions % len(self.graph.stages), np.full(len(positions), EVERY), states[positions])
-                self.engine.back_up(trials, Groups(job.groups, job.groups))
+                self._back_up(range(len(states)), states, job.groups)
         self._overhead += 10 * _OVERHEAD_OF_A_STAGE
         bound = self.engine.evaluate(0, self._start()).expected[0]
         return Trained(*self._report(), float(bound))
@@ -93,13 +95,15 @@ class Worker:
         """
         paths = job.paths
         costs, losses, predicted = np.zeros((3, len(paths)))
+        residuals = np.zeros(len(self.graph.stages))
         states = np.tile(self.graph.initial_state, (len(paths), 1))
         for t, alive, visits in self._walk(paths, states):
             worth = self.graph.present_worth[t]
             expected, value, future, outgoing = self.engine.evaluate(t, visits)
             if not np.isfinite(expected).all():
-                return Surveyed(*self._report(), np.full(len(paths), np.inf), losses)
+                return Surveyed(*self._report(), np.full(len(paths), np.inf), losses, residuals)
             costs[alive] += worth * (expected - predicted[alive])
+            residuals[t - 1] += worth * (expected - predicted[alive])[visits.parents >= 0].sum()
             if job.groups:
                 losses[alive] += worth * (expected - self.engine.evaluate(t, visits, job.groups).expected)
             guesses = self.engine.guess(t, visits)
@@ -111,11 +115,11 @@ class Worker:
                 for index, answer in self._decide(t, visits, guesses):
                     if isinstance(answer, Blocked):
                         self.engine.learn_from(t, visits, index, answer)
-                        return Surveyed(*self._report(), np.full(len(paths), np.inf), losses)
+                        return Surveyed(*self._report(), np.full(len(paths), np.inf), losses, residuals)
                     costs[alive[index]] += worth * (answer.value - value[index])
                     future[index], outgoing[index] = answer.future, answer.outgoing
             predicted[alive], states[alive] = future, outgoing
-        return Surveyed(*self._report(), costs if job.exact else costs + self.engine.shortfall(), losses)
+        return Surveyed(*self._report(), costs if job.exact else costs + self.engine.shortfall(), losses, residuals)
 
     def simulate(self, job: tuple[Paths, bool]) -> Simulated:
         paths, detailed = job
@@ -144,6 +148,21 @@ class Worker:
             if detailed:
                 detail[:, t] = (readout.detail @ solutions.T).T
         return Simulated(values, detail, costs, later)
+
+    def _retrace(self, stretch: range, markov_states: Ints, states: Floats, random: np.random.Generator) -> None:
+        """Follow part of a path again, with new outcomes and the newest cuts, and replace its `states` there."""
+        for t in stretch:
+            self._check_cancelled()
+            self._overhead += 2 * _OVERHEAD_OF_A_STAGE
+            parent, state = (markov_states[t - 1 : t], states[t - 1 : t]) if t else self._start()[:2]
+            outcome = np.array([self._sampler.outcome(random, t, markov_states[t])])
+            states[t] = self.engine.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
+
+    def _back_up(self, stretch: range, states: Floats, groups: int | None) -> None:
+        # Nothing follows the last stage, unless it is the first again.
+        positions = np.arange(stretch.start, min(stretch.stop, len(states) - (not self.graph.cyclic)))[::-1]
+        trials = Trials(positions % len(self.graph.stages), np.full(len(positions), EVERY), states[positions])
+        self.engine.back_up(trials, Groups(groups, groups))
 
     def _start(self) -> Visits:
         nowhere = np.array([-1])
