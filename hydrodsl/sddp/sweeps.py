@@ -121,7 +121,8 @@ class Sweeper:
             stands_still = (stages[t].transitions.diagonal() == 1).all()
             if stands_still and len(trials) == 1 and team.size > 1:
                 hands = _deal(loads, team.size)
-            if work >= (_LONGEST_ROUND if hands and stands_still else enough):
+            # Going on past a move of the chain with stale cuts loses more than any latency does.
+            if work >= (enough if not hands else _LONGEST_ROUND if stands_still else _SHORTEST_ROUND):
                 break
         return trials, hands
 

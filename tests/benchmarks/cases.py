@@ -146,7 +146,7 @@ def _beside(local, remote):
 def parallel_paths(bench):
     """The bound after the same work, when more and more workers are blind to one another within a round."""
     system = hydrodsl.load(URUGUAY / "m3.hydro", bench.data / "uruguay")
-    return {f"{count} paths": inside.bounds_by_work(system, count, (10e6, 20e6, 40e6)) for count in (2, 16, 64)}
+    return {f"{count} paths": inside.bounds_by_work(system, count, (20e6, 40e6, 80e6)) for count in (2, 16, 64)}
 
 
 def choice(bench):
