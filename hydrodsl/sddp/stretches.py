@@ -8,7 +8,6 @@ the last few stages.
 from __future__ import annotations
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from hydrodsl.sddp.graph import Floats
 
@@ -18,7 +17,9 @@ _SMOOTHING = 3  # stages; the residuals come from few paths
 
 
 def stretches(residuals: Floats) -> tuple[range, ...]:
-    """For each stage's residual, the stretches of one pass, the longest first. Even residuals call for none."""
+    """The stretches of one pass, each before those that lie within it. Even residuals call for none."""
+    from scipy.ndimage import uniform_filter1d  # slow to import, and few models come here
+
     residuals = uniform_filter1d(np.maximum(residuals, 0.0), _SMOOTHING, mode="nearest")
     usual = max(float(np.quantile(residuals, _USUAL)), float(residuals.mean()) / _MOST_CUTS)
     if not usual > 0:

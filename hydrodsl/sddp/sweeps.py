@@ -44,8 +44,9 @@ class Sweeper:
         self._team, self._seed, self._absorb = team, seed, absorb
         self._graph = graph = team.plan.graph
         self._path_length = len(graph.stages) * graph.expected_cycles
-        self.has_too_many_states = graph.states > _MOST_STATES and self._path_length >= _FEWEST_STAGES
-        self.pays = 0 < graph.states <= _MOST_STATES and self._path_length >= _FEWEST_STAGES
+        is_long = self._path_length >= _FEWEST_STAGES
+        self.pays = is_long and 0 < graph.states <= _MOST_STATES
+        self.has_too_many_states = is_long and graph.states > _MOST_STATES
         self.ended_at: int | None = None  # the passes made when the last sweep ended
         # With many states, passes take long to find where the policy should go, and sweeping before that is a waste.
         self.due_at, self._bound_before = passes + max(_FIRST_SWEEP, 1.5 * graph.states**2), -math.inf
@@ -121,8 +122,10 @@ class Sweeper:
             stands_still = (stages[t].transitions.diagonal() == 1).all()
             if stands_still and len(trials) == 1 and team.size > 1:
                 hands = _deal(loads, team.size)
-            # Going on past a move of the chain with stale cuts loses more than any latency does.
-            if work >= (enough if not hands else _LONGEST_ROUND if stands_still else _SHORTEST_ROUND):
+            if hands:
+                # Going on past a move of the chain with stale cuts loses more than any latency does.
+                enough = _LONGEST_ROUND if stands_still else _SHORTEST_ROUND
+            if work >= enough:
                 break
         return trials, hands
 

@@ -102,8 +102,9 @@ class Worker:
             expected, value, future, outgoing = self.engine.evaluate(t, visits)
             if not np.isfinite(expected).all():
                 return Surveyed(*self._report(), np.full(len(paths), np.inf), losses, residuals)
-            costs[alive] += worth * (expected - predicted[alive])
-            residuals[t - 1] += worth * (expected - predicted[alive])[visits.parents >= 0].sum()
+            unforeseen = expected - predicted[alive]
+            costs[alive] += worth * unforeseen
+            residuals[t - 1] += worth * unforeseen[visits.parents >= 0].sum()
             if job.groups:
                 losses[alive] += worth * (expected - self.engine.evaluate(t, visits, job.groups).expected)
             guesses = self.engine.guess(t, visits)
