@@ -30,6 +30,6 @@ $(BIN)/python:
 	touch $@ .venv/installed
 
 # Fills numba's cache, so that the test workers do not each compile the kernels.
-.venv/kernels: .venv/installed-dev $(wildcard hydrodsl/sddp/*.py hydrodsl/sddp/*/*.py)
+.venv/kernels: .venv/installed-dev $(wildcard hydrodsl/sddp/*.py hydrodsl/sddp/*/*.py hydrodsl/sddp/*/*/*.py)
 	$(BIN)/python -c "import hydrodsl; hydrodsl.solve('models/textbook/markov_fuel.hydro', engine='split', workers=1)"
 	touch $@

@@ -11,9 +11,9 @@ if TYPE_CHECKING:
     from hydrodsl.api.simulating import simulate
     from hydrodsl.api.solving import solve
     from hydrodsl.language.diagnostics import HydroError, ModelError, SolveError
-    from hydrodsl.model.loading import load
-    from hydrodsl.model.settings import Horizon, Risk, Training
-    from hydrodsl.model.system import System
+    from hydrodsl.loading.loader import load
+    from hydrodsl.loading.settings import Horizon, Risk, Training
+    from hydrodsl.loading.system import System
 
 __all__ = [
     "Horizon",
@@ -41,9 +41,9 @@ _HOMES = {
     "api.simulating": ["simulate"],
     "api.solving": ["solve"],
     "language.diagnostics": ["HydroError", "ModelError", "SolveError"],
-    "model.loading": ["load"],
-    "model.settings": ["Horizon", "Risk", "Training"],
-    "model.system": ["System"],
+    "loading.loader": ["load"],
+    "loading.settings": ["Horizon", "Risk", "Training"],
+    "loading.system": ["System"],
 }
 
 if not TYPE_CHECKING:  # a type checker should still catch a misspelt name

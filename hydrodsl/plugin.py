@@ -1,8 +1,8 @@
 """The public API for plugins. Built-in kinds import from here alone, as an outsider's do."""
 
 from hydrodsl.data.calendar import Calendar
-from hydrodsl.data.records import Record, period_of
-from hydrodsl.data.whole_traces import Trace
+from hydrodsl.data.series.records import Record, period_of
+from hydrodsl.data.series.whole_traces import Trace
 from hydrodsl.language.diagnostics import ModelError, did_you_mean
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import Dimension, usual_unit

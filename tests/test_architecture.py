@@ -1,36 +1,47 @@
-"""Imports run one way, and the core knows no built-in kind."""
+"""Imports run one way, no folder is crowded, and the core knows no built-in kind."""
 
 import ast
 import re
+from collections import Counter
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 from hydrodsl import plugin
+from hydrodsl.loading.settings import SETTINGS
 from hydrodsl.model import registry
 from hydrodsl.model.declarations import declarations
-from hydrodsl.model.settings import SETTINGS
 
 ROOT = Path(__file__).parents[1]
 
 # What each part of hydrodsl may import of the others.
-FRONT = {"language", "data", "model"}
-SOLVING = FRONT | {"compile", "sddp"}
+FRONT = {"wording", "language", "data", "model"}
+STORING = FRONT | {"loading", "sddp", "storage"}
+SOLVING = STORING | {"compile"}
+EVERYTHING = SOLVING | {"results", "report", "api"}
 MAY_IMPORT = {
-    "language": set(),
-    "data": {"language"},
-    "model": {"language", "data"},
+    "wording": set(),
+    "language": {"wording"},
+    "data": {"wording", "language"},
+    "model": FRONT,
     "plugin": FRONT,
+    "loading": FRONT,
     "sddp": {"language.diagnostics"},
-    "compile": FRONT | {"sddp"},
+    "storage": STORING,
+    "compile": STORING,
     "results": SOLVING,
-    "api": SOLVING | {"results"},
-    "testing": SOLVING | {"results", "api"},
-    "cli": SOLVING | {"results", "api"},
-    "__init__": SOLVING | {"results", "api"},
+    "report": SOLVING | {"results"},
+    "api": EVERYTHING,
+    "testing": EVERYTHING,
+    "cli": EVERYTHING,
+    "__init__": EVERYTHING,
     "__main__": {"cli"},
 }
+# The solver's rooms, each of which may import those before it.
+SOLVER_ROOMS = ["kernels", "problem", "cuts", "engines", "jobs", "parallel", "simulation", "training"]
+MOST_MODULES = 16
 NEVER = {"sddp": {"lark", "linopy", "xarray", "pandas", "pydantic"}}
 
 # Words of the core's own (roles, dimensions, attributes of results, plotly's keys) that a kind or a field has too.
@@ -101,6 +112,67 @@ def test_imports_run_one_way():
 )
 def test_a_wrong_import_is_caught(part, source):
     assert len(list(breaches(part, source))) == 1
+
+
+def test_the_solvers_rooms_import_one_way():
+    for path, source in sources(ROOT / "hydrodsl" / "sddp").items():
+        if path != Path("__init__.py"):
+            allowed = SOLVER_ROOMS[: SOLVER_ROOMS.index(Path(path.parts[0]).stem) + 1]
+            rooms = {name.split(".")[2] for name in imports(source) if name.startswith("hydrodsl.sddp.")}
+            assert rooms <= set(allowed), path
+
+
+def test_no_folder_of_the_core_is_a_hall():
+    sizes = Counter(path.parent for path in sources(ROOT / "hydrodsl") if path.name != "__init__.py")
+    assert {folder: size for folder, size in sizes.items() if size > MOST_MODULES} == {}
+
+
+class WithoutTypeChecking(ast.NodeTransformer):
+    def visit_If(self, node):
+        return [ast.Pass(), *node.orelse] if ast.unparse(node.test) == "TYPE_CHECKING" else self.generic_visit(node)
+
+
+def run_time_imports(modules):
+    """The modules that each one imports, at its top or inside a function."""
+
+    def module_of(name):
+        return name if name in modules else name.rpartition(".")[0]
+
+    return {
+        name: set(map(module_of, imports(ast.unparse(WithoutTypeChecking().visit(ast.parse(source)))))) & set(modules)
+        for name, source in modules.items()
+    }
+
+
+def circle(modules):
+    try:
+        TopologicalSorter(run_time_imports(modules)).prepare()
+    except CycleError as found:
+        return set(found.args[1])
+    return None
+
+
+def modules_of(folder):
+    named = {(folder.name, *path.with_suffix("").parts): source for path, source in sources(folder).items()}
+    return {".".join(parts).removesuffix(".__init__"): source for parts, source in named.items()}
+
+
+@pytest.mark.parametrize("folder", ["hydrodsl", "plugins/hydrodsl_standard"])
+def test_no_files_import_one_another_in_a_circle(folder):
+    assert circle(modules_of(ROOT / folder)) is None
+
+
+def test_a_circle_is_caught_unless_only_annotations_close_it():
+    modules = {"p.a": "from p import b", "p.b": "from p.c import C"}
+    assert circle(modules | {"p.c": "def f():\n    from p.a import A"}) == {"p.a", "p.b", "p.c"}
+    assert circle(modules | {"p.c": "if TYPE_CHECKING:\n    from p.a import A"}) is None
+
+
+def test_what_the_built_in_kinds_share_imports_no_kind():
+    found = run_time_imports(modules_of(ROOT / "plugins" / "hydrodsl_standard"))
+    shared = {name for name in found if "._" in name}
+    assert shared
+    assert {name: found[name] - shared for name in shared if found[name] - shared} == {}
 
 
 def test_built_in_kinds_use_the_public_api_alone():

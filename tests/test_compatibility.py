@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from hydrodsl.language import diagnostics, formulas
-from hydrodsl.model import bundle
-from hydrodsl.results import comparison, folder, policy_file
+from hydrodsl.results import comparison
+from hydrodsl.storage import bundle, folder, policy_file
 
 PAGE = (Path(__file__).parents[1] / "docs" / "compatibility.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## (.+)\n((?:(?!^## ).*\n)*)", PAGE, re.MULTILINE))

@@ -13,7 +13,7 @@ from hydrodsl.language.diagnostics import error
 from hydrodsl.results import by_role
 from hydrodsl.results.comparison import Comparison, Side, compare_sides, require_one_currency
 from hydrodsl.results.pairing import same_draws
-from hydrodsl.results.wording import counted
+from hydrodsl.wording import counted
 
 
 def compare(

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 
-from hydrodsl.api.machinery import team_for
+from hydrodsl.api.machinery import executor_for
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
-from hydrodsl.sddp.extensive import MOST_COLUMNS, solve_extensive, tree_size
-from hydrodsl.sddp.highs import Status
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.training import Trainer
+from hydrodsl.sddp.problem.extensive import MOST_COLUMNS, solve_extensive, tree_size
+from hydrodsl.sddp.problem.highs import Status
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
 
 _SEARCH_FOR_THE_CAUSE = Rules(iterations=500, seconds=60)
 
@@ -36,8 +36,8 @@ def optimum(compiled: Compiled) -> float:
     if status is Status.OPTIMAL:
         return cost
     # Training meets the same fault in a single stage, where it can be explained.
-    with team_for(compiled, "highs", 1) as team:
-        Trainer(team, _SEARCH_FOR_THE_CAUSE, 0).run()
+    with executor_for(compiled, "highs", 1) as executor:
+        Trainer(executor, _SEARCH_FOR_THE_CAUSE, 0).run()
     cause = "has no answer that HiGHS can find" if status is Status.UNKNOWN else f"is {status.name.lower()}"
     advice = "the method `sddp` may find the stage at fault, given longer"
     raise SolveError(Diagnostic("extensive", f"the extensive form {cause}", help=advice))

@@ -6,25 +6,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from typing import TYPE_CHECKING, TypeAlias
 
-from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import error
-from hydrodsl.model.system import System
-from hydrodsl.results.handover import with_future
-from hydrodsl.sddp.cluster import Cluster, connect
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.engines.structure import CannotSplit
-from hydrodsl.sddp.failures import SolverFailure
-from hydrodsl.sddp.processes import local_team
-from hydrodsl.sddp.team import Team
+from hydrodsl.sddp.engines.split.structure import CannotSplit
+from hydrodsl.sddp.parallel.cluster import Cluster, connect
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.parallel.processes import local_executor
+from hydrodsl.sddp.problem.failures import SolverFailure
 
 if TYPE_CHECKING:
     from distributed import Client
 
 Scheduler: TypeAlias = "str | Client | None"
-
-
-def prepare(system: System, workers: int = 1) -> Compiled:
-    return with_future(compile_system(system, workers))
 
 
 @contextmanager
@@ -38,14 +32,14 @@ def explained(compiled: Compiled) -> Iterator[None]:
 
 
 @contextmanager
-def team_for(
+def executor_for(
     compiled: Compiled,
     engine: str,
     workers: int,
     scheduler: Scheduler = None,
     notify: Callable[[str], None] = lambda message: None,
-) -> Iterator[Team]:
-    """The one place where teams are made."""
+) -> Iterator[Executor]:
+    """The one place where executors are made."""
     with explained(compiled), ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if isinstance(scheduler, str) else scheduler
         try:
@@ -53,6 +47,6 @@ def team_for(
         except CannotSplit as obstacle:
             message = f"the engine `split` cannot take this model: {obstacle}"
             raise error("usage", message, help="use the engine `auto` or `highs`") from None
-        team: Team = local_team(plan, workers) if client is None else Cluster(plan, client, notify)
-        with closing(team):
-            yield team
+        executor: Executor = local_executor(plan, workers) if client is None else Cluster(plan, client, notify)
+        with closing(executor):
+            yield executor

@@ -11,10 +11,10 @@ from hydrodsl.language.diagnostics import ModelError, did_you_mean, error
 from hydrodsl.language.evaluation import read_value
 from hydrodsl.language.units import MONEY, NUMBER, TIME
 from hydrodsl.language.values import Value
-from hydrodsl.model.system import System
+from hydrodsl.loading.system import System
 from hydrodsl.results.summary import is_risk_averse
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.team import available_cores
+from hydrodsl.sddp.parallel.executor import available_cores
+from hydrodsl.sddp.training.stopping import Rules
 
 _DEFAULT_RULES = Rules(relative_gap=0.01, seconds=600)
 _DEFAULT_RULES_UNDER_RISK = Rules(stall=50, seconds=600)

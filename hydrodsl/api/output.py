@@ -10,13 +10,13 @@ from pathlib import Path
 from hydrodsl.api.progress import Reporter
 from hydrodsl.api.run import Run
 from hydrodsl.compile.compiler import Compiled
-from hydrodsl.model import bundle
-from hydrodsl.results import folder as layout
-from hydrodsl.results import policy_file
-from hydrodsl.results.files import write_text
-from hydrodsl.results.policy_file import Provenance
 from hydrodsl.results.summary import Summary, convergence
-from hydrodsl.sddp.cuts import CutStore
+from hydrodsl.results.tables import table_texts
+from hydrodsl.sddp.cuts.store import CutStore
+from hydrodsl.storage import bundle, policy_file
+from hydrodsl.storage import folder as layout
+from hydrodsl.storage.disk import write_text
+from hydrodsl.storage.policy_file import Provenance
 
 
 class Output:
@@ -28,7 +28,7 @@ class Output:
 
     def save_policy(self, cuts: CutStore, provenance: Provenance) -> None:
         if folder := self._claim():
-            policy_file.save(folder / layout.POLICY, self._compiled, cuts, provenance)
+            policy_file.save(folder / layout.POLICY, self._compiled.labelled, cuts, provenance)
 
     def save_summary(self, summary: Summary, provenance: Provenance) -> None:
         if folder := self._claim():
@@ -38,7 +38,7 @@ class Output:
         if folder := self._claim():
             self._reporter.tell("writing")
             if run.results is not None:
-                layout.write_results(folder, run.results)
+                layout.write_results(folder, run.results, table_texts(run.results))
             layout.write_summary(folder, run.summary, run.convergence)
             write_text(folder / layout.REPORT, run.report())
         return run

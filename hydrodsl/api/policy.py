@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodsl.api.machinery import explained, prepare
+from hydrodsl.api.machinery import explained
 from hydrodsl.api.questions import Amount, Questions, When
-from hydrodsl.compile.compiler import Compiled
-from hydrodsl.model import bundle
-from hydrodsl.results import labels, policy_file
-from hydrodsl.results.folder import POLICY
-from hydrodsl.sddp.cuts import CutStore
+from hydrodsl.compile.compiler import Compiled, compile_system
+from hydrodsl.results import labels
+from hydrodsl.sddp.cuts.store import CutStore
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.failures import PolicyStuck
-from hydrodsl.sddp.graph import Floats
-from hydrodsl.sddp.stage_solver import Blocked, StageSolver
+from hydrodsl.sddp.engines.whole.stage_solver import Blocked, StageSolver
+from hydrodsl.sddp.problem.failures import PolicyStuck
+from hydrodsl.sddp.problem.graph import Floats
+from hydrodsl.storage import bundle, policy_file
+from hydrodsl.storage.folder import POLICY
 
 
 class Policy:
@@ -112,8 +112,8 @@ def open_policy(folder: Path) -> Policy:
     with policy_file.opened(folder / POLICY) as saved:
         system = bundle.restore(folder)
         saved.require_same(system, allow_start=True, advice="the stored model has been changed: solve it again")
-        compiled = prepare(system)
+        compiled = compile_system(system)
         cuts = CutStore(compiled.graph.nodes, compiled.graph.states)
-        saved.load_into(cuts, compiled)
+        saved.load_into(cuts, compiled.labelled)
     with explained(compiled):
         return Policy(compiled, cuts, make_plan(compiled.graph, "highs").floors)

@@ -15,10 +15,11 @@ from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.evaluation import read_value
 from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, size_of, usual_unit
 from hydrodsl.language.values import Leaf, RandomSeries, Value, fold, leaves
+from hydrodsl.loading.system import currency_of
 from hydrodsl.model.contracts import Process
-from hydrodsl.results.labels import currency_of, state_limits
-from hydrodsl.results.wording import listed
-from hydrodsl.sddp.graph import Floats
+from hydrodsl.results.labels import state_limits
+from hydrodsl.sddp.problem.graph import Floats
+from hydrodsl.wording import listed
 
 When: TypeAlias = int | str | date | np.datetime64
 Amount: TypeAlias = float | str

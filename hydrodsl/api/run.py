@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.language.diagnostics import error
-from hydrodsl.results import folder as layout
+from hydrodsl.storage import folder as layout
 
 if TYPE_CHECKING:
     from hydrodsl.api.policy import Policy
@@ -45,7 +45,7 @@ class Run:
 
     def report(self) -> str:
         """The text of report.html."""
-        from hydrodsl.results.report import render_report
+        from hydrodsl.report import render_report
 
         return render_report(self.summary, self.convergence, self.results)
 
@@ -69,8 +69,8 @@ def open_run(folder: str | PathLike[str]) -> Run:
     if not (path / layout.POLICY).exists():
         raise error("file", f"{path} holds no run", help="name a folder that `hydrodsl solve` wrote")
 
-    from hydrodsl.results.policy_file import opened
     from hydrodsl.results.summary import convergence
+    from hydrodsl.storage.policy_file import opened
 
     # Training is under way or was killed, and the policy is all there is.
     with opened(path / layout.POLICY) as saved:

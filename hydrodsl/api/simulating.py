@@ -7,28 +7,26 @@ from os import PathLike
 from pathlib import Path
 
 from hydrodsl.api import options
-from hydrodsl.api.machinery import Scheduler, prepare, team_for
+from hydrodsl.api.machinery import Scheduler, executor_for
 from hydrodsl.api.options import Sampling
 from hydrodsl.api.output import Output, writing_to
 from hydrodsl.api.policy import Policy
 from hydrodsl.api.progress import Callback, Reporter
 from hydrodsl.api.run import Run
-from hydrodsl.compile.compiler import Compiled
+from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.language.diagnostics import error
-from hydrodsl.model import bundle
-from hydrodsl.results import policy_file
+from hydrodsl.loading.system import currency_of
 from hydrodsl.results import summary as summaries
 from hydrodsl.results.dataset import build_dataset
-from hydrodsl.results.folder import POLICY
-from hydrodsl.results.labels import currency_of
-from hydrodsl.results.policy_file import Provenance
 from hydrodsl.results.replay import Replay, replay
 from hydrodsl.results.simulation import run_paths
 from hydrodsl.results.summary import Summary
-from hydrodsl.sddp.paths import Sampler
-from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.training import SIMULATING
-from hydrodsl.sddp.worker import Worker
+from hydrodsl.sddp.jobs.passes import exact_bound
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.problem.paths import SIMULATING, Sampler
+from hydrodsl.storage import bundle, policy_file
+from hydrodsl.storage.folder import POLICY
+from hydrodsl.storage.policy_file import Provenance
 
 _ONLY_THE_START = "only starting conditions, such as `initial`, may change; for anything else, solve again"
 
@@ -66,25 +64,32 @@ def simulate(
         )
         reporter = Reporter(progress, currency_of(system))
         reporter.tell("compiling")
-        compiled = prepare(system, sampling.workers)
+        compiled = compile_system(system, sampling.workers)
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
         engine = "highs" if provenance.summary["engine"] == "highs" else "auto"
         with (
-            team_for(compiled, engine, sampling.workers, scheduler, reporter.note) as team,
+            executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,
             writing_to(out, compiled, reporter) as output,
         ):
-            saved.load_into(team.cuts.future, compiled)
+            saved.load_into(executor.cuts.future, compiled.labelled)
             saved.close()
             run = conclude(
-                compiled, team, provenance, _standing(compiled, team, provenance), sampling, output, reporter, years
+                compiled,
+                executor,
+                provenance,
+                _standing(compiled, executor, provenance),
+                sampling,
+                output,
+                reporter,
+                years,
             )
-            output.save_policy(team.cuts.future, provenance)
+            output.save_policy(executor.cuts.future, provenance)
             return output.finish(run)
 
 
 def conclude(
     compiled: Compiled,
-    team: Team,
+    executor: Executor,
     provenance: Provenance,
     summary: Summary,
     sampling: Sampling,
@@ -92,7 +97,7 @@ def conclude(
     reporter: Reporter,
     years: Replay | None = None,
 ) -> Run:
-    """Simulate the team's policy, on the years of a replay or else on sampled paths."""
+    """Simulate the executor's policy, on the years of a replay or else on sampled paths."""
     results = None
     if years or sampling.simulations:
         paths = (
@@ -100,21 +105,21 @@ def conclude(
         )
         reporter.tell("simulating", paths_done=0, paths=len(paths))
         simulation = run_paths(
-            compiled, team, paths, sampling.detail, lambda done: reporter.tell("simulating", paths_done=done)
+            compiled, executor, paths, sampling.detail, lambda done: reporter.tell("simulating", paths_done=done)
         )
-        team.close()  # the workers' memory is better spent on the results
-        results = build_dataset(compiled, team, simulation, sampling.seed, years.years if years else None)
+        executor.close()  # the workers' memory is better spent on the results
+        results = build_dataset(compiled, executor, simulation, sampling.seed, years.years if years else None)
         summary = summaries.with_results(summaries.warned(summary, *(years.warnings if years else ())), results)
-    policy = Policy(compiled, team.cuts.future, team.plan.floors)
+    policy = Policy(compiled, executor.cuts.future, executor.plan.floors)
     return Run(summary, summaries.convergence(provenance.history), output.folder, lambda: results, lambda: policy)
 
 
-def _standing(compiled: Compiled, team: Team, provenance: Provenance) -> Summary:
+def _standing(compiled: Compiled, executor: Executor, provenance: Provenance) -> Summary:
     """The training's figures. From another start, the cuts still give a bound, but the gap is unknown."""
     changed = provenance.changes(compiled.system)
     if not changed:
         return provenance.summary
-    [root] = team.run(Worker.exact_bound, [None])
+    [root] = executor.run(exact_bound, [None])
     warning = (
         f"The start differs from the training's: {'; '.join(change.message for change in changed)}. "
         "The bound is for the new start, where the gap has not been measured and may be wider."

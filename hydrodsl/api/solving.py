@@ -7,24 +7,23 @@ from pathlib import Path
 from typing import Literal
 
 from hydrodsl.api import extensive, options
-from hydrodsl.api.machinery import Scheduler, prepare, team_for
+from hydrodsl.api.machinery import Scheduler, executor_for
 from hydrodsl.api.output import writing_to
 from hydrodsl.api.progress import Callback, Reporter
 from hydrodsl.api.run import Run
 from hydrodsl.api.simulating import conclude
 from hydrodsl.api.training import Session
-from hydrodsl.compile.compiler import Compiled
+from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.language.diagnostics import error
-from hydrodsl.model.loading import load
-from hydrodsl.model.system import System
-from hydrodsl.results import policy_file
+from hydrodsl.loading.loader import load
+from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import summary as summaries
-from hydrodsl.results.folder import POLICY
-from hydrodsl.results.labels import currency_of
-from hydrodsl.results.policy_file import Provenance
-from hydrodsl.results.wording import counted, listed
 from hydrodsl.sddp.engines.choice import ENGINES
-from hydrodsl.sddp.team import Team
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.storage import policy_file
+from hydrodsl.storage.folder import POLICY
+from hydrodsl.storage.policy_file import Provenance
+from hydrodsl.wording import counted, listed
 
 
 def solve(
@@ -74,29 +73,29 @@ def solve(
     if resume and out is not None and not (Path(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
     reporter.tell("compiling")
-    compiled = prepare(system, sampling.workers)
+    compiled = compile_system(system, sampling.workers)
     with (
-        team_for(compiled, engine, sampling.workers, scheduler, reporter.note) as team,
+        executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,
         writing_to(out, compiled, reporter, resume) as output,
     ):
-        earlier = _resume(output.folder, compiled, team, reporter) if resume and output.folder else None
-        reporter.note(f"Engine {team.plan.engine}, on {counted(team.size, 'worker')}: {team.plan.reason}.")
-        provenance = Session(compiled, team, output, reporter, earlier).train(rules, sampling.seed)
-        return output.finish(conclude(compiled, team, provenance, provenance.summary, sampling, output, reporter))
+        earlier = _resume(output.folder, compiled, executor, reporter) if resume and output.folder else None
+        reporter.note(f"Engine {executor.plan.engine}, on {counted(executor.size, 'worker')}: {executor.plan.reason}.")
+        provenance = Session(compiled, executor, output, reporter, earlier).train(rules, sampling.seed)
+        return output.finish(conclude(compiled, executor, provenance, provenance.summary, sampling, output, reporter))
 
 
-def _resume(folder: Path, compiled: Compiled, team: Team, reporter: Reporter) -> Provenance:
+def _resume(folder: Path, compiled: Compiled, executor: Executor, reporter: Reporter) -> Provenance:
     with policy_file.opened(folder / POLICY) as saved:
         saved.require_same(compiled.system, allow_start=False, advice="undo the change, or start a new run")
-        saved.load_into(team.cuts.future, compiled)
+        saved.load_into(executor.cuts.future, compiled.labelled)
     done = saved.provenance.history[-1].number
-    reporter.note(f"Resuming after {counted(done, 'iteration')}, with {counted(len(team.cuts.future), 'cut')}.")
+    reporter.note(f"Resuming after {counted(done, 'iteration')}, with {counted(len(executor.cuts.future), 'cut')}.")
     return saved.provenance
 
 
 def _solve_whole(system: System, out: str | PathLike[str] | None, reporter: Reporter, unused: list[str]) -> Run:
     reporter.tell("compiling")
-    compiled = prepare(system)
+    compiled = compile_system(system)
     extensive.require_small_tree(compiled)
     if unused:
         reporter.note(f"The extensive form has no use for {listed([f'`{name}`' for name in unused], most=6)}.")

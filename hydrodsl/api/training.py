@@ -12,13 +12,14 @@ from hydrodsl.api.output import Output
 from hydrodsl.api.progress import Reporter
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import SolveError
-from hydrodsl.model.fingerprint import fingerprint
 from hydrodsl.results import summary as summaries
-from hydrodsl.results.policy_file import Provenance
 from hydrodsl.results.summary import Summary
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.training import Iteration, Outcome, Trainer
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.training.history import Iteration, Outcome
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
+from hydrodsl.storage.fingerprint import fingerprint
+from hydrodsl.storage.policy_file import Provenance
 
 _SAVE_EVERY = 25.0  # seconds; the promise is 30, and an iteration's length can only be guessed
 _WORTH_SAVING = 2.0  # seconds of training, before a measurement of unknown length
@@ -30,9 +31,9 @@ class Session:
     """One spell of training, which goes on from `earlier` if there is one."""
 
     def __init__(
-        self, compiled: Compiled, team: Team, output: Output, reporter: Reporter, earlier: Provenance | None
+        self, compiled: Compiled, executor: Executor, output: Output, reporter: Reporter, earlier: Provenance | None
     ) -> None:
-        self._compiled, self._team, self._output, self._reporter = compiled, team, output, reporter
+        self._compiled, self._executor, self._output, self._reporter = compiled, executor, output, reporter
         self._earlier = earlier
         self._fingerprint = fingerprint(compiled.system)
         self._stop = threading.Event()
@@ -42,7 +43,7 @@ class Session:
         """Leaves the policy and its summary saved, also after a second Ctrl-C or the loss of the workers."""
         history = self._earlier.history if self._earlier else []
         self._seed = seed
-        self._trainer = Trainer(self._team, rules, seed, self._observe, self._stop.is_set, history)
+        self._trainer = Trainer(self._executor, rules, seed, self._observe, self._stop.is_set, history)
         try:
             with self._catching_interrupt():
                 outcome = self._trainer.run()
@@ -65,24 +66,26 @@ class Session:
 
     def _conclude(self, figures: Summary) -> Provenance:
         provenance = self._provenance(figures)
-        self._output.save_policy(self._team.cuts.future, provenance)
+        self._output.save_policy(self._executor.cuts.future, provenance)
         self._output.save_summary(provenance.summary, provenance)
         return provenance
 
     def _provenance(self, figures: Summary) -> Provenance:
-        trainer, plan = self._trainer, self._team.plan
+        trainer, plan = self._trainer, self._executor.plan
         before = self._earlier.summary["fallbacks"] if self._earlier else {}
         summary = summaries.of_model(self._compiled.system) | {
             "method": "sddp",
-            "lower_bound": summaries.finite(trainer.bound),
+            "lower_bound": summaries.finite(trainer.status.bound),
             "iterations": trainer.history[-1].number,
             "training_seconds": trainer.history[-1].seconds,
             "engine": plan.engine,
             "engine_reason": plan.reason,
-            "workers": self._team.size,
-            "traffic": dict(self._team.traffic) or None,
+            "workers": self._executor.size,
+            "traffic": dict(self._executor.traffic) or None,
             "seed": self._seed,
-            "fallbacks": {name: int(trainer.counts[key]) + before.get(name, 0) for name, key in _FALLBACKS.items()},
+            "fallbacks": {
+                name: int(trainer.rounds.counts[key]) + before.get(name, 0) for name, key in _FALLBACKS.items()
+            },
         }
         return Provenance(self._fingerprint, summary | figures, trainer.history, plan.graph.reachable)
 
@@ -98,7 +101,7 @@ class Session:
 
     def _checkpoint(self) -> None:
         try:
-            self._output.save_policy(self._team.cuts.future, self._provenance({}))
+            self._output.save_policy(self._executor.cuts.future, self._provenance({}))
         except OSError as failure:
             self._reporter.note(f"{failure.filename}: {failure.strerror}. Training goes on, and will try again.")
         self._saved_at = time.monotonic()

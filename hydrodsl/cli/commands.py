@@ -159,7 +159,7 @@ def simulate(
     _refuse_extra_words(context)
 
     from hydrodsl.cli.display import display
-    from hydrodsl.results.folder import HISTORICAL, SIMULATION
+    from hydrodsl.storage.folder import HISTORICAL, SIMULATION
 
     with display() as progress:
         run = hydrodsl.simulate(
@@ -180,8 +180,8 @@ def simulate(
 @app.command()
 def report(folder: Folder) -> None:
     """Write a run's report.html again."""
-    from hydrodsl.results.files import write_text
-    from hydrodsl.results.folder import REPORT, locked
+    from hydrodsl.storage.disk import write_text
+    from hydrodsl.storage.folder import REPORT, locked
 
     hydrodsl.open_run(folder)  # a wrong path must not be made into a folder by the lock
     with locked(folder):

@@ -25,8 +25,8 @@ def compare(
 ) -> None:
     """Compare runs with the first, on the same paths."""
     from hydrodsl.cli.display import display
-    from hydrodsl.results.files import write_text
-    from hydrodsl.results.report.differences import render_comparison
+    from hydrodsl.report.differences import render_comparison
+    from hydrodsl.storage.disk import write_text
 
     with display() as progress:
         comparison = hydrodsl.compare(*folders, workers=workers, progress=progress)
@@ -41,7 +41,7 @@ def compare(
 
 
 def _lines(comparison: "Comparison") -> Iterator[str]:
-    from hydrodsl.results.report.differences import tables
+    from hydrodsl.report.differences import tables
 
     for difference in comparison.differences:
         yield from wrapped(difference.verdict(comparison.currency))

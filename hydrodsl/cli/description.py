@@ -5,23 +5,22 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from hydrodsl.api.extensive import large_count
-from hydrodsl.api.machinery import prepare
 from hydrodsl.api.options import stopping_rules
 from hydrodsl.cli.printing import columns
-from hydrodsl.compile.compiler import Compiled
+from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.data.calendar import Calendar
+from hydrodsl.loading.system import System, currency_of
 from hydrodsl.model.registry import kind_of
-from hydrodsl.model.system import System
-from hydrodsl.results.labels import currency_of, model_name
+from hydrodsl.results.labels import model_name
 from hydrodsl.results.summary import is_risk_averse
-from hydrodsl.results.wording import counted, duration, listed, money, number, percent
-from hydrodsl.sddp.extensive import tree_size
-from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.problem.extensive import tree_size
+from hydrodsl.sddp.training.stopping import Rules
+from hydrodsl.wording import counted, duration, listed, money, number, percent
 
 
 def describe(system: System) -> list[str]:
     rules = stopping_rules(system)
-    compiled = prepare(system)
+    compiled = compile_system(system)
     by_kind: dict[str, list[str]] = {}
     for name, block in system.blocks.items():
         by_kind.setdefault(kind_of(block), []).append(name)

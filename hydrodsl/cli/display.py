@@ -13,7 +13,7 @@ from numba.core import event
 from hydrodsl.api.progress import Callback, Progress
 from hydrodsl.cli.printing import say
 from hydrodsl.language.diagnostics import printable
-from hydrodsl.results.wording import money, percent
+from hydrodsl.wording import money, percent
 
 _SECONDS_BETWEEN_LINES = 5.0
 _DOING = {

@@ -7,7 +7,7 @@ import shlex
 from pathlib import Path
 
 from hydrodsl.language.diagnostics import did_you_mean, error
-from hydrodsl.results.wording import counted, listed
+from hydrodsl.wording import counted, listed
 
 
 def _examples() -> dict[str, Path]:

@@ -10,11 +10,11 @@ from typing import Any, Literal, get_args, get_origin
 from hydrodsl.cli.printing import columns, wrapped
 from hydrodsl.language.units import NUMBER
 from hydrodsl.language.values import PolicyFile, Reference, Route, Value
+from hydrodsl.loading.settings import SETTINGS
 from hydrodsl.model import registry
 from hydrodsl.model.conversion import is_record
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
 from hydrodsl.model.fields import Fields
-from hydrodsl.model.settings import SETTINGS
 
 _WORDS: dict[Any, str] = {
     bool: "true or false",

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from hydrodsl.language.diagnostics import printable
-from hydrodsl.results.wording import counted, energy_scale, money, number, percent
+from hydrodsl.wording import counted, energy_scale, money, number, percent
 
 if TYPE_CHECKING:
     from hydrodsl import Run, System

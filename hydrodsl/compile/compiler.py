@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.flatten import Flat
+from hydrodsl.compile.future_cost import final_cost
 from hydrodsl.compile.joint import Joint
 from hydrodsl.compile.outputs import Output, Reader
 from hydrodsl.compile.scaling import equilibrate, family_sizes, money_unit
 from hydrodsl.compile.size import refuse_too_large
 from hydrodsl.language.diagnostics import Span, error
 from hydrodsl.language.values import Tree
-from hydrodsl.model.assembly import Assembly
+from hydrodsl.loading.system import System
 from hydrodsl.model.expressions import is_hourly
 from hydrodsl.model.parts import Balance, Family, StateDeclaration, qualified
-from hydrodsl.model.system import System
-from hydrodsl.sddp.graph import Floats, Graph, LinearProgram, Readout, RiskMeasure, Stage
+from hydrodsl.sddp.problem.graph import Floats, Graph, LinearProgram, Readout, RiskMeasure, Stage
+from hydrodsl.storage.policy_file import Labelled
 
 _TIE_BREAK = 2e-7  # of a typical price: above the solvers' tolerance, and below any figure shown
 
@@ -65,12 +67,18 @@ class Compiled:
     row_units: Floats
     balances: dict[str, Balance]  # by the name of their family of rows
 
+    @property
+    def labelled(self) -> Labelled:
+        states, units = [state.key for state in self.states], [state.unit for state in self.states]
+        return Labelled(self.system, self.graph, states, units, self.joint.labels)
+
 
 def compile_system(system: System, workers: int = 1) -> Compiled:
     """`workers` counts in the estimate of memory alone."""
     joint = Joint(system.context)
     refuse_too_large(system, joint, workers)
-    return _Compiler(system, joint).compiled
+    compiled = _Compiler(system, joint).compiled
+    return replace(compiled, graph=replace(compiled.graph, final=final_cost(compiled.labelled)))
 
 
 class _Compiler:
@@ -109,7 +117,7 @@ class _Compiler:
             risk,
             self.money,
             state_scale,
-            keeping=_keeping(assembly.states, state_scale),
+            tie_break=_tie_break(assembly.states, state_scale),
         )
         names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers, self.factors
         families = flat.columns.families, flat.rows.families
@@ -215,7 +223,7 @@ class _Compiler:
         )
 
 
-def _keeping(states: list[StateDeclaration], scale: Floats) -> Floats:
+def _tie_break(states: list[StateDeclaration], scale: Floats) -> Floats:
     """Of decisions that cost the same, prefer the one that leaves the most energy stored."""
     energy = scale * [(state.energy or 1.0) if state.value_name else 0.0 for state in states]
     return _TIE_BREAK * np.minimum(energy / np.median(energy[energy > 0]), 10) if energy.any() else energy

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from hydrodsl.sddp.failures import Situation
-from hydrodsl.sddp.graph import Flags, Floats, Graph, LinearProgram, Stage
-from hydrodsl.sddp.highs import Solver, Status
+from hydrodsl.sddp.problem.failures import Situation
+from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, LinearProgram, Stage
+from hydrodsl.sddp.problem.highs import Solver, Status
 
 NEGLIGIBLE = 1e-7
 _LATER_IS_CHEAPER = 1e-4  # so that a miss which could fall in any step is put off for as long as it can be

@@ -13,8 +13,8 @@ from hydrodsl.compile.situations import MOST_LISTED, Note, Wording, listed
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, Span
 from hydrodsl.language.units import TIME, dimension_of, usual_unit
 from hydrodsl.model.parts import Balance, Family, qualified
-from hydrodsl.sddp.failures import Infeasible, PolicyStuck, Situation, SolverFailure, Unbounded
-from hydrodsl.sddp.graph import Flags, Stage
+from hydrodsl.sddp.problem.failures import Infeasible, PolicyStuck, Situation, SolverFailure, Unbounded
+from hydrodsl.sddp.problem.graph import Flags, Stage
 
 _LOOSEN = "loosen one of these limits, or give it a price"
 _TRAIN_MORE = "train for longer, so that the policy learns to avoid this"

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from xarray import DataArray
 
+from hydrodsl.compile.assembly import Assembly
 from hydrodsl.language.diagnostics import error
-from hydrodsl.model.assembly import Assembly
 from hydrodsl.model.parts import Family, Terms
-from hydrodsl.sddp.graph import Floats, Ints, LinearProgram
+from hydrodsl.sddp.problem.graph import Floats, Ints, LinearProgram
 
 # Beyond this HiGHS takes a bound for infinite, and well before it sums lose their small terms.
 _LARGEST = 1e18

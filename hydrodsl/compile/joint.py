@@ -13,7 +13,7 @@ from hydrodsl.language.diagnostics import error
 from hydrodsl.language.values import Leaf, RandomSeries, Tree, Value, fold
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Process
-from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.problem.graph import Floats, Ints
 
 MOST_MARKOV_STATES = 1_000
 MOST_OUTCOMES = 100_000

@@ -12,7 +12,7 @@ from hydrodsl.compile.flatten import Flat
 from hydrodsl.language.units import ENERGY, MONEY, TIME, dimension_of, size_of, usual_unit
 from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.parts import qualified
-from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.problem.graph import Floats, Ints
 
 
 @dataclass(frozen=True)

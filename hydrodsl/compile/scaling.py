@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from hydrodsl.sddp.graph import Floats, Ints
+from hydrodsl.sddp.problem.graph import Floats, Ints
 
 # How much a family's typical value counts beside its coefficients: enough to place one that nothing links.
 _ANCHOR_WEIGHT = 1e-3

@@ -12,8 +12,8 @@ from hydrodsl.compile.conflict import NEGLIGIBLE
 from hydrodsl.language.diagnostics import Span
 from hydrodsl.language.units import size_of, usual_unit
 from hydrodsl.model.contracts import Process
-from hydrodsl.sddp.failures import Situation
-from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.problem.failures import Situation
+from hydrodsl.sddp.problem.graph import Floats
 
 Note = tuple[str, Span | None]
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from hydrodsl.compile.joint import Joint
 from hydrodsl.language.diagnostics import error
+from hydrodsl.loading.system import System
 from hydrodsl.model.contracts import Component
-from hydrodsl.model.system import System
 
 MEMORY_VARIABLE = "HYDRODSL_MEMORY_GB"
 LONGEST_PATH = 1_000_000  # stages that a path in a cycle may be expected to take

@@ -10,26 +10,26 @@ from typing import Any
 import numpy as np
 
 from hydrodsl.data.calendar import Calendar
-from hydrodsl.data.dates import DAY
-from hydrodsl.data.files import read_sheets
-from hydrodsl.data.history import record_of
-from hydrodsl.data.layouts import Roles, only_value_column, period_columns, time_columns, year_column
-from hydrodsl.data.numbers import read_numbers
 from hydrodsl.data.options import Options, options_of
-from hydrodsl.data.records import Record
-from hydrodsl.data.series import NO_CELL, Series, interpolated, repeat_leap_days
-from hydrodsl.data.sheets import Sheet
-from hydrodsl.data.stamps import read_part
-from hydrodsl.data.steps import Numbers, align_list, align_repeating
-from hydrodsl.data.table import Table, choose_sheet, find_header, table_of
-from hydrodsl.data.timelines import Timeline, check_duplicates, monthly, timeline_of, weekly
-from hydrodsl.data.traces import align_trace
-from hydrodsl.data.undated import align_undated
-from hydrodsl.data.whole_traces import Trace
-from hydrodsl.data.words import counted
-from hydrodsl.data.zones import offset_text
+from hydrodsl.data.series.history import record_of
+from hydrodsl.data.series.ordered import NO_CELL, Series, interpolated, repeat_leap_days
+from hydrodsl.data.series.records import Record
+from hydrodsl.data.series.steps import Numbers, align_list, align_repeating
+from hydrodsl.data.series.traces import align_trace
+from hydrodsl.data.series.undated import align_undated
+from hydrodsl.data.series.whole_traces import Trace
+from hydrodsl.data.tables.files import read_sheets
+from hydrodsl.data.tables.numbers import read_numbers
+from hydrodsl.data.tables.sheets import Sheet
+from hydrodsl.data.tables.table import Table, choose_sheet, find_header, table_of
+from hydrodsl.data.time.dates import DAY
+from hydrodsl.data.time.layouts import Roles, only_value_column, period_columns, time_columns, year_column
+from hydrodsl.data.time.stamps import read_part
+from hydrodsl.data.time.timelines import Timeline, check_duplicates, monthly, timeline_of, weekly
+from hydrodsl.data.time.zones import offset_text
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
 from hydrodsl.language.values import ByStage, Column, Repeating
+from hydrodsl.wording import counted
 
 _USUAL_GAP_MARKS = (-999, -999.9, -9999, -99999)
 _FOR_DATES = ("dates", "weeks", "stamps", "interval", "timezone", "shift", "use_year", "leap_day")

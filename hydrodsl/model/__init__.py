@@ -1,1 +1,1 @@
-"""What a plugin sees: the contracts, the builder and the registry."""
+"""What a plugin sees: fields, the two contracts, the context and the builder."""

@@ -9,9 +9,10 @@ import numpy as np
 from linopy import LinearExpression, QuadraticExpression, Variable
 from xarray import DataArray
 
-from hydrodsl.language.diagnostics import did_you_mean, error
+from hydrodsl.language.diagnostics import error
 from hydrodsl.language.units import describe, dimension_of, parse_unit
 from hydrodsl.language.values import Reference, Value
+from hydrodsl.model.draft import Draft
 from hydrodsl.model.expressions import is_hourly, terms_of
 from hydrodsl.model.parts import (
     Balance,
@@ -24,11 +25,9 @@ from hydrodsl.model.parts import (
     State,
     StateDeclaration,
     Terms,
-    qualified,
 )
 
 if TYPE_CHECKING:
-    from hydrodsl.model.assembly import Assembly
     from hydrodsl.model.contracts import Block
 
 Bound = Value | float | DataArray
@@ -42,16 +41,16 @@ class Builder:
     how results show it; `money` in a unit stands for the currency.
     """
 
-    def __init__(self, assembly: Assembly, block: Block) -> None:
-        self._assembly = assembly
+    def __init__(self, draft: Draft, block: Block) -> None:
+        self._draft = draft
         self._block = block
-        self.context = assembly.context
-        self.hours = assembly.hours
-        self.stage_hours = assembly.stage_hours
+        self.context = draft.context
+        self.hours = draft.hours
+        self.stage_hours = draft.stage_hours
 
     def value(self, value: Value | float) -> Expression:
         """A field's value as a term of an expression. A random one cannot multiply a variable: see `cost`."""
-        return self._assembly.expression(value if isinstance(value, Value) else Value(float(value)))
+        return self._draft.expression(value if isinstance(value, Value) else Value(float(value)))
 
     def by_stage(self, numbers: np.ndarray) -> DataArray:
         """One number for each stage, as a coefficient or a bound."""
@@ -59,7 +58,7 @@ class Builder:
 
     def by_step(self, numbers: np.ndarray) -> DataArray:
         """An array over (stage, step or 1), such as `context.array` gives, as a coefficient, a bound or a mask."""
-        return self._assembly.labelled(numbers, hourly=True)
+        return self._draft.labelled(numbers, hourly=True)
 
     def variable(
         self, name: str, unit: str, lower: Bound = 0.0, upper: Bound = math.inf, *, hourly: bool = True
@@ -94,7 +93,7 @@ class Builder:
             level = self.variable(f"{name} in each step", unit, lower, upper)
             before = self.previous(level, state.incoming)
             self.require(f"last {name}", state.outgoing - self.last(level) == 0)
-        self._assembly.open(Balance(self._block.name, name, unit, hourly, level - before))
+        self._draft.open(Balance(self._block.name, name, unit, hourly, level - before))
         self.publish(name, level, unit, role="level", description="at the end of the period")
         return state
 
@@ -103,32 +102,30 @@ class Builder:
 
         With `price_name`, the cost of taking one more unit from it is published.
         """
-        self._assembly.open(Balance(self._block.name, name, unit, hourly, price_name=price_name))
+        self._draft.open(Balance(self._block.name, name, unit, hourly, price_name=price_name))
 
     def add(self, block: Block | Reference, name: str, rate: Expression) -> None:
         """Add a rate, an amount an hour, to the store or balance `name` of any block."""
         span = block.span if isinstance(block, Reference) else None
-        self._assembly.enter(block.name, name, self._entry(rate, None), span)
+        self._draft.enter(block.name, name, self._entry(rate, None), span)
 
     def supply(
         self, name: str, power: Expression, bus: Reference | None, *, role: Role = "supply", advice: str | None = None
     ) -> None:
         """Feed power to a bus, and publish it. `advice` is shown if the bus cannot absorb it."""
-        self._assembly.connect(bus, self._entry(power, advice))
+        self._draft.connect(bus, self._entry(power, advice))
         self.publish(name, power, "MW", role=role)
 
     def consume(self, name: str, power: Expression, bus: Reference | None, *, advice: str | None = None) -> None:
         """Take power from a bus, and publish it. `advice` is shown if the bus cannot deliver it."""
-        self._assembly.connect(bus, self._entry(-power, advice, takes=True))
+        self._draft.connect(bus, self._entry(-power, advice, takes=True))
         self.publish(name, power, "MW", role="consumption")
 
     def require(self, name: str, constraint: Any, *, where: DataArray | None = None, advice: str | None = None) -> None:
         """A linear constraint inside each stage, in the steps `where` marks. `advice` is shown if it cannot hold."""
         if isinstance(getattr(constraint, "lhs", None), QuadraticExpression):
             raise error("nonlinear", f"the constraint `{name}` multiplies two variables", help="SDDP needs it linear")
-        self._assembly.constrain(
-            Family(self._block.name, name, span=self._block.span(), advice=advice), constraint, where
-        )
+        self._draft.constrain(Family(self._block.name, name, span=self._block.span(), advice=advice), constraint, where)
 
     def cost(self, price: Value | float, rate: Expression) -> None:
         """Pay `price` for each unit that `rate` moves: price x rate x hours. The price may vary, at random too."""
@@ -157,7 +154,7 @@ class Builder:
         """
         parse_unit(unit, declared=True)
         terms_of(expression, self.context.calendar.shape)
-        self._assembly.publish(Published(self._block.name, name, unit, expression, role, description))
+        self._draft.publish(Published(self._block.name, name, unit, expression, role, description))
 
     def quantity(self, block: Block | Reference, name: str) -> Expression:
         """What another block publishes, or this one has so far."""
@@ -173,12 +170,12 @@ class Builder:
 
     def previous(self, hourly: Expression, first: Expression) -> LinearExpression:
         """The value one step earlier; `first` stands before a stage's first step."""
-        is_first = self._assembly.is_first
-        return self._assembly.linear(self.each_step(hourly)).roll(hour=1) * (1 - is_first) + first * is_first
+        is_first = self._draft.is_first
+        return self._draft.linear(self.each_step(hourly)).roll(hour=1) * (1 - is_first) + first * is_first
 
     def last(self, hourly: Expression) -> Expression:
         """The value in each stage's last step."""
-        return (hourly * self._assembly.is_last).sum("hour") if is_hourly(hourly) else hourly
+        return (hourly * self._draft.is_last).sum("hour") if is_hourly(hourly) else hourly
 
     def total(self, rate: Expression) -> Expression:
         """The amount that a rate moves in each stage."""
@@ -186,21 +183,21 @@ class Builder:
 
     def each_step(self, expression: Expression) -> Expression:
         """The expression over `hour`, repeated if it is one for the stage."""
-        return expression if is_hourly(expression) else expression * self._assembly.ones
+        return expression if is_hourly(expression) else expression * self._draft.ones
 
     def _variable(self, name: str, unit: str, lower: Bound, upper: Bound, hourly: bool, at_end: bool) -> Variable:
         lower_span, upper_span = (bound.span if isinstance(bound, Value) else None for bound in (lower, upper))
         family = Family(self._block.name, name, unit, self._block.span(), lower_span, upper_span)
         low = self._fixed_bound(name, unit, lower, 0, hourly, at_end)
         high = self._fixed_bound(name, unit, upper, 1, hourly, at_end)
-        variable = self._assembly.add_variable(family, low, high, hourly)
+        variable = self._draft.add_variable(family, low, high, hourly)
         for side, bound, sign in (("lower", lower, 1.0), ("upper", upper, -1.0)):
             if isinstance(bound, Value) and bound.is_random:
-                limit, finite = self._assembly.finite_expression(bound)
+                limit, finite = self._draft.finite_expression(bound)
                 if at_end:
                     limit, finite = self.last(limit), finite.all("hour") if is_hourly(finite) else finite
                 row = Family(self._block.name, f"{side} limit of {name}", span=bound.span)
-                self._assembly.constrain(row, sign * variable - sign * limit >= 0, finite)
+                self._draft.constrain(row, sign * variable - sign * limit >= 0, finite)
         return variable
 
     def _fixed_bound(self, name: str, unit: str, bound: Bound, side: int, hourly: bool, at_end: bool) -> np.ndarray:
@@ -239,14 +236,14 @@ class Builder:
             raise error("not-finite", f"`{name}` needs a finite starting value")
         outgoing = self._variable(name, unit, lower, upper, hourly=False, at_end=True)
         state = State(self.variable(f"incoming {name}", unit, -math.inf, hourly=False), outgoing)
-        self._assembly.states.append(StateDeclaration(self._block.name, name, unit, initial, state, value_name, energy))
+        self._draft.states.append(StateDeclaration(self._block.name, name, unit, initial, state, value_name, energy))
         return state
 
     def _charge(self, price: Value | float, quantity: Expression, weights: np.ndarray, summed: bool) -> None:
         terms = terms_of(quantity, self.context.calendar.shape)
         price = price if isinstance(price, Value) else Value(float(price))
-        for factor, coefficient in self._assembly.price_polynomial(price).items():
-            varies = coefficient.shape[1] > 1 or (factor is not None and self._assembly.varies_in_stage(factor))
+        for factor, coefficient in self._draft.price_polynomial(price).items():
+            varies = coefficient.shape[1] > 1 or (factor is not None and self._draft.varies_in_stage(factor))
             if varies and not (summed or terms.hourly):
                 message = "this price varies within a stage, but is paid on one amount for the stage"
                 raise error("price", message, price.span, "give it one value for each stage")
@@ -255,18 +252,11 @@ class Builder:
             if money.any():
                 labels = np.broadcast_to(terms.labels, (*shape, terms.labels.shape[2]))
                 priced = Terms(labels, terms.coefficients * money[..., None], terms.constant * money, shape[1] > 1)
-                self._assembly.costs.append(Cost(self._block.name, priced, factor))
+                self._draft.costs.append(Cost(self._block.name, priced, factor))
 
     def _entry(self, rate: Expression, advice: str | None, takes: bool = False) -> Entry:
         terms_of(rate, self.context.calendar.shape)
         return Entry(self._block.name, rate, self._block.span(), advice, takes)
 
     def _published(self, block: Block | Reference, name: str) -> Published:
-        span = block.span if isinstance(block, Reference) else None
-        if block.name != self._block.name or qualified(block.name, name) not in self._assembly.published:
-            self._assembly.build(block.name, span)
-        if found := self._assembly.published.get(qualified(block.name, name)):
-            return found
-        offered = [item.name for item in self._assembly.published.values() if item.owner == block.name]
-        advice = did_you_mean(name, offered, otherwise="it publishes")
-        raise error("unknown-name", f"`{block.name}` publishes no `{name}`", span, advice)
+        return self._draft.find_published(block, name, self._block.name)

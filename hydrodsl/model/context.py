@@ -21,9 +21,9 @@ from hydrodsl.model.randomness import Chain, Randomness
 from hydrodsl.model.registry import kind_of
 
 if TYPE_CHECKING:
-    from hydrodsl.data.records import Record
+    from hydrodsl.data.series.records import Record
+    from hydrodsl.data.series.whole_traces import Trace
     from hydrodsl.data.sources import Tables
-    from hydrodsl.data.whole_traces import Trace
 
 B = TypeVar("B", bound=Block)
 _FINEST_FIRST = ("day", "week", "month")
@@ -114,7 +114,7 @@ class Context:
 
     def record(self, value: Value) -> Record:
         """Arithmetic on historical records, in their coarsest period. A year that any of them lacks is a gap."""
-        from hydrodsl.data.records import Record
+        from hydrodsl.data.series.records import Record
 
         advice = 'give a column of a table of past years, such as `csv("inflows.csv", "river") m3/s`'
         columns = _only_columns(value, "a historical record", advice)
@@ -136,7 +136,7 @@ class Context:
 
     def trace(self, value: Value) -> Trace:
         """Arithmetic on columns with timestamps, over all their time and not just the horizon. Gaps stay gaps."""
-        from hydrodsl.data.whole_traces import Trace
+        from hydrodsl.data.series.whole_traces import Trace
 
         advice = 'give a column with timestamps, such as `csv("hourly.csv", "wind") MW`'
         columns = _only_columns(value, "a trace of the past", advice)

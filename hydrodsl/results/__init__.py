@@ -1,1 +1,1 @@
-"""What a run leaves behind: the policy, the simulation and the report."""
+"""From a simulation to a dataset, tables, findings and comparisons."""

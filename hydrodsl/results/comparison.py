@@ -14,8 +14,8 @@ from hydrodsl.language.diagnostics import error
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats
 from hydrodsl.results.pairing import Pairing, pair, same_stages
-from hydrodsl.results.wording import counted, duration, money
-from hydrodsl.sddp.gap import half_width
+from hydrodsl.sddp.training.history import half_width
+from hydrodsl.wording import counted, duration, money
 
 _YEAR, _NEARLY_A_YEAR = 8760, 360 * 24
 

@@ -11,8 +11,8 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import size_of
 from hydrodsl.results.labels import described, stage_labels, state_limits
 from hydrodsl.results.thinning import spread_out
-from hydrodsl.sddp.cuts import FEASIBILITY, OPTIMALITY, CutBatch, CutStore, pool_of
-from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.cuts.store import CutBatch, CutStore, pool_of
+from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats
 
 _MOST_STAGES = 53
 _SHARES = np.linspace(0, 1, 21).round(2)

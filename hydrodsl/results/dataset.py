@@ -11,17 +11,19 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import size_of
 from hydrodsl.results import labels
 from hydrodsl.results.curves import value_curves
-from hydrodsl.results.folder import RESULTS_VERSION
 from hydrodsl.results.labels import described
 from hydrodsl.results.simulation import Simulation, inflow_energy, total_costs
-from hydrodsl.sddp.graph import Floats, Ints
-from hydrodsl.sddp.paths import Paths
-from hydrodsl.sddp.team import Team
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.paths import Paths
+from hydrodsl.storage.folder import RESULTS_VERSION
 
 Variables = dict[str, Any]
 
 
-def build_dataset(compiled: Compiled, team: Team, simulation: Simulation, seed: int, years: Ints | None) -> xr.Dataset:
+def build_dataset(
+    compiled: Compiled, executor: Executor, simulation: Simulation, seed: int, years: Ints | None
+) -> xr.Dataset:
     """`years` labels the paths of a replay."""
     system, calendar = compiled.system, compiled.system.context.calendar
     paths = np.arange(len(simulation.paths)) if years is None else years
@@ -46,7 +48,7 @@ def build_dataset(compiled: Compiled, team: Team, simulation: Simulation, seed: 
         "cyclic": int(calendar.cyclic),
         "seed": seed,
     }
-    curves = value_curves(compiled, team.cuts.future, team.plan.floors, by_output)
+    curves = value_curves(compiled, executor.cuts.future, executor.plan.floors, by_output)
     variables = _outputs(compiled, simulation, by_output) | _general(compiled, simulation) | records
     return xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars)
 

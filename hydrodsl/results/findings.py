@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import VIOLATION_NOISE, Floats, block_of, key_of, path_noun, with_role
-from hydrodsl.results.wording import counted, energy_text, listed, number, percent
+from hydrodsl.wording import counted, energy_text, listed, number, percent
 
 # Shares of a store's range, then of the paths.
 _EMPTY, _STOCKED = 0.05, 0.15

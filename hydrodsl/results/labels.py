@@ -11,18 +11,13 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.compile.outputs import Output
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language.units import ENERGY, dimension_of, size_of
+from hydrodsl.loading.system import System, currency_of
 from hydrodsl.model.registry import kind_of
-from hydrodsl.model.system import System
-from hydrodsl.model.writing import NO_CURRENCY
-from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.problem.graph import Floats
 
 
 def model_name(system: System) -> str:
     return Path(system.origin.main).stem if system.origin else "model"
-
-
-def currency_of(system: System) -> str:
-    return system.currency or NO_CURRENCY
 
 
 def described(system: System, unit: str, long_name: str, **more: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodsl.results.by_role import is_historical, with_role
-from hydrodsl.results.wording import listed
+from hydrodsl.wording import listed
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.compile.joint import Joint
 from hydrodsl.language.diagnostics import error
-from hydrodsl.results.wording import counted, listed
-from hydrodsl.sddp.graph import Ints
-from hydrodsl.sddp.paths import Paths, Sampler
+from hydrodsl.sddp.problem.graph import Ints
+from hydrodsl.sddp.problem.paths import Paths, Sampler
+from hydrodsl.wording import counted, listed
 
 
 @dataclass(frozen=True, eq=False)

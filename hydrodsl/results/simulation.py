@@ -9,11 +9,11 @@ import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import POWER, dimension_of, size_of
-from hydrodsl.sddp.graph import Floats, Ints
-from hydrodsl.sddp.jobs import Simulated
-from hydrodsl.sddp.paths import Paths
+from hydrodsl.sddp.jobs.simulation import Simulated
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.paths import Paths
 from hydrodsl.sddp.simulation import simulate
-from hydrodsl.sddp.team import Team
 
 _EXAMPLES = {"dry": 0.05, "wet": 0.95, "median": 0.5}  # where they fall on one path, the last names it
 
@@ -27,16 +27,18 @@ class Simulation:
     examples: list[str]  # for each detailed path
 
 
-def run_paths(compiled: Compiled, team: Team, paths: Paths, detail: int, observe: Callable[[int], None]) -> Simulation:
+def run_paths(
+    compiled: Compiled, executor: Executor, paths: Paths, detail: int, observe: Callable[[int], None]
+) -> Simulation:
     """Keep `detail` paths step by step. Unless that is 0, the dry, the median and the wet one are among them."""
     all_detailed = len(paths) <= detail
-    by_stage = simulate(team, paths, all_detailed, observe)
+    by_stage = simulate(executor, paths, all_detailed, observe)
     examples = _examples(compiled, by_stage) if detail else {}
     others = [path for path in range(min(len(paths), detail)) if path not in examples]
     chosen = np.array(sorted([*examples, *others[: max(0, detail - len(examples))]]), dtype=np.int64)
     steps = by_stage.detail[chosen]
     if len(chosen) and not all_detailed:
-        again = simulate(team, paths[chosen], True)
+        again = simulate(executor, paths[chosen], True)
         # Among equally cheap answers a second solve may take another, so its figures replace the first's.
         by_stage.values[chosen], by_stage.costs[chosen] = again.values, again.costs
         by_stage.later_costs[chosen], steps = again.later_costs, again.detail

@@ -11,13 +11,12 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.language.diagnostics import Diagnostic
-from hydrodsl.model.system import System
+from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import by_role
 from hydrodsl.results.findings import findings
-from hydrodsl.results.labels import currency_of, model_name
-from hydrodsl.sddp.gap import Estimate, half_width
-from hydrodsl.sddp.graph import RiskMeasure
-from hydrodsl.sddp.training import Iteration
+from hydrodsl.results.labels import model_name
+from hydrodsl.sddp.problem.graph import RiskMeasure
+from hydrodsl.sddp.training.history import Estimate, Iteration, half_width
 
 Summary = dict[str, Any]
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats
+from hydrodsl.storage.folder import TABLE_FILES
 
 _SPREAD = ["mean", "p05", "median", "p95"]
 _FORMULA_STARTS = tuple("=+-@＝＋－＠")
@@ -64,13 +65,13 @@ def _value_curves(results: xr.Dataset) -> pd.DataFrame:
     return table.rename(columns={"curve_time": "time"})
 
 
-TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
-    "stages.csv": _stages,
-    "paths.csv": _paths,
-    "energy.csv": _energy,
-    "costs.csv": _costs,
-    "value_curves.csv": _value_curves,
-}
+TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = dict(
+    zip(TABLE_FILES, (_costs, _energy, _paths, _stages, _value_curves), strict=True)
+)
+
+
+def table_texts(results: xr.Dataset) -> dict[str, str]:
+    return {name: as_csv(make(results)) for name, make in TABLES.items()}
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -8,27 +8,28 @@ from dataclasses import fields
 
 import numpy as np
 
-from hydrodsl.sddp.jobs import Passes, Simulated
-from hydrodsl.sddp.paths import Paths
-from hydrodsl.sddp.team import Team
-from hydrodsl.sddp.training import TRAINING
-from hydrodsl.sddp.worker import Worker
+from hydrodsl.sddp.jobs.passes import Passes, make_passes
+from hydrodsl.sddp.jobs.simulation import Simulated, simulate_paths
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.problem.paths import TRAINING, Paths
 
 # Paths move through a stage together, which keeps its solver warm; more than this gains little and delays progress.
 _LARGEST_SHARE = 125
 _WARM_UP_PASSES = 24
 
 
-def simulate(team: Team, paths: Paths, detailed: bool, observe: Callable[[int], None] = lambda done: None) -> Simulated:
+def simulate(
+    executor: Executor, paths: Paths, detailed: bool, observe: Callable[[int], None] = lambda done: None
+) -> Simulated:
     """`observe` is told how many paths are done."""
-    if team.plan.split and not len(team.cuts.hours) and len(paths) > 4 * _WARM_UP_PASSES:
-        _price_hours(team)
-    rounds = math.ceil(len(paths) / (team.size * _LARGEST_SHARE))
-    shares = [share for share in np.array_split(np.arange(len(paths)), rounds * team.size) if len(share)]
+    if executor.plan.split and not len(executor.cuts.hours) and len(paths) > 4 * _WARM_UP_PASSES:
+        _price_hours(executor)
+    rounds = math.ceil(len(paths) / (executor.size * _LARGEST_SHARE))
+    shares = [share for share in np.array_split(np.arange(len(paths)), rounds * executor.size) if len(share)]
     whole: dict[str, np.ndarray] = {}
     while shares:
-        now, shares = shares[: team.size], shares[team.size :]
-        parts = team.run(Worker.simulate, [(paths[share], detailed) for share in now])
+        now, shares = shares[: executor.size], shares[executor.size :]
+        parts = executor.run(simulate_paths, [(paths[share], detailed) for share in now])
         for share, part in zip(now, parts, strict=True):
             for name in (field.name for field in fields(Simulated)):
                 array = getattr(part, name)
@@ -39,8 +40,8 @@ def simulate(team: Team, paths: Paths, detailed: bool, observe: Callable[[int], 
     return Simulated(**whole)
 
 
-def _price_hours(team: Team) -> None:
+def _price_hours(executor: Executor) -> None:
     """A saved policy has no hourly cuts. Making some pays, since the master then tells HiGHS which cuts to load."""
-    for number in range(math.ceil(_WARM_UP_PASSES / team.size)):
-        jobs = [Passes((0, TRAINING, number, worker), 1, None, None, backward=False) for worker in range(team.size)]
-        team.share([report.cuts for report in team.run(Worker.train, jobs)])
+    for number in range(math.ceil(_WARM_UP_PASSES / executor.size)):
+        jobs = [Passes((0, TRAINING, number, worker), 1, None, None, backward=False) for worker in range(executor.size)]
+        executor.share([report.cuts for report in executor.run(make_passes, jobs)])

@@ -9,18 +9,18 @@ from typing import TypeAlias
 
 import numpy as np
 
+from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.compiler import compile_system
-from hydrodsl.model.assembly import Assembly
-from hydrodsl.model.loading import load
-from hydrodsl.model.system import System
+from hydrodsl.loading.loader import load
+from hydrodsl.loading.system import System
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.engines.structure import CannotSplit
-from hydrodsl.sddp.extensive import MOST_COLUMNS, solve_extensive, tree_size
-from hydrodsl.sddp.graph import Graph
-from hydrodsl.sddp.highs import Status
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.team import Threads
-from hydrodsl.sddp.training import Trainer
+from hydrodsl.sddp.engines.split.structure import CannotSplit
+from hydrodsl.sddp.parallel.threads import Threads
+from hydrodsl.sddp.problem.extensive import MOST_COLUMNS, solve_extensive, tree_size
+from hydrodsl.sddp.problem.graph import Graph
+from hydrodsl.sddp.problem.highs import Status
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
 from hydrodsl.testing.dimensions import unit_faults
 
 Model: TypeAlias = System | str | PathLike[str]
@@ -103,8 +103,8 @@ def _bound(graph: Graph, engine: str, iterations: int, target: float = math.nan)
     def has_settled() -> bool:
         return len(trainer.history) > _STEADY and _is_close(graph, trainer.history[-_STEADY].lower_bound, target)
 
-    with closing(Threads(make_plan(graph, engine), 1)) as team:
-        trainer = Trainer(team, Rules(iterations=iterations), 0, interrupted=has_settled)
+    with closing(Threads(make_plan(graph, engine), 1)) as executor:
+        trainer = Trainer(executor, Rules(iterations=iterations), 0, interrupted=has_settled)
         return trainer.run().lower_bound
 
 

@@ -15,17 +15,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language.units import MONEY, NUMBER, TIME, Dimension, dimension_of
 from hydrodsl.language.values import Value
-from hydrodsl.model.assembly import Assembly
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Process
 from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.fields import Fields, declarations
 from hydrodsl.model.parts import Terms
-from hydrodsl.sddp.graph import Floats
+from hydrodsl.sddp.problem.graph import Floats
 
 # Of power, time, volume, mass, money and months. Primes give each dimension a factor of its own.
 _BASES = (3.0, 2.0, 5.0, 7.0, 11.0, 1.0)

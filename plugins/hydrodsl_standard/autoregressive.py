@@ -11,12 +11,13 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Context, Dimension, Draw, Expression, History, Randomness, Value, field, usual_unit
-from hydrodsl_standard._historical import FromRecords, WholeYears, display_unit, spans
-from hydrodsl_standard._odds import Array, constants, counted, written_out
-from hydrodsl_standard._ranked_years import Indices
-from hydrodsl_standard._regression import Range, cycles_to_forget, reach, regress, shifting
+from hydrodsl_standard._fitting.carried import Carried
+from hydrodsl_standard._fitting.historical import FromRecords, WholeYears, display_unit, spans
+from hydrodsl_standard._fitting.odds import Array, constants, counted, written_out
+from hydrodsl_standard._fitting.ranked_years import Indices
+from hydrodsl_standard._fitting.regression import Range, cycles_to_forget, reach, regress, shifting
+from hydrodsl_standard._water.rivers import energy_of
 from hydrodsl_standard.reservoir import Reservoir
-from hydrodsl_standard.rivers import energy_of
 
 _PENALTY_OVER_WORTH = 2.0
 _MARGIN = 0.01  # keeps the lags off their bounds, where slopes are ambiguous
@@ -47,7 +48,7 @@ class _Fitted(Randomness):
     sites: Mapping[str, _Site] = dataclass_field(default_factory=dict)
 
 
-class Autoregressive(FromRecords):
+class Autoregressive(FromRecords, Carried):
     """x[t] = sum over k = 1..order of a[period, k] x x[t-k] + noise[period, year drawn]
     series[t] = x[t] + made_up[t];  cost = penalty x made_up x hours
 

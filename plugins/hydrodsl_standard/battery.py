@@ -1,7 +1,7 @@
 """Batteries."""
 
 from hydrodsl.plugin import Builder, Connected, Context, Value, field
-from hydrodsl_standard.checks import level, require_order, starting_level
+from hydrodsl_standard._checks import level, require_order, starting_level
 
 
 class Battery(Connected):

@@ -5,16 +5,16 @@ from typing import Self, TypeVar
 
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Component, Context, Route, Value, field
-from hydrodsl_standard._odds import counted
-from hydrodsl_standard._transit import check_states
+from hydrodsl.plugin import Builder, Context, Route, Value, field
+from hydrodsl_standard._fitting.odds import counted
+from hydrodsl_standard._water.rivers import Reach, Waterway, check_reach
+from hydrodsl_standard._water.transit import check_states
 from hydrodsl_standard.reservoir import Reservoir
-from hydrodsl_standard.rivers import Reach, check_reach
 
 T = TypeVar("T")
 
 
-class Cascade(Component):
+class Cascade(Waterway):
     """arrivals[next, h] = flow[this, h - travel_time] + spill[this, h - travel_time]
 
     A river: what each reservoir turbines and spills enters the next. Paths may join; a loop is an error. Water that

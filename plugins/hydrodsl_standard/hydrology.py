@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Chain, Context, Draw, History, Randomness, Value, field
-from hydrodsl_standard._historical import FromRecords, display_unit, spans
-from hydrodsl_standard._odds import Array, counted
-from hydrodsl_standard._ranked_years import Indices, RankedYears
-from hydrodsl_standard._seasons import Seasons, Share
+from hydrodsl_standard._fitting.historical import FromRecords, display_unit, spans
+from hydrodsl_standard._fitting.odds import Array, counted
+from hydrodsl_standard._fitting.ranked_years import Indices, RankedYears
+from hydrodsl_standard._fitting.seasons import Seasons, Share
 
 if TYPE_CHECKING:
     import xarray as xr

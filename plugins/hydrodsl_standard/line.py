@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, Value, field
-from hydrodsl_standard._loops import detours
-from hydrodsl_standard._odds import Array
+from hydrodsl_standard._fitting.odds import Array
+from hydrodsl_standard._grid.loops import detours
 from hydrodsl_standard.bus import Bus
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Calendar, Chain, Context, Dimension, Process, Randomness, did_you_mean, field
-from hydrodsl_standard._odds import Array, counted, odds, written_out
+from hydrodsl_standard._fitting.odds import Array, counted, odds, written_out
 
 
 class Markov(Process):

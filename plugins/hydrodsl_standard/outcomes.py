@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Context, Dimension, Draw, Process, Randomness, Reference, Value, did_you_mean, field
-from hydrodsl_standard._odds import Array, constants, counted, odds, written_out
+from hydrodsl_standard._fitting.odds import Array, constants, counted, odds, written_out
 from hydrodsl_standard.markov import Markov
 
 

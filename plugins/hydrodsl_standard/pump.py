@@ -6,11 +6,11 @@ from typing import Self
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Connected, Context, Reference, Value, field
+from hydrodsl_standard._water.rivers import Feeder, downstream_of, energy_of, require_alike
 from hydrodsl_standard.reservoir import Reservoir
-from hydrodsl_standard.rivers import downstream_of, energy_of, require_alike
 
 
-class Pump(Connected):
+class Pump(Connected, Feeder):
     """power = consumption x flow;  0 <= flow <= max_flow;  the flow leaves `from` and enters `to` in the same step
 
     Lifts water from one reservoir to another. Give `max_power` or `max_flow`, and `consumption` or `efficiency`.
@@ -59,6 +59,9 @@ class Pump(Connected):
             return self.max_flow
         per_unit = f"MWh/{self._lakes(context)[0].unit}"
         return self.max_power / Value.of(self._energy_per_unit(context), per_unit)
+
+    def most_fed(self, context: Context, lake: Reservoir) -> Value | None:
+        return self.flow_limit(context) if self.to.name == lake.name else None
 
     def check(self, context: Context) -> None:
         source, to = self._lakes(context)

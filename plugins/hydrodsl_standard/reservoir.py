@@ -5,13 +5,13 @@ from typing import Any, Literal, Self
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Component, Connected, Context, Expression, Reference, State, Value, field
-from hydrodsl_standard._lake_checks import check_every_field_applies, check_limits, check_plant, doubt_sizes
-from hydrodsl_standard._lake_end import Step, check_end, doubt_end, value_what_is_left
-from hydrodsl_standard._lake_limits import limit_level, limit_outflow, take_losses
-from hydrodsl_standard._production import Production
-from hydrodsl_standard._transit import check_states, receive_late_water
-from hydrodsl_standard.checks import level, require_order, starting_level
-from hydrodsl_standard.rivers import Reach, check_reach, energy_of
+from hydrodsl_standard._checks import level, require_order, starting_level
+from hydrodsl_standard._water.lake_checks import check_every_field_applies, check_limits, check_plant, doubt_sizes
+from hydrodsl_standard._water.lake_end import Step, check_end, doubt_end, value_what_is_left
+from hydrodsl_standard._water.lake_limits import limit_level, limit_outflow, take_losses
+from hydrodsl_standard._water.production import Production
+from hydrodsl_standard._water.rivers import Reach, Waterway, check_reach, energy_of
+from hydrodsl_standard._water.transit import check_states, receive_late_water
 
 _LEVEL = ("hm3", "MWh", "%")
 _FLOW = ("m3/s", "MW")
@@ -26,7 +26,7 @@ def _penalty(description: str, unit: tuple[str, ...] = _PRICE, **flags: Any) -> 
     return field(f"{description} Without it the limit is firm.", unit, default=None, above=0, **flags)
 
 
-class Reservoir(Connected):
+class Reservoir(Connected, Waterway):
     """level[t] = level[t-1] + (inflow + arrivals - flow - spill - withdrawal - evaporation) x hours;
     power = productivity x flow, or power <= production(flow, level);
     minimum <= level <= capacity;  0 <= flow <= max_flow;  min_outflow <= flow + spill <= max_outflow
@@ -144,6 +144,9 @@ class Reservoir(Connected):
         if isinstance(self.spill_to, Reference):
             return Reach(self, context.find(self.spill_to, Reservoir), "spill", self.spill_travel_time)
         return None
+
+    def reaches(self, context: Context) -> list[Reach]:
+        return [spillway] if (spillway := self.spillway(context)) else []
 
     def receive(self, model: Builder, flow: Expression) -> None:
         """Add another block's flow to this lake."""

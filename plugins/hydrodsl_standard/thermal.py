@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Connected, Context, Expression, Fields, Value, field
-from hydrodsl_standard._ramps import Ramp
-from hydrodsl_standard.checks import require_order
+from hydrodsl_standard._checks import require_order
+from hydrodsl_standard._grid.ramps import Ramp
 
 
 class Segment(Fields):

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from hydrodsl.plugin import Context, Draw, History, Randomness, Value, field
-from hydrodsl_standard._historical import FromThePast
-from hydrodsl_standard._odds import Array, counted
-from hydrodsl_standard._ranked_years import Indices
+from hydrodsl_standard._fitting.historical import FromThePast
+from hydrodsl_standard._fitting.odds import Array, counted
+from hydrodsl_standard._fitting.ranked_years import Indices
 
 _DAY = 86_400  # seconds
 _MOST_NUMBERS = 50_000_000

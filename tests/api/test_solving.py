@@ -10,7 +10,7 @@ import hydrodsl
 from hydrodsl import Horizon, ModelError, Risk, System, Training
 from hydrodsl.api import training
 from hydrodsl.api.options import stopping_rules
-from hydrodsl.sddp.stopping import Rules
+from hydrodsl.sddp.training.stopping import Rules
 from hydrodsl_standard.demand import Demand
 from hydrodsl_standard.outcomes import Outcomes
 from hydrodsl_standard.reservoir import Reservoir

@@ -9,8 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import hydrodsl
-from hydrodsl.api.machinery import prepare
-from hydrodsl.model import bundle
+from hydrodsl.compile.compiler import compile_system
+from hydrodsl.storage import bundle
 from tests.support.runs import QUICK
 
 VERSION_1 = Path(__file__).parent / "stored" / "version_1"
@@ -42,7 +42,7 @@ def test_it_is_simulated_on_the_same_paths(stored):
 
 @pytest.mark.parametrize("name", ["textbook", "every_kind"])
 def test_its_cuts_still_give_its_bound(stored, name):
-    run, graph = hydrodsl.open_run(stored / name), prepare(bundle.restore(stored / name)).graph
+    run, graph = hydrodsl.open_run(stored / name), compile_system(bundle.restore(stored / name)).graph
     odds = graph.stages[0].probabilities[graph.reachable[0]][0]
     possible = np.flatnonzero(odds)
     decisions = [run.policy.decide(outcome=outcome + 1) for outcome in possible]

@@ -3,12 +3,12 @@
 from contextlib import closing, suppress
 
 from hydrodsl.compile.compiler import compile_system
-from hydrodsl.sddp.cluster import Cluster
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.processes import local_team
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.team import Threads
-from hydrodsl.sddp.training import Trainer
+from hydrodsl.sddp.parallel.cluster import Cluster
+from hydrodsl.sddp.parallel.processes import local_executor
+from hydrodsl.sddp.parallel.threads import Threads
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
 
 
 class Enough(Exception):
@@ -25,27 +25,27 @@ class TakingTurns(Threads):
         return [result for k in range(0, len(jobs), 2) for result in Threads.run(self, task, jobs[k : k + 2])]
 
 
-def train_until(team, is_enough):
+def train_until(executor, is_enough):
     """The iterations, and the work done by the end of each."""
     history = []
 
     def observe(phase, iteration):
-        history.append((iteration, trainer.counts["work"]))
+        history.append((iteration, trainer.rounds.counts["work"]))
         if is_enough(*history[-1]):
             raise Enough
 
-    with closing(team), suppress(Enough):
-        trainer = Trainer(team, Rules(), 0, observe)
+    with closing(executor), suppress(Enough):
+        trainer = Trainer(executor, Rules(), 0, observe)
         trainer.run()
     return history
 
 
 def bounds_by_work(system, paths, amounts):
-    team = TakingTurns(make_plan(compile_system(system).graph, "split"), 2)
-    team.size, team.least_work = paths, Cluster.least_work
-    history = train_until(team, lambda _, work: work >= amounts[-1])
+    executor = TakingTurns(make_plan(compile_system(system).graph, "split"), 2)
+    executor.size, executor.least_work = paths, Cluster.least_work
+    history = train_until(executor, lambda _, work: work >= amounts[-1])
     bounds = {amount: max(step.lower_bound for step, work in history if work <= amount) for amount in amounts}
-    return {"rounds": team.rounds, "bound_by_work": {amount: round(bound) for amount, bound in bounds.items()}}
+    return {"rounds": executor.rounds, "bound_by_work": {amount: round(bound) for amount, bound in bounds.items()}}
 
 
 def bounds_by_engine(system, seconds):
@@ -53,6 +53,6 @@ def bounds_by_engine(system, seconds):
     found = {"auto": make_plan(graph, "auto")}
     for engine in ("highs", "split"):
         plan = found["auto"] if found["auto"].engine == engine else make_plan(graph, engine)
-        last, _ = train_until(local_team(plan, 2), lambda step, _: step.seconds >= seconds)[-1]
+        last, _ = train_until(local_executor(plan, 2), lambda step, _: step.seconds >= seconds)[-1]
         found[engine] = {"seconds": round(last.seconds, 1), "bound": round(last.lower_bound)}
     return found | {"auto": found["auto"].engine}

@@ -127,7 +127,7 @@ def test_no_failure_shows_a_traceback(command, monkeypatch, failure, status, wor
     def fail(*_):
         raise failure
 
-    monkeypatch.setattr("hydrodsl.api.solving.prepare", fail)
+    monkeypatch.setattr("hydrodsl.api.solving.compile_system", fail)
     found, _, err = command("solve", THREE_STAGES)
     assert found == status
     assert words in err

@@ -5,8 +5,8 @@ import pytest
 
 from hydrodsl.compile.explain import explain
 from hydrodsl.plugin import Component
-from hydrodsl.sddp.failures import NumericalTrouble, PolicyStuck, Situation
-from tests.support.solving import ENGINES, compiled, exact_cost, explanation, system_of, team_for
+from hydrodsl.sddp.problem.failures import NumericalTrouble, PolicyStuck, Situation
+from tests.support.solving import ENGINES, compiled, exact_cost, executor_for, explanation, system_of
 
 DROUGHT = """horizon { start = 2021-03-01, stages = 3, stage = 1 day, step = 12 h }
 markov climate { states = ["wet", "dry"], initial = "wet", transitions = [[0.5, 0.5], [0, 1]] }
@@ -131,8 +131,8 @@ def test_an_unbounded_model_names_what_has_no_limit():
 
 def test_an_untrained_policy_is_told_to_train():
     model = compiled(DROUGHT.replace("6.048", "9"))
-    with team_for(model) as team, pytest.raises(PolicyStuck) as caught:
-        exact_cost(team)
+    with executor_for(model) as executor, pytest.raises(PolicyStuck) as caught:
+        exact_cost(executor)
     [found] = explain(model, caught.value).diagnostics
     assert found.message.startswith("the policy leads to a dead end in 2021-03-02 (stage 2)")
     assert found.help.startswith("train for longer")

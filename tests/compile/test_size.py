@@ -2,7 +2,7 @@ import pytest
 
 from hydrodsl.compile.compiler import compile_system
 from hydrodsl.language.diagnostics import ModelError
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 
 LOAD = "demand load { power = 5 MW, shed_cost = 10 USD/MWh }\n"
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import pytest
 
 from hydrodsl.compile.compiler import compile_system
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.team import Threads
-from hydrodsl.sddp.training import Trainer
+from hydrodsl.sddp.parallel.threads import Threads
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
 from tests.benchmarks.systems import brazil
 
 DATA = Path(__file__).parents[3] / "shared" / "data" / "brazil"

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrodsl.model.loading import load
-from hydrodsl.sddp.paths import Paths
+from hydrodsl.loading.loader import load
+from hydrodsl.sddp.problem.paths import Paths
 from hydrodsl.sddp.simulation import simulate
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.training import Trainer
-from tests.support.solving import compiled, team_for
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
+from tests.support.solving import compiled, executor_for
 
 FOLDER = Path(__file__).parents[2] / "models" / "three_regions"
 
@@ -29,9 +29,9 @@ def test_the_plan_obeys_the_network_the_ramp_and_the_rules():
     model = compiled(load(FOLDER / "three_regions.hydro"))
     assert model.system.warnings == []
     first = np.zeros((1, 8), dtype=np.int64)
-    with team_for(model) as team:
-        Trainer(team, Rules(iterations=2), 0).run()
-        run = simulate(team, Paths(first, first, np.array([8])), detailed=True)
+    with executor_for(model) as executor:
+        Trainer(executor, Rules(iterations=2), 0).run()
+        run = simulate(executor, Paths(first, first, np.array([8])), detailed=True)
     keys = [output.key for output in model.outputs if output.hourly]
     steps = dict(zip(keys, run.detail[0].reshape(8, len(keys), -1).swapaxes(0, 1), strict=True))
     ridge, valley, shore = (steps[f"{line}.flow"] for line in ("ridge", "valley", "shore"))

@@ -3,13 +3,13 @@ from itertools import product
 import numpy as np
 import pytest
 
+from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.compiler import compile_system
-from hydrodsl.model.assembly import Assembly
-from hydrodsl.model.fingerprint import changes, fingerprint
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
+from hydrodsl.storage.fingerprint import changes, fingerprint
 from hydrodsl.testing import check_model, check_states
-from hydrodsl_standard._regression import Range, reach, shifting
+from hydrodsl_standard._fitting.regression import Range, reach, shifting
 from tests.support.past import series_of
 from tests.support.solving import ENGINES, by_extensive_form, compiled, train
 

@@ -3,8 +3,8 @@
 import pytest
 
 from hydrodsl.compile.compiler import compile_system
+from hydrodsl.loading.loader import load
 from hydrodsl.model import registry
-from hydrodsl.model.loading import load
 from hydrodsl.plugin import Component, Dimension, Process, Randomness, field
 from tests.support.kinds import errors_of, install
 

@@ -4,7 +4,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
 from tests.support.past import series_of
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
 
 FIRST, SECOND, THIRD = [[0.75, 0.25], [0.5, 0.5]], [[0.1, 0.9], [1, 0]], [[0.3, 0.7], [0.6, 0.4]]

@@ -3,7 +3,7 @@ import re
 import numpy as np
 import pytest
 
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
 from hydrodsl_standard.outcomes import Outcomes
 

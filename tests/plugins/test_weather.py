@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hydrodsl.model.fingerprint import changes, fingerprint
-from hydrodsl.model.loading import load
+from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
+from hydrodsl.storage.fingerprint import changes, fingerprint
 from hydrodsl.testing import check_model
 
 HOURS = pd.date_range("2018-01-01", "2020-12-31 23:00", freq="h")

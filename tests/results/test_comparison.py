@@ -6,10 +6,10 @@ from scipy import stats
 
 import hydrodsl
 from hydrodsl.cli import main
+from hydrodsl.report import power
+from hydrodsl.report.timeline import Timeline
 from hydrodsl.results.comparison import Side, compare_sides
 from hydrodsl.results.findings import findings
-from hydrodsl.results.report import power
-from hydrodsl.results.report.timeline import Timeline
 from tests.support.made_up_results import MadeUp
 
 LAKE = """

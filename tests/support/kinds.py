@@ -11,10 +11,10 @@ from hydrodsl.language.diagnostics import ModelError
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import POWER
 from hydrodsl.language.values import Reference, Route, Value
+from hydrodsl.loading.loader import load
 from hydrodsl.model import registry
 from hydrodsl.model.contracts import Component, Process
 from hydrodsl.model.fields import Fields, field
-from hydrodsl.model.loading import load
 from hydrodsl.model.randomness import Draw, Randomness
 
 HORIZON = "horizon { start = 2018-01-01, stages = 3, stage = 1 day, step = 12 h }\n"

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hydrodsl.results import policy_file
+from hydrodsl.storage import policy_file
 
 ROOT = Path(__file__).parents[2]
 TEXTBOOK = ROOT / "models" / "textbook"

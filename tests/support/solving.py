@@ -2,6 +2,7 @@
 
 import tempfile
 from contextlib import closing
+from functools import lru_cache
 from itertools import product
 from pathlib import Path
 
@@ -11,17 +12,17 @@ import pytest
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.compile.explain import explain
 from hydrodsl.language.diagnostics import ModelError
-from hydrodsl.model.loading import load
-from hydrodsl.model.system import System
+from hydrodsl.loading.loader import load
+from hydrodsl.loading.system import System
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.extensive import solve_extensive
-from hydrodsl.sddp.failures import Infeasible, SolverFailure
-from hydrodsl.sddp.highs import Status
-from hydrodsl.sddp.paths import Paths
+from hydrodsl.sddp.parallel.threads import Threads
+from hydrodsl.sddp.problem.extensive import solve_extensive
+from hydrodsl.sddp.problem.failures import Infeasible, SolverFailure
+from hydrodsl.sddp.problem.highs import Status
+from hydrodsl.sddp.problem.paths import Paths
 from hydrodsl.sddp.simulation import simulate
-from hydrodsl.sddp.stopping import Rules
-from hydrodsl.sddp.team import Threads
-from hydrodsl.sddp.training import Trainer
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
 
 ENGINES = ("highs", "split")
 TEXTBOOK = Path(__file__).parents[2] / "models" / "textbook"
@@ -41,7 +42,13 @@ def compiled(model):
     """Every helper here takes a model as text, as a System, or compiled already."""
     if isinstance(model, Compiled):
         return model
-    return compile_system(system_of(model) if isinstance(model, str) else model)
+    return _compiled_text(model) if isinstance(model, str) else compile_system(model)
+
+
+@lru_cache(maxsize=64)
+def _compiled_text(text):
+    """Building takes most of a small test's time, and many tests solve one text in several ways."""
+    return compile_system(system_of(text))
 
 
 def refusal(model):
@@ -66,13 +73,13 @@ def by_extensive_form(model):
     return cost if status is Status.OPTIMAL else None
 
 
-def team_for(model, engine="highs", workers=1):
+def executor_for(model, engine="highs", workers=1):
     return closing(Threads(make_plan(compiled(model).graph, engine), workers))
 
 
 def train(model, engine="highs", workers=1, seed=0, **rules):
-    with team_for(model, engine, workers) as team:
-        return Trainer(team, Rules(**rules), seed).run()
+    with executor_for(model, engine, workers) as executor:
+        return Trainer(executor, Rules(**rules), seed).run()
 
 
 def by_sddp(model, engine="highs", workers=1, seed=0, expected=None):
@@ -87,8 +94,10 @@ def by_sddp(model, engine="highs", workers=1, seed=0, expected=None):
 
     rules = Rules(stall=60 if expected is None else None, iterations=5000)
     try:
-        with team_for(model, engine, workers) as team:
-            trainer = Trainer(team, rules, seed, lambda _, iteration: bounds.append(iteration.lower_bound), is_reached)
+        with executor_for(model, engine, workers) as executor:
+            trainer = Trainer(
+                executor, rules, seed, lambda _, iteration: bounds.append(iteration.lower_bound), is_reached
+            )
             return trainer.run().lower_bound
     except Infeasible:
         return None
@@ -127,21 +136,21 @@ def every_path(graph, stages=None):
     return Paths(states, outcomes, np.full(len(found), states.shape[1])), chances
 
 
-def exact_cost(team):
-    """The expected cost of a team's policy over a finite horizon, from every path."""
-    graph = team.plan.graph
+def exact_cost(executor):
+    """The expected cost of an executor's policy over a finite horizon, from every path."""
+    graph = executor.plan.graph
     paths, chances = every_path(graph)
-    return chances @ simulate(team, paths, detailed=False).costs.sum(axis=2) @ graph.present_worth[:-1]
+    return chances @ simulate(executor, paths, detailed=False).costs.sum(axis=2) @ graph.present_worth[:-1]
 
 
 def dispatch(model, engine="highs"):
     """For a model with no randomness: each output by stage, or by (stage, step) if it is hourly; and "cost"."""
     model = compiled(model)
-    with team_for(model, engine) as team:
-        cost = Trainer(team, Rules(stall=5), 0).run().lower_bound
+    with executor_for(model, engine) as executor:
+        cost = Trainer(executor, Rules(stall=5), 0).run().lower_bound
         paths, _ = every_path(model.graph)
         assert len(paths) == 1
-        run = simulate(team, paths, detailed=True)
+        run = simulate(executor, paths, detailed=True)
     hourly = [output.key for output in model.outputs if output.hourly]
     detail = run.detail[0].reshape(len(model.graph.stages), len(hourly), -1)
     found = {output.key: run.values[0, :, number] for number, output in enumerate(model.outputs)}

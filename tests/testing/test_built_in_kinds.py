@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hydrodsl.loading.loader import load
 from hydrodsl.model import registry
-from hydrodsl.model.loading import load
 from hydrodsl.testing import check_model
 from tests.support.past import random_autoregressive, random_weather
 

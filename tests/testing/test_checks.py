@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pytest
 
-from hydrodsl.model.settings import Horizon
-from hydrodsl.model.system import System
+from hydrodsl.loading.settings import Horizon
+from hydrodsl.loading.system import System
 from hydrodsl.plugin import Component, Value, field
 from hydrodsl.testing import check_engines, check_model, check_optimum, check_states, check_units, checks
 from hydrodsl_standard.demand import Demand

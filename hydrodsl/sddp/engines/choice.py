@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from hydrodsl.sddp.engines.structure import CannotSplit, Parts, build_split
-from hydrodsl.sddp.floors import future_floors, stage_floors
-from hydrodsl.sddp.graph import Graph
-from hydrodsl.sddp.plan import Plan
+from hydrodsl.sddp.engines.plan import Plan
+from hydrodsl.sddp.engines.split.structure import CannotSplit, Parts, build_split
+from hydrodsl.sddp.problem.floors import future_floors, stage_floors
+from hydrodsl.sddp.problem.graph import Graph
 
 ENGINES = ("auto", "highs", "split")
 

@@ -1,0 +1,115 @@
+"""Valuing the end of a horizon by the future cost of a saved, longer policy."""
+
+from __future__ import annotations
+
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from hydrodsl.data.calendar import Calendar
+from hydrodsl.language.diagnostics import ModelError, error
+from hydrodsl.loading.system import currency_of
+from hydrodsl.sddp.cuts.store import pool_of
+from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, FinalCost, Floats, Graph, Ints
+from hydrodsl.storage import policy_file
+from hydrodsl.storage.policy_file import Labelled, SavedPolicy
+from hydrodsl.wording import listed
+
+_SECOND = 1 / 3600
+
+
+def final_cost(model: Labelled) -> FinalCost | None:
+    """The cuts of `horizon.future_cost`, which stand after the last stage."""
+    horizon = model.system.horizon
+    if horizon.future_cost is None:
+        return None
+    try:
+        with policy_file.opened(horizon.future_cost.path) as saved:
+            return _final_cost(model, saved)
+    except ModelError as failure:
+        raise ModelError(*(found.at(horizon.span("future_cost")) for found in failure.diagnostics)) from None
+
+
+def _final_cost(model: Labelled, saved: SavedPolicy) -> FinalCost:
+    graph, currency = model.graph, currency_of(model.system)
+    if saved.currency != currency:
+        raise error("future", f"the saved policy is in {saved.currency}, but this model is in {currency}")
+    stage = _matching_stage(model.system.context.calendar, saved)
+    needed = saved.needed_states(model)
+    places, last = _state_places(model, saved, needed), len(graph.stages) - 1
+    pools, tables, floors = [], [], []
+    for ours in np.flatnonzero(graph.reachable[last]).tolist():
+        theirs = _matching_markov_state(model.markov_states[ours], saved, stage)
+        for kind, worth in ((OPTIMALITY, graph.money), (FEASIBILITY, 1.0)):
+            intercepts, slopes = saved.cuts_of(stage, theirs, kind)
+            table = np.zeros((len(intercepts), 1 + graph.states))
+            table[:, 0], table[:, 1 + places] = intercepts, slopes[:, needed] * graph.state_scale[places]
+            tables.append(table / worth)
+            pools += [pool_of(graph.node(last, ours), kind)] * len(table)
+        floors.append(_floor(graph, tables[-2]))
+    return FinalCost(np.array(pools, dtype=np.int64), np.concatenate(tables), min(floors))
+
+
+def _matching_stage(calendar: Calendar, saved: SavedPolicy) -> int:
+    """The saved stage that ends when this horizon does; in a cycle, at that point of any round."""
+    ends, length = saved.stage_ends, float(calendar.stage_edges[-1])
+    if (calendar.start is None) != (saved.start is None):
+        raise error("future", "only one of this model and the saved policy has a `start`", help="give both one")
+    when = f"after {length:g} h"
+    if calendar.start is not None and saved.start is not None:
+        end = calendar.date(calendar.stages)
+        when, length = f"on {end:%Y-%m-%d %H:%M}", (end - saved.start) / timedelta(hours=1)
+        last = saved.start + timedelta(hours=float(ends[-1]))
+        if saved.cyclic and _anniversary(last) == _anniversary(saved.start):
+            # A cycle of whole years follows the calendar, leap days or not.
+            years = last.year - saved.start.year
+            dates = [saved.start + timedelta(seconds=round(3600 * hours)) for hours in ends]
+            alike = [_anniversary(date) == _anniversary(end) and (date.year - end.year) % years == 0 for date in dates]
+            length = float(ends[alike][0]) if any(alike) else np.nan
+    if saved.cyclic:
+        length = (length - _SECOND) % ends[-1] + _SECOND
+    matches = np.flatnonzero(np.abs((ends if saved.cyclic else ends[:-1]) - length) < _SECOND)
+    if not len(matches):
+        advice = "end this horizon where one of the saved policy's stages ends, before its last"
+        raise error("future", f"this horizon ends {when}, and the saved policy has no future cost then", help=advice)
+    return int(matches[0])
+
+
+def _anniversary(moment: datetime) -> tuple[object, ...]:
+    return moment.month, moment.day, moment.time()
+
+
+def _state_places(model: Labelled, saved: SavedPolicy, needed: Ints) -> Ints:
+    """Where each needed saved state is among ours."""
+    names = model.names()
+    ours = list(zip(names["states"], names["state_units"], strict=True))
+    theirs = [(saved.names("states")[place], saved.names("state_units")[place]) for place in needed]
+    if missing := [f"`{name}` in {unit}" for name, unit in theirs if (name, unit) not in ours]:
+        message = f"the saved policy's future cost depends on {listed(missing)}, which this model lacks"
+        raise error("future", message, help="give each store the same name and dimension in both models")
+    if extra := [f"`{name}`" for name, unit in ours if (name, unit) not in theirs]:
+        message = f"the saved policy puts no value on {listed(extra)}"
+        model.system.context.warn(model.system.horizon, "future_cost", message)
+    return np.array([ours.index(state) for state in theirs], dtype=np.int64)
+
+
+def _matching_markov_state(label: str, saved: SavedPolicy, stage: int) -> int:
+    labels = saved.names("markov_states")
+    if len(labels) == 1:
+        return 0
+    if label not in labels or not saved.provenance.trained[stage, labels.index(label)]:
+        advice = "give both models the same Markov states, and let the longer one reach them by then"
+        raise error("future", f"the saved policy has nothing for the Markov state `{label}` on that date", help=advice)
+    return labels.index(label)
+
+
+def _floor(graph: Graph, cuts: Floats) -> float:
+    """A number that the highest cut never goes below, within the states' bounds."""
+    stage, slopes = graph.stages[-1], cuts[:, 1:]
+    corners = np.where(slopes > 0, stage.program.lower[stage.outgoing], stage.program.upper[stage.outgoing])
+    floor = (cuts[:, 0] + (slopes * np.where(slopes == 0, 0, corners)).sum(axis=1)).max(initial=-np.inf)
+    if not np.isfinite(floor):
+        raise error(
+            "future", "the saved policy has no cut that bounds the cost after that date", help="train it longer"
+        )
+    return float(floor)

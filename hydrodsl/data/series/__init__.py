@@ -1,0 +1,1 @@
+"""From tables to traces and records on the calendar."""

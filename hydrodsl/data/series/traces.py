@@ -1,0 +1,94 @@
+"""Aligning a column with timestamps to the horizon."""
+
+from __future__ import annotations
+
+from calendar import isleap
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrodsl.data.calendar import Calendar
+from hydrodsl.data.options import Options
+from hydrodsl.data.series.ordered import Series, repeat_leap_days, without_gaps
+from hydrodsl.data.series.steps import Numbers, averaged, by_stage_and_step, need_start, step_edges
+from hydrodsl.data.time.dates import DAY, day_number
+from hydrodsl.data.time.zones import moment_of, time_text
+from hydrodsl.language.diagnostics import ModelError, Problems, error
+
+
+class Window(NamedTuple):
+    """A stretch of the table's time, and how much later it lies in the horizon."""
+
+    start: int
+    end: int
+    delay: int = 0
+
+
+def align_trace(series: Series, calendar: Calendar, options: Options, problems: Problems) -> Numbers:
+    need_start(calendar, series.label)
+    onto = step_edges(calendar)
+    horizon = Window(int(onto[0]), int(onto[-1]))
+    if options.leap_day:
+        series = repeat_leap_days(series, problems)
+    windows = list(_replayed(series, horizon, options.use_year, problems)) if options.use_year else [horizon]
+    return by_stage_and_step(averaged(*_laid(series, windows, options, problems), onto), calendar)
+
+
+def _laid(series: Series, windows: list[Window], options: Options, problems: Problems) -> tuple[np.ndarray, Numbers]:
+    """The edges and values of the windows, end to end. Only the gaps inside them matter."""
+    needed = np.zeros(len(series.values), dtype=bool)
+    reaches = []
+    for window in windows:
+        if window.start < series.edges[0] or window.end > series.edges[-1]:
+            raise _not_covered(series, window, options)
+        first, end = np.searchsorted(series.edges, [window.start + 1, window.end])
+        reaches.append(slice(first - 1, end))
+        needed[reaches[-1]] = True
+    series = without_gaps(series, needed, options, problems)
+    starts = [
+        np.maximum(series.edges[reach], window.start) + window.delay
+        for reach, window in zip(reaches, windows, strict=True)
+    ]
+    edges = np.append(np.concatenate(starts), windows[-1].end + windows[-1].delay)
+    return edges, np.concatenate([series.values[reach] for reach in reaches])
+
+
+def _replayed(series: Series, horizon: Window, years: tuple[int, ...], problems: Problems) -> Iterator[Window]:
+    """Each year of the horizon takes the next of `years`, date for date."""
+    first, last = moment_of(horizon.start).year, moment_of(horizon.end - 1).year
+    for year in range(first, last + 1):
+        source = years[(year - first) % len(years)]
+        for start, end, delay in _same_dates(year, source):
+            start, end = max(start * DAY, horizon.start), min(end * DAY, horizon.end)
+            if start < end:
+                yield Window(start - delay * DAY, end - delay * DAY, delay * DAY)
+        march = day_number(year, 3) * DAY
+        touched = horizon.start < march and horizon.end > (march - DAY if isleap(year) else march)
+        if isleap(year) != isleap(source) and touched and series.edges[1] - series.edges[0] <= DAY:
+            change = f"29 February {year} repeats 28 February {source}"
+            change = change if isleap(year) else f"29 February {source} is left out of {year}"
+            problems.warn("data-leap-day", f"in {series.table.file}, {change}")
+
+
+def _same_dates(year: int, source: int) -> Iterator[tuple[int, int, int]]:
+    """Stretches of `year`, in days, and how long after the same dates of `source` they lie."""
+    january, march = day_number(year), day_number(year, 3)
+    after_28_february = day_number(year, 2, 28) + 1
+    yield january, after_28_february, january - day_number(source)
+    yield after_28_february, day_number(year, 12, 31) + 1, march - day_number(source, 3)
+
+
+def _not_covered(series: Series, window: Window, options: Options) -> ModelError:
+    first, end = int(series.edges[0]), int(series.edges[-1])
+    needs = "`use_year` needs" if options.use_year else "the horizon needs"
+    message = f"{series.label} covers {time_text(first)} to {time_text(end)}, "
+    message += f"but {needs} {time_text(window.start)} to {time_text(window.end)}"
+    mend = "extend the data, or move or shorten the horizon"
+    if options.use_year:
+        mend = "name a year that the table covers on every date of the horizon"
+    elif end - first >= 365 * DAY or window.start >= end or window.end <= first:
+        year = moment_of(min(first + 180 * DAY, (first + end) // 2)).year
+        mend += f"; to lay one year of the table over each year of the horizon, give `use_year = {year}`"
+    span = series.span(0 if window.start < first else len(series.values) - 1)
+    return error("data-coverage", message, span, mend)

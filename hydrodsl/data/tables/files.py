@@ -1,0 +1,44 @@
+"""Opening a data file of any format."""
+
+from __future__ import annotations
+
+from hydrodsl.data.options import Options
+from hydrodsl.data.tables import sheets
+from hydrodsl.data.tables.binary import read_parquet, read_workbook
+from hydrodsl.data.tables.delimited import read_delimited
+from hydrodsl.data.tables.sheets import Sheet, too_large
+from hydrodsl.language.diagnostics import error
+from hydrodsl.language.text import decode
+from hydrodsl.language.values import Column
+
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF": "a PDF document",
+}
+
+
+def read_sheets(column: Column, options: Options) -> list[Sheet]:
+    """The file's content tells its format, whatever its name."""
+    data = _read_bytes(column)
+    if data.startswith(b"PK\x03\x04"):
+        return read_workbook(data, column.file)
+    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
+        return [read_parquet(data, column.file)]
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise error("data-format", f"{column.file} is {kind}", help="save the table as .csv, .xlsx or Parquet")
+    return [read_delimited(decode(data, column.file, options.encoding), column.file, options)]
+
+
+def _read_bytes(column: Column) -> bytes:
+    try:
+        # Reading a pipe or a device might never end.
+        if not column.path.is_file():
+            mend = "data paths are relative to the model file that names them, or to --data"
+            raise error("data-file", f"there is no data file at {column.path}", help=mend)
+        if column.path.stat().st_size > sheets.MOST_BYTES:
+            raise too_large(column.file, sheets.MOST_BYTES, "bytes")
+        return column.path.read_bytes()
+    except OSError as failure:
+        raise error("data-file", f"cannot read {column.path}: {failure.strerror}") from None

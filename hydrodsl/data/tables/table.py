@@ -1,0 +1,180 @@
+"""A sheet with its header found, and the messages that point into it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from hydrodsl.data.tables.delimited import rejoin_timestamps
+from hydrodsl.data.tables.headers import filled_width, header_names, is_text, is_value, likeliest_header, row_naming
+from hydrodsl.data.tables.sheets import Sheet, check_size
+from hydrodsl.data.words import MISSING, SUMMARIES, TIME_WORDS, first_few, folded, keyword, loose, quoted
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from hydrodsl.wording import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Rows count from 0 over the data alone."""
+
+    sheet: Sheet
+    header: int | None  # position in the sheet
+    names: list[str]
+    rows: list[list[str]] = field(default_factory=list)  # each as wide as `names`
+    positions: list[int] = field(default_factory=list)  # of each row in the sheet
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    @property
+    def file(self) -> str:
+        return self.sheet.file
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] for row in self.rows]
+
+    def label(self, column: int) -> str:
+        return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    def number(self, row: int) -> int:
+        return self.sheet.numbers[self.positions[row]]
+
+    def span(self, row: int, column: int = 0) -> Span:
+        return self.sheet.span(self.positions[row], column)
+
+    def header_span(self, column: int = 0) -> Span:
+        return self.sheet.span(self.header or 0, column)
+
+    def index(self, name: str) -> int:
+        """The column of this name: spelled the same if there is one, or else the same but for case and spaces."""
+        wanted = loose(name)
+        found = [index for index, known in enumerate(self.names) if known == name]
+        found = found or [index for index, known in enumerate(self.names) if loose(known) == wanted]
+        if len(found) > 1:
+            message = f"{self.file} has {len(found)} columns named {quoted(name)}"
+            raise error("data-column", message, self.header_span(found[1]), "give each column a name of its own")
+        if not found:
+            mend = did_you_mean(name, (known[:60] for known in self.names if known), otherwise="its columns are")
+            wrong_row = "if this is not the header, or is split wrongly, give `header = ROW` or `separator`"
+            message = f"{self.file} has no column {quoted(name)}"
+            raise ModelError(Diagnostic("data-column", message, self.header_span(), mend, ((wrong_row, None),)))
+        return found[0]
+
+
+def choose_sheet(sheets: list[Sheet], wanted: str | None, column: str | None, file: str) -> Sheet:
+    """The sheet that was named, the only one in use, or the only one with the column."""
+    if wanted is not None:
+        named = [sheet for sheet in sheets if sheet.name is not None and folded(sheet.name) == folded(wanted)]
+        if not named:
+            mend = did_you_mean(wanted, (sheet.name for sheet in sheets if sheet.name)) or "remove `sheet`"
+            raise error("data-sheet", f"{file} has no sheet {quoted(wanted)}", help=mend)
+        sheets = named
+    used = [sheet for sheet in sheets if sheet.rows]
+    if not used:
+        raise error("data-empty", f"{file} is empty" if wanted is None else f"sheet {quoted(wanted)} is empty")
+    if len(used) > 1 and column is not None:
+        used = [sheet for sheet in used if row_naming(sheet.rows, column) is not None] or used
+    if len(used) > 1:
+        names = first_few([quoted(sheet.name or "") for sheet in used[:5]], len(used))
+        mend = f'choose one, as in `sheet = "{used[0].name}"`'
+        raise error("data-sheet", f"{file} has several sheets that might hold the table: {names}", help=mend)
+    return used[0]
+
+
+def find_header(sheet: Sheet, given: int | None, column: str | None) -> int | None:
+    """The header's position in the sheet; None where the model says that there is none."""
+    if given == 0:
+        return None
+    if given is not None:
+        if given not in sheet.numbers:
+            raise error("data-header", f"row {given} of {sheet.file} is empty", help="`header` counts rows from 1")
+        return sheet.numbers.index(given)
+    found = None if column is None else row_naming(sheet.rows, column)
+    if found is None and (found := likeliest_header(sheet.rows)) is None:
+        mend = 'add a row of names, or give `header = false` and call the columns "1", "2", ...'
+        raise error("data-header", f"{sheet.file} has no header above its data", sheet.span(0), mend)
+    return found
+
+
+def table_of(sheet: Sheet, header: int | None, wanted: str | None) -> Table:
+    if header is None:
+        width = max(map(filled_width, sheet.rows))
+        names = [str(number) for number in range(1, width + 1)]
+    else:
+        names = header_names(sheet.rows[header])
+        names = names[1:] if _by_spaces(sheet) and not names[0] and sheet.rows[header][0] else names
+        names = names[: filled_width(names)] or [""]
+    table = Table(sheet, header, names)
+    if wanted is not None:
+        table.index(wanted)  # a wrong name or header is the cause of whatever else would be found
+    positions = _data_positions(table)
+    if not positions:
+        raise error("data-empty", f"{sheet.file} has no data below its header", table.header_span())
+    check_size(sheet.file, len(positions), len(positions) * len(names))
+    for position in positions:
+        cells = sheet.rows[position]
+        table.rows.append(cells if len(cells) == len(names) else _fitted(table, position))
+    table.positions.extend(positions)
+    return table
+
+
+def _by_spaces(sheet: Sheet) -> bool:
+    return sheet.separator in (" ", "  ")
+
+
+def _data_positions(table: Table) -> list[int]:
+    """The rows below the header, less comments, repeats of the header, a row of units, and closing notes or totals."""
+    rows = table.sheet.rows
+    header = None if table.header is None else rows[table.header]
+    if header and not any(map(is_text, header)):
+        header = None  # a row of data may equal a header of numbers
+    below = range(0 if table.header is None else table.header + 1, len(rows))
+    positions = [position for position in below if rows[position] != header and not _is_comment(rows[position])]
+    first, end = 0, len(positions)
+    while first < end and (_is_note(cells := rows[positions[first]]) or _is_rule(cells, table.names)):
+        first += 1
+    while end > first and (_is_note(last := rows[positions[end - 1]]) or _is_summary(last)):
+        end -= 1
+    if skipped := positions[:first] + positions[end:]:
+        numbers = first_few([str(table.sheet.numbers[position]) for position in skipped[:5]], len(skipped))
+        message = f"left out {counted(len(skipped), 'row')} of notes or totals in {table.file}: row {numbers}"
+        table.warnings.append(Diagnostic("data-skipped", message, table.sheet.span(skipped[0]), severity="warning"))
+    return positions[first:end]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    # Excel's error values (#N/A, #REF!, #NAME?) start with the same mark.
+    first = cells[0]
+    return first.startswith(("#", "//")) and first.casefold() not in MISSING and not first.endswith(("!", "?"))
+
+
+def _is_note(cells: list[str]) -> bool:
+    """Words alone. A mistyped number or an error value is no note: it must be refused, not skipped."""
+    texts = [cell for cell in cells if cell.casefold() not in MISSING]
+    return bool(texts) and all((cell[0].isalpha() or cell[0] in "([*©%$€°`=") and not is_value(cell) for cell in texts)
+
+
+def _is_rule(cells: list[str], names: list[str]) -> bool:
+    """Dashes alone, as a line or for units. Without a column of time they might be gaps."""
+    return not "".join(cells).strip("-") and any(keyword(name) in TIME_WORDS for name in names)
+
+
+def _is_summary(cells: list[str]) -> bool:
+    return keyword(cells[0]).split("_")[0] in SUMMARIES
+
+
+def _fitted(table: Table, position: int) -> list[str]:
+    """A row of another length than the header, if it is sure which cell belongs to which column."""
+    sheet, width = table.sheet, len(table.names)
+    cells = sheet.rows[position]
+    if sheet.separator is None:
+        return (cells + [""] * width)[:width]
+    if _by_spaces(sheet):
+        cells = rejoin_timestamps(cells, width)
+    header_length = width if table.header is None or _by_spaces(sheet) else len(sheet.rows[table.header])
+    split_number = sheet.separator == "," and len(cells) > width and cells[width][:1].isdigit()
+    if len(cells) >= width and filled_width(cells) <= header_length and not split_number:
+        return cells[:width]
+    mend = "give the row one cell for each column, with NA for a missing value; or name the `separator`"
+    if split_number:
+        mend = "if the numbers have commas in them, put them in quotes or save the file with semicolons"
+    count = len(cells) if len(cells) < width else filled_width(cells)
+    message = f"this row has {counted(count, 'cell')}, but the table has {counted(width, 'column')}"
+    raise error("data-row", message, sheet.span(position, min(width, len(cells) - 1)), mend)

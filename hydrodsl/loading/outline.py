@@ -1,0 +1,52 @@
+"""The params and blocks of a model by name, before any is worked out."""
+
+from __future__ import annotations
+
+from hydrodsl.language import syntax
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, did_you_mean, error
+from hydrodsl.language.evaluation import CONSTANTS
+from hydrodsl.loading.settings import SETTINGS
+from hydrodsl.model import registry
+
+
+class Outline:
+    """`broken` holds the names whose errors have been reported."""
+
+    def __init__(self, document: syntax.Document, problems: Problems) -> None:
+        self.named: dict[str, syntax.Param | syntax.Block] = {}
+        self.settings: dict[str, syntax.Block] = {}
+        self.broken = set(document.broken)
+        self.complete = document.complete
+        for item in document.items:
+            assert not isinstance(item, syntax.Include)
+            with problems.catch():
+                self._add(item)
+        self.broken -= self.named.keys() | self.settings.keys()
+
+    def may_hide(self, name: str) -> bool:
+        """Whether text that could not be read may have declared a name."""
+        return name in self.broken or not self.complete
+
+    def _add(self, item: syntax.Param | syntax.Block) -> None:
+        if isinstance(item, syntax.Block) and item.kind in SETTINGS:
+            _refuse_second(item, self.settings.get(item.kind), f"there are two `{item.kind}` blocks")
+            self.settings[item.kind] = item
+            if item.name is not None:
+                raise error("name", f"`{item.kind}` takes no name", item.span, f"write `{item.kind} {{ ... }}`")
+        elif item.name is None:
+            assert isinstance(item, syntax.Block)
+            self.broken |= {name for name in SETTINGS if did_you_mean(item.kind, [name]) == f"did you mean `{name}`?"}
+            self.broken.add(item.kind)
+            registry.find(item.kind, item.span)
+            raise error("name", f"this `{item.kind}` needs a name", item.span, f"write `{item.kind} NAME {{ ... }}`")
+        elif item.name in CONSTANTS:
+            raise error("name", f"`{item.name}` is a value, so it cannot be a name", item.span, "choose another name")
+        else:
+            _refuse_second(item, self.named.get(item.name), f"the name `{item.name}` is used twice")
+            self.named[item.name] = item
+
+
+def _refuse_second(item: syntax.Node, first: syntax.Node | None, message: str) -> None:
+    if first is not None:
+        advice = "keep one, or rename it; to change a value for one run, use `--set`"
+        raise ModelError(Diagnostic("duplicate", message, item.span, advice, (("the first is here", first.span),)))

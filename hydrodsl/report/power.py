@@ -1,0 +1,215 @@
+"""Who supplies and who takes the power: month by month, and step by step."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hydrodsl.report import charts
+from hydrodsl.report.charts import GREY, INK, RED, Chart, Spec, axis
+from hydrodsl.report.page import Panel, Section, Table, relative_sizes, single
+from hydrodsl.report.timeline import Timeline, date_text, with_end
+from hydrodsl.results import by_role
+from hydrodsl.results.by_role import Floats, key_of, unit_of, with_role
+from hydrodsl.results.thinning import spread_out
+from hydrodsl.wording import energy_scale, number
+
+_MOST_SUPPLIES, _MOST_USES, _MOST_LINES = 9, 3, 12
+_BY_COST = {"dry": "costly", "median": "median", "wet": "cheap"}
+_WEEK, _FEWEST_STEPS, _MOST_STEPS = 168, 24, 672
+
+
+@dataclass(frozen=True)
+class Band:
+    """Powers drawn as one. `sign` is 1 above the axis, -1 below it, and 0 for the line of the main consumption."""
+
+    name: str
+    members: list[xr.DataArray]
+    sign: int
+    colour: str
+
+
+def bands(results: xr.Dataset) -> list[Band]:
+    def ranked(role: str) -> list[xr.DataArray]:
+        used = [power for power in by_role.powers(results, role) if power.values.any()]
+        return sorted(used, key=lambda power: -np.abs(power.values).mean())
+
+    uses = ranked("consumption")
+    main = [power for power in uses if _family(power) == _family(uses[0])]
+    others = [power for power in uses if _family(power) != _family(uses[0])]
+    groups = [(*group, 1) for group in _grouped(ranked("supply"), _MOST_SUPPLIES, "other supply")]
+    groups += [(*group, -1) for group in _grouped(others, _MOST_USES, "other consumption")]
+    found = [
+        Band(name, members, sign, GREY if name == "other supply" else charts.colour(index))
+        for index, (name, members, sign) in enumerate(groups)
+    ]
+    found += [Band(name, members, 1, RED) for name, members in _grouped(ranked("shortfall"), 1, "not served")]
+    return found + [Band(name, members, 0, INK) for name, members in _grouped(main, 1, "consumption")]
+
+
+def _family(power: xr.DataArray) -> str:
+    return f"{power.attrs.get('kind', '')} {key_of(power).rpartition('.')[2]}"
+
+
+def _grouped(powers: list[xr.DataArray], most: int, rest: str) -> list[tuple[str, list[xr.DataArray]]]:
+    """Each alone where there is room; else the most numerous kinds as one each, and at last the smallest as `rest`."""
+    families = defaultdict(list)
+    for power in powers:
+        families[_family(power)].append(power)
+    merged, count = set(), len(powers)
+    for name, members in sorted(families.items(), key=lambda entry: -len(entry[1])):
+        if count > most and len(members) > 1:
+            merged.add(name)
+            count -= len(members) - 1
+    groups: list[tuple[str, list[xr.DataArray]]] = []
+    for name, members in families.items():
+        groups += [(f"{name} ({len(members)})", members)] if name in merged else [(key_of(p), [p]) for p in members]
+    if len(groups) <= most:
+        return groups
+    return [*groups[: most - 1], (rest, [power for _, members in groups[most - 1 :] for power in members])]
+
+
+def mix(results: xr.Dataset, timeline: Timeline) -> Section:
+    text = "Mean energy over the paths. Supply stands above the axis, the main consumption is the line, and any other "
+    text += "consumption hangs below."
+    if not (shown := bands(results)):
+        return Section("Energy", text, [])
+    period, places, hours = timeline.periods()
+    energies = [sum(power.values.mean(axis=0) for power in band.members) @ hours for band in shown]
+    size, unit = energy_scale(np.abs(energies).max())
+    traces = [
+        charts.bars(band.name, places, band.sign * mwh / size, band.colour)
+        if band.sign
+        else charts.line(band.name, places, mwh / size, INK) | {"mode": "lines+markers", "marker": {"size": 5}}
+        for band, mwh in zip(shown, energies, strict=True)
+    ]
+    chart = charts.chart(traces, timeline.axis(), axis(unit), height=340, barmode="relative")
+    note = "A stage that spans two months is shared between them." if period == "month" else ""
+    return Section("Energy", text, [single(f"Energy mix by {period}", chart, note), _energy_table(results)])
+
+
+def _energy_table(results: xr.Dataset) -> Table:
+    roles = ("supply", "shortfall", "consumption", "curtailment")
+    found = [(p, by_role.energy(results, p)) for p in by_role.powers(results, *roles)]
+    found.sort(key=lambda entry: (roles.index(entry[0].attrs["role"]), -entry[1].mean()))
+    size, unit = energy_scale(max(mwh.mean() for _, mwh in found))
+    rows = [
+        [key_of(p), p.attrs["role"], *(number(round(x / size, 4)) for x in (mwh.mean(), *np.percentile(mwh, (5, 95))))]
+        for p, mwh in found
+    ]
+    bars = relative_sizes([mwh.mean() for _, mwh in found])
+    return Table(f"Over the horizon, {unit}", ["quantity", "role", "mean", "5 %", "95 %"], rows, bars=bars)
+
+
+def examples(results: xr.Dataset) -> dict[int, tuple[str, str]]:
+    """The dry, median and wet paths: each one's place among the detailed paths, its label and its colour."""
+    if not results.sizes.get("detail"):
+        return {}
+    tags, paths = results["example"].values.tolist(), results["detail"].values
+    by_cost = not by_role.inflow_varies(results)
+    found = {}
+    for tag, shade in charts.EXAMPLE_COLOURS.items():
+        if tag in tags:
+            path = paths[tags.index(tag)]
+            word = _BY_COST[tag] if by_cost else tag
+            name = str(path) if by_role.is_historical(results) else f"path {path}"
+            found[tags.index(tag)] = f"{word} ({name})", shade
+    return found or {0: (f"{by_role.path_noun(results)} {paths[0]}", charts.BLUE)}
+
+
+def dispatch(results: xr.Dataset) -> Section:
+    text = "Each step of a stretch of one path, with the stores that move within a stage and the marginal price."
+    if not (paths := examples(results)) or not (shown := bands(results)):
+        return Section("Dispatch", text, [])
+    stores = with_role(results, "level", hourly=True)
+    prices = [price for price in with_role(results, "price", hourly=True) if unit_of(price).endswith("/MWh")]
+    powers = [(band, sum(_by_step(results, power) for power in band.members)) for band in shown]
+    edges = with_end(results["hour"].values, float(results["step_hours"][-1]))
+    views: dict[tuple[str, ...], Chart] = {}
+    for path, (label, _) in paths.items():
+        for name, steps in _stretches(results, edges, _scores(prices, stores, path)).items():
+            x = edges[steps.start : steps.stop + 1]
+            rows = [
+                ([_power_trace(band, x, np.asarray(mw)[path, steps]) for band, mw in powers], axis("MW")),
+                (_store_traces(stores[:_MOST_LINES], x, path, steps), axis("% full", range=[-4, 104])),
+                (_price_traces(prices, x, path, steps), axis(unit_of(prices[0]) if prices else "")),
+            ]
+            views[label, name] = _stacked([row for row in rows if row[0]], edges.dtype.kind == "M")
+    note = "Among steps of equal price, which plant runs in which is arbitrary."
+    if len(stores) > _MOST_LINES:
+        note += f" The first {_MOST_LINES} of {len(stores)} stores are shown."
+    return Section("Dispatch", text, [Panel("Power, storage and price", views, ("Path", "From"), note, wide=True)])
+
+
+def _by_step(results: xr.Dataset, power: xr.DataArray) -> Floats:
+    if (hourly := by_role.in_detail(results, power)) is not None:
+        return by_role.in_mw(hourly).values
+    return power.sel(path=results["detail"].values).values[:, results["stage_of_hour"].values]
+
+
+def _scores(prices: list[xr.DataArray], stores: list[xr.DataArray], path: int) -> dict[str, Floats]:
+    """What makes a week worth a look, for each step."""
+    scores = {}
+    if prices:
+        scores["highest prices"] = np.mean([price.values[path] for price in prices], axis=0)
+    if levels := [store.values[path] for store in stores if np.ptp(store.values[path]) > 0]:
+        scores["busiest storage"] = np.sum([abs(np.diff(y, prepend=y[0])) / np.ptp(y) for y in levels], axis=0)
+    return scores
+
+
+def _stretches(results: xr.Dataset, edges: np.ndarray, scores: dict[str, Floats]) -> dict[str, slice]:
+    """The week that tops each score, then weeks spread over the horizon. Long steps get a longer stretch."""
+    count = results.sizes["hour"]
+    length = min(count, int(np.clip(round(_WEEK / float(results["step_hours"][0])), _FEWEST_STEPS, _MOST_STEPS)))
+    weeks = count // length
+    remarks: dict[int, str] = {}
+    for remark, score in scores.items() if weeks > 1 else ():
+        top = int(score[: weeks * length].reshape(weeks, length).sum(axis=1).argmax())
+        remarks[top] = f"{remarks.get(top, '')}, {remark}"
+    for week in spread_out(weeks, 5):
+        remarks.setdefault(week, "")
+    starts = {week * length: remark for week, remark in remarks.items()}
+    name = date_text if edges.dtype.kind == "M" else lambda hour: f"hour {number(hour)}"
+    return {f"{name(edges[start])}{remark}": slice(start, start + length) for start, remark in starts.items()}
+
+
+def _power_trace(band: Band, x: np.ndarray, mw: Floats) -> Spec:
+    if band.sign:
+        return charts.area(band.name, x, band.sign * mw, band.colour, "supply" if band.sign > 0 else "consumption")
+    return charts.line(band.name, x, mw, band.colour, steps=True, width=1.4)
+
+
+def _store_traces(stores: list[xr.DataArray], x: np.ndarray, path: int, steps: slice) -> list[Spec]:
+    traces = []
+    for index, level in enumerate(stores):
+        capacity = by_role.limits_of(level)[1]
+        if 0 < capacity < np.inf:
+            held = np.append(level.attrs.get("initial", np.nan), level.values[path])[steps.start : steps.stop + 1]
+            traces.append(charts.line(key_of(level), x, 100 * held / capacity, charts.colour(10 + index)))
+    return traces
+
+
+def _price_traces(prices: list[xr.DataArray], x: np.ndarray, path: int, steps: slice) -> list[Spec]:
+    lines = {key_of(price): price.values[path, steps] for price in prices}
+    if len(lines) > 3:
+        every = np.array(list(lines.values()))
+        lines = {"highest price": every.max(axis=0), "lowest price": every.min(axis=0)}
+    shades = ("#7f1d1d", "#5c6bc0", "#7a8b22")
+    return [charts.line(name, x, y, shade, steps=True) for (name, y), shade in zip(lines.items(), shades, strict=False)]
+
+
+def _stacked(rows: list[tuple[list[Spec], Spec]], dated: bool) -> Chart:
+    """Rows that share the time axis, the first the tallest."""
+    heights, space = [300, *[100] * (len(rows) - 1)], 22
+    total = top = sum(heights) + space * (len(rows) - 1)
+    traces, y_axes = [], {}
+    for index, ((row, y_axis), height) in enumerate(zip(rows, heights, strict=True)):
+        suffix = str(index + 1) if index else ""
+        traces += [trace | {"yaxis": f"y{suffix}"} for trace in row]
+        y_axes[f"yaxis{suffix}"] = y_axis | {"domain": [(top - height) / total, top / total], "rangemode": "tozero"}
+        top -= height + space
+    x_axis = ({"type": "date"} if dated else axis("hours from the start")) | {"anchor": traces[-1]["yaxis"]}
+    return charts.chart(traces, x_axis, y_axes.pop("yaxis"), height=total + 60, **y_axes)

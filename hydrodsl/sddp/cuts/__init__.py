@@ -1,0 +1,1 @@
+"""Stores of cuts, their selection, and the Bellman step that makes them."""

@@ -1,0 +1,164 @@
+"""Compiled operations on pools of cuts.
+
+A cut is an affine function, intercept + slopes . x. Cuts lie in blocks of `BLOCK`, coefficient by coefficient, so that
+one vector instruction evaluates many. A pool is a list of blocks, and all pools draw their blocks from one arena.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hydrodsl.sddp.cuts.simd import BLOCK, block_maximum, block_values
+from hydrodsl.sddp.kernels import inlined, kernel
+from hydrodsl.sddp.problem.graph import Floats, Ints
+
+EMPTY = -1e300  # the intercept of an unused slot, which is below every cut
+
+
+class Pools(NamedTuple):
+    coefficients: Floats  # (block, 1 + dimension, slot)
+    points: NDArray[np.float32]  # (block, dimension, slot): where each cut was made
+    blocks: Ints  # (pool, position) -> block, or -1
+    counts: Ints  # of cuts in each pool
+    used: Ints  # one number: the blocks handed out
+
+
+@inlined
+def append(pools: Pools, pool: int, cut: Floats, point: Floats) -> None:
+    """Add a cut; the caller has reserved the room."""
+    position, slot = divmod(pools.counts[pool], BLOCK)
+    if pools.blocks[pool, position] < 0:
+        pools.blocks[pool, position] = pools.used[0]
+        pools.used[0] += 1
+        for unused in range(BLOCK):
+            _erase(pools, pools.blocks[pool, position], unused)
+    block = pools.blocks[pool, position]
+    for j in range(pools.coefficients.shape[1]):
+        pools.coefficients[block, j, slot] = cut[j]
+    for j in range(pools.points.shape[1]):
+        pools.points[block, j, slot] = point[j]
+    pools.counts[pool] += 1
+
+
+@inlined
+def _erase(pools: Pools, block: int, slot: int) -> None:
+    pools.coefficients[block, 0, slot] = EMPTY
+    for j in range(pools.points.shape[1]):
+        pools.coefficients[block, j + 1, slot] = 0.0
+        pools.points[block, j, slot] = 0.0
+
+
+@kernel
+def append_all(pools: Pools, owners: Ints, cuts: Floats, points: Floats) -> None:
+    for i in range(len(owners)):
+        append(pools, owners[i], cuts[i], points[i])
+
+
+@inlined
+def read(pools: Pools, pool: int, index: int, cut: Floats) -> None:
+    block = pools.blocks[pool, index // BLOCK]
+    for j in range(pools.coefficients.shape[1]):
+        cut[j] = pools.coefficients[block, j, index % BLOCK]
+
+
+@kernel
+def read_all(pools: Pools, first: int, last: int, owners: Ints, cuts: Floats, points: Floats) -> None:
+    row = 0
+    for pool in range(first, last):
+        for index in range(pools.counts[pool]):
+            owners[row] = pool
+            read(pools, pool, index, cuts[row])
+            for j in range(pools.points.shape[1]):
+                points[row, j] = pools.points[pools.blocks[pool, index // BLOCK], j, index % BLOCK]
+            row += 1
+
+
+@inlined
+def highest(pools: Pools, pool: int, x: Floats, above: float, scratch: Floats) -> tuple[int, float]:
+    """The index and the value of the highest cut at x, or (-1, above) if none exceeds `above`."""
+    best = -1
+    for position in range((pools.counts[pool] + BLOCK - 1) // BLOCK):
+        value = block_maximum(pools.coefficients, pools.blocks[pool, position], x)
+        if value > above:
+            best, above = position, value
+    if best < 0:
+        return -1, above
+    block_values(pools.coefficients, pools.blocks[pool, best], x, scratch)
+    slot = 0
+    for other in range(1, BLOCK):
+        if scratch[other] > scratch[slot]:
+            slot = other
+    return best * BLOCK + slot, above
+
+
+@inlined
+def rank(pools: Pools, pool: int, x: Floats, above: float, indices: Ints, values: Floats, scratch: Floats) -> int:
+    """Fill `indices` and `values` with the highest cuts at x that exceed `above`, highest first; return how many."""
+    found, room = 0, len(indices)
+    for position in range((pools.counts[pool] + BLOCK - 1) // BLOCK - 1, -1, -1):
+        block = pools.blocks[pool, position]
+        if block_maximum(pools.coefficients, block, x) <= above:
+            continue
+        block_values(pools.coefficients, block, x, scratch)
+        for slot in range(BLOCK):
+            if scratch[slot] > above:
+                place = min(found, room - 1)
+                while place > 0 and values[place - 1] < scratch[slot]:
+                    indices[place], values[place] = indices[place - 1], values[place - 1]
+                    place -= 1
+                indices[place], values[place] = position * BLOCK + slot, scratch[slot]
+                found = min(found + 1, room)
+                if found == room:
+                    above = values[room - 1]
+    return found
+
+
+@kernel
+def drop_dominated(pools: Pools, chosen: Ints, compared: Ints, dropped: NDArray[np.bool_], scratch: Floats) -> None:
+    for pool in chosen:
+        _mark_dominated(pools, pool, compared[pool], dropped, scratch)
+        _compact(pools, pool, dropped)
+        compared[pool] = pools.counts[pool]
+
+
+@inlined
+def _mark_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.bool_], scratch: Floats) -> None:
+    """Mark each cut that lies below another at the very point where it was made.
+
+    The first `known` cuts have been compared with one another already, so they meet only the later ones.
+    """
+    count, dimension = pools.counts[pool], pools.points.shape[1]
+    positions = (count + BLOCK - 1) // BLOCK
+    for index in range(count):
+        block, slot = pools.blocks[pool, index // BLOCK], index % BLOCK
+        own = pools.coefficients[block, 0, slot]
+        for j in range(dimension):
+            scratch[j] = pools.points[block, j, slot]
+            own += pools.coefficients[block, j + 1, slot] * scratch[j]
+        # The margin covers the rounding of stored points, so that a cut outlives the neighbours it touches.
+        own += 1e-6 * (1.0 + abs(own))
+        dropped[index] = False
+        for position in range(positions - 1, (known // BLOCK if index < known else 0) - 1, -1):
+            if block_maximum(pools.coefficients, pools.blocks[pool, position], scratch) > own:
+                dropped[index] = True
+                break
+
+
+@inlined
+def _compact(pools: Pools, pool: int, dropped: NDArray[np.bool_]) -> None:
+    kept = 0
+    for index in range(pools.counts[pool]):
+        source, slot = pools.blocks[pool, index // BLOCK], index % BLOCK
+        if not dropped[index]:
+            target, free = pools.blocks[pool, kept // BLOCK], kept % BLOCK
+            for j in range(pools.coefficients.shape[1]):
+                pools.coefficients[target, j, free] = pools.coefficients[source, j, slot]
+            for j in range(pools.points.shape[1]):
+                pools.points[target, j, free] = pools.points[source, j, slot]
+            kept += 1
+    for index in range(kept, pools.counts[pool]):
+        _erase(pools, pools.blocks[pool, index // BLOCK], index % BLOCK)
+    pools.counts[pool] = kept

@@ -1,0 +1,1 @@
+"""The `split` engine, which solves small masters with cuts in place of the hours."""

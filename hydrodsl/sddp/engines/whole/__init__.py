@@ -1,0 +1,1 @@
+"""The `highs` engine, which solves each stage problem whole."""

@@ -1,0 +1,50 @@
+"""Choosing the trial points of a pass: the states at which its cuts are made."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hydrodsl.sddp.engines.contract import EVERY, TrialPoints, Visits
+from hydrodsl.sddp.jobs.worker import Worker
+from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
+
+
+class ForwardPass(Protocol):
+    """A way to choose trial points. It travels to the workers, so it is small and never changes."""
+
+    def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
+        """Batches of points, later stages first. The cuts of a batch are made before the next is asked for."""
+
+
+@dataclass(frozen=True)
+class SampledPath:
+    """One path, drawn at its own odds. It goes over each of the `windows` of stages again, with new outcomes."""
+
+    windows: tuple[range, ...] = ()
+
+    def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
+        markov_states, outcomes = worker.sampler.one(random)
+        states = worker.engine.forward(markov_states, outcomes, gap)
+        for window in self.windows:
+            _resample(worker, window, markov_states, states, random)
+            yield _backwards(worker.graph, window, states)
+        yield _backwards(worker.graph, range(len(states)), states)
+
+
+def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats, random: np.random.Generator) -> None:
+    """Follow part of a path again, with new outcomes and the newest cuts, and replace its `states` there."""
+    for t in window:
+        worker.go_on(2)
+        parent, state = (markov_states[t - 1 : t], states[t - 1 : t]) if t else worker.start()[:2]
+        outcome = np.array([worker.sampler.outcome(random, t, markov_states[t])])
+        states[t] = worker.engine.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
+
+
+def _backwards(graph: Graph, window: range, states: Floats) -> TrialPoints:
+    # Nothing follows the last stage, unless it is the first again.
+    positions = np.arange(window.start, min(window.stop, len(states) - (not graph.cyclic)))[::-1]
+    return TrialPoints(positions % len(graph.stages), np.full(len(positions), EVERY), states[positions])

@@ -1,0 +1,88 @@
+"""A worker: the solvers and cuts that its jobs use. A job is a function of a worker and one argument."""
+
+from __future__ import annotations
+
+import threading
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrodsl.sddp.cuts.store import CutStore
+from hydrodsl.sddp.engines.contract import Engine, Guesses, Visits
+from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.engines.whole.engine import WholeEngine
+from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution
+from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.paths import Paths, Sampler
+
+_OVERHEAD_OF_A_STAGE = 60  # microseconds of Python, counted as work
+_ENOUGH_TO_START_COLD = 50  # paths
+
+
+@dataclass(frozen=True, eq=False)
+class Report:
+    """What any job of training hands back, beside its own result."""
+
+    cuts: NewCuts
+    counts: Counter[str]
+
+
+class Worker:
+    """`engine` trains. `whole` solves whole stage problems, which are the policy itself; it may be the same object."""
+
+    def __init__(self, plan: Plan, shared: Cuts) -> None:
+        self.plan, self.graph, self.shared = plan, plan.graph, shared
+        self.sampler = Sampler(plan.graph)
+        self.cancelled = threading.Event()
+        self.tally: Counter[str] = Counter()
+        self._fresh = Cuts(plan)
+        self._reported: Counter[str] = Counter()
+        self.whole = WholeEngine(plan, shared, self._fresh)
+        self.engine: Engine = self.whole
+        if plan.split:
+            from hydrodsl.sddp.engines.split.engine import SplitEngine
+
+            self.engine = SplitEngine(plan, shared, self._fresh, self.whole)
+
+    def load_kernels(self, _: None = None) -> None:
+        """Compile the kernels, or read them from the cache, without changing this worker."""
+        self.sampler.one(np.random.default_rng(0))
+        CutStore.load_kernels()
+        self.engine.load_kernels()
+
+    def start(self) -> Visits:
+        """The visit that stands before the first stage."""
+        nowhere = np.array([-1])
+        return Visits(nowhere, self.graph.initial_state[None].copy(), nowhere, nowhere)
+
+    def walk(self, paths: Paths, states: Floats) -> Iterator[tuple[int, Ints, Visits]]:
+        """Move all paths on together, a stage at a time. The caller updates `states` in between."""
+        for position in range(paths.lengths.max(initial=0)):
+            self.go_on(1)
+            alive = np.flatnonzero(paths.lengths > position)
+            parents = paths.markov_states[alive, position - 1] if position else np.full(len(alive), -1)
+            drawn = paths.markov_states[alive, position], paths.outcomes[alive, position]
+            yield position % len(self.graph.stages), alive, Visits(parents, states[alive], *drawn)
+
+    def decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
+        """The policy itself: the whole stage problem, for each visit."""
+        noise = self.graph.stages[t].noise[visits.outcomes]
+        yield from self.whole.solver(t).solve_many(visits.markov_states, visits.states, noise, guesses)
+        # Unless training needs it, a warm instance saves too little to be worth its memory.
+        if not self.graph.cyclic and (self.plan.split or len(noise) >= _ENOUGH_TO_START_COLD):
+            self.whole.release(t)
+
+    def go_on(self, overhead: int = 0) -> None:
+        """Count the Python of so many stages as work, and end the job if it has been cancelled."""
+        if self.cancelled.is_set():
+            raise CancelledError
+        self.tally["work"] += overhead * _OVERHEAD_OF_A_STAGE
+
+    def report(self) -> tuple[NewCuts, Counter[str]]:
+        """The cuts made and the work done since the last report."""
+        counts = self.engine.counts() + self.tally
+        new, self._reported = counts - self._reported, counts
+        return self._fresh.take(), new

@@ -1,0 +1,1 @@
+"""Executors: workers on threads, on processes and on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""The policy graph, and what needs no cuts: sampling, floors, groups of outcomes and the extensive form."""

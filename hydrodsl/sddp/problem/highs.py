@@ -1,0 +1,195 @@
+"""A warm HiGHS instance, with retries."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from enum import Enum
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from hydrodsl.sddp.problem.graph import Floats, LinearProgram
+
+TOLERANCE = 1e-8
+
+_WARM: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 1,  # dual, on one thread
+    "simplex_dual_edge_weight_strategy": 1,  # Devex
+    "simplex_scale_strategy": 0,
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+    "small_matrix_value": 1e-12,
+    "simplex_iteration_limit": 1_000_000,  # ends cycling
+}
+_CAREFUL = {"simplex_scale_strategy": 2}
+_LOOSE = {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6}
+_RETRIES: tuple[dict[str, bool | int | float | str], ...] = (
+    {**_CAREFUL},
+    {**_CAREFUL, "simplex_strategy": 4},  # primal
+    {**_CAREFUL, **_LOOSE, "presolve": "on"},
+    {**_CAREFUL, **_LOOSE, "solver": "ipm"},
+)
+
+
+class Status(Enum):
+    OPTIMAL = highspy.HighsModelStatus.kOptimal
+    INFEASIBLE = highspy.HighsModelStatus.kInfeasible
+    UNBOUNDED = highspy.HighsModelStatus.kUnbounded
+    UNKNOWN = highspy.HighsModelStatus.kUnknown
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """The feasible parameters nearest to some given ones x0.
+
+    All feasible x satisfy distance + slopes . (x - x0) <= 0.
+    """
+
+    point: Floats
+    distance: float
+    slopes: Floats
+
+
+def solve_work(program: LinearProgram) -> int:
+    """About the microseconds of one warm solve. Work is counted, not timed, so that a seed repeats."""
+    rows, columns = program.matrix.shape
+    return int(120 + 0.6 * (columns + rows) + 0.014 * rows**2)
+
+
+class Solver:
+    """A linear program whose leading `parameters` columns are fixed anew for each solve."""
+
+    def __init__(self, program: LinearProgram, parameters: int = 0, tally: Counter[str] | None = None) -> None:
+        self.highs = highspy.Highs()
+        self.tally = Counter() if tally is None else tally
+        self._configure(_WARM)
+        self._parameters = np.arange(parameters, dtype=np.int32)
+        self._program = program
+        matrix = program.matrix
+        rows, columns = matrix.shape
+        self.work = solve_work(program)
+        self.highs.addCols(columns, program.cost, program.lower, program.upper, 0, _NO_INDICES, _NO_INDICES, _NO_VALUES)
+        starts, indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        added = self.highs.addRows(rows, program.row_lower, program.row_upper, matrix.nnz, starts, indices, matrix.data)
+        if added == highspy.HighsStatus.kError or self.highs.getNumCol() != columns:
+            raise ValueError("HiGHS refused a stage problem: it holds numbers beyond its range")
+
+    def start_like(self, other: Solver | None) -> None:
+        """Start from another problem's basis, if it has the same shape; neighbouring stages mostly have."""
+        if other is not None:
+            ours, theirs = self.highs, other.highs
+            if (ours.getNumCol(), ours.getNumRow()) == (theirs.getNumCol(), theirs.getNumRow()):
+                ours.setBasis(theirs.getBasis())
+
+    def become(self, program: LinearProgram) -> None:
+        """Take the bounds and costs of a program with the same matrix, and keep the basis."""
+        if program is not self._program:
+            rows, columns = (np.arange(count, dtype=np.int32) for count in program.matrix.shape)
+            self.highs.changeColsBounds(len(columns), columns, program.lower, program.upper)
+            # highspy has this method, and its type stubs lack it.
+            self.highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)  # type: ignore[attr-defined]
+            self.highs.changeColsCost(len(columns), columns, program.cost)
+            self._program = program
+
+    def fix(self, values: Floats) -> None:
+        self.highs.changeColsBounds(len(values), self._parameters, values, values)
+
+    def set_costs(self, columns: np.ndarray, costs: Floats) -> None:
+        self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+
+    def solve(self) -> Status:
+        """Solve warm. Any answer but "optimal" is believed only from a cold start."""
+        self.tally["highs_solves"] += 1
+        self.tally["work"] += self.work
+        self.highs.run()
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return Status.OPTIMAL
+        self.tally["highs_retries"] += 1
+        for options in _RETRIES:
+            self._configure(options)
+            self.highs.clearSolver()
+            self.highs.run()
+            status = self.highs.getModelStatus()
+            self._configure({name: _WARM[name] for name in options})
+            for known in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+                if status == known.value:
+                    return known
+        return Status.UNKNOWN
+
+    def solve_large(self) -> Status:
+        """Solve once, with the settings that suit a large problem."""
+        self._configure({**_CAREFUL, "presolve": "on", "simplex_iteration_limit": 2**31 - 1})
+        return self.solve()
+
+    def project(self, given: Floats) -> Projection | None:
+        """Free the first parameters within their bounds, and bring them as near to `given` as is feasible.
+
+        The distance is the sum of the absolute moves. None means that no values are feasible.
+        """
+        program, count = self.program(), len(given)
+        program.lower[:count], program.upper[:count] = self._program.lower[:count], self._program.upper[:count]
+        rows, columns = program.matrix.shape
+        moves = sparse.hstack([sparse.eye_array(count), -sparse.eye_array(count)])
+        matrix = sparse.block_array([[program.matrix, None], [sparse.eye_array(count, columns), moves]], format="csr")
+        elastic = Solver(
+            LinearProgram(
+                matrix,
+                np.concatenate([program.row_lower, given]),
+                np.concatenate([program.row_upper, given]),
+                np.concatenate([program.lower, np.zeros(2 * count)]),
+                np.concatenate([program.upper, np.full(2 * count, np.inf)]),
+                np.concatenate([np.zeros(columns), np.ones(2 * count)]),
+            )
+        )
+        if elastic.solve() is not Status.OPTIMAL:
+            return None
+        solution = elastic.highs.getSolution()
+        point, slopes = np.array(solution.col_value[:count]), np.array(solution.row_dual[rows:])
+        return Projection(point, elastic.highs.getObjectiveValue(), slopes)
+
+    def program(self) -> LinearProgram:
+        """A copy of the problem as it stands."""
+        lp = self.highs.getLp()
+        stored = lp.a_matrix_
+        layout = sparse.csc_array if stored.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
+        arrays = np.array(stored.value_), np.array(stored.index_, dtype=int), np.array(stored.start_, dtype=int)
+        matrix = layout(arrays, shape=(lp.num_row_, lp.num_col_)).tocsr()
+        vectors = lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_, lp.col_cost_
+        return LinearProgram(matrix, *(np.array(vector, dtype=float) for vector in vectors))
+
+    def _configure(self, options: dict[str, bool | int | float | str]) -> None:
+        for name, value in options.items():
+            if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS has no option {name} = {value}")
+
+
+class SolverPool:
+    """One instance for all programs with the same matrix, as most stages have. That saves time as well as memory."""
+
+    def __init__(self, tally: Counter[str] | None = None) -> None:
+        self._tally = tally
+        self._by_matrix: dict[tuple[object, ...], Solver] = {}
+        self._by_program: dict[LinearProgram, Solver] = {}
+        self._newest: Solver | None = None
+
+    def solver(self, program: LinearProgram, parameters: int = 0) -> Solver:
+        """Good until the next call."""
+        if program not in self._by_program:
+            matrix = program.matrix
+            key = (parameters, matrix.shape, *(part.tobytes() for part in (matrix.indptr, matrix.indices, matrix.data)))
+            if key not in self._by_matrix:
+                self._by_matrix[key] = Solver(program, parameters, self._tally)
+                self._by_matrix[key].start_like(self._newest)
+                self._newest = self._by_matrix[key]
+            self._by_program[program] = self._by_matrix[key]
+        self._by_program[program].become(program)
+        return self._by_program[program]
+
+
+_NO_INDICES = np.empty(0, dtype=np.int32)
+_NO_VALUES = np.empty(0)

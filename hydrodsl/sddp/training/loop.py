@@ -1,0 +1,118 @@
+"""The training loop, for every engine and executor. `contracts.py` says what it asks of its strategies."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from hydrodsl.sddp.engines.plan import given_cuts
+from hydrodsl.sddp.jobs.worker import Worker
+from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.training.contracts import (
+    Check,
+    CheckTiming,
+    Status,
+    Step,
+    StoppingRule,
+)
+from hydrodsl.sddp.training.history import Estimate, Iteration, Outcome
+from hydrodsl.sddp.training.rounds import Rounds
+from hydrodsl.sddp.training.strategies import choose_strategies
+
+
+class Trainer:
+    """`observe` is told of each iteration, and of each long check before it starts; `interrupted` may end training."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        rules: StoppingRule,
+        seed: int,
+        observe: Callable[[str, Iteration], None] = lambda phase, iteration: None,
+        interrupted: Callable[[], bool] = lambda: False,
+        history: Sequence[Iteration] = (),
+    ) -> None:
+        self._rules, self._observe, self._interrupted = rules, observe, interrupted
+        if not history:
+            executor.share([given_cuts(executor.plan)])
+        self.history, self.rounds = list(history), Rounds(executor)
+        self._earlier = earlier = history[-1] if history else Iteration(0, 0.0, -math.inf, 0, 0)
+        self.status = Status(earlier.number, earlier.passes, earlier.lower_bound)
+        self._maker, self._groups, self._gap = choose_strategies(self.rounds, seed, self.status)
+        self._feasibility_cuts, self._checking_seconds = 0, 0.0
+        # Compiling happens once for all runs, so it does not count against this one's time.
+        executor.run(Worker.load_kernels, [None] * executor.size)
+        self._started = time.perf_counter()
+
+    def run(self) -> Outcome:
+        stopped_by = None
+        while stopped_by is None:
+            step = self._iterate()
+            stopped_by = self._limit_reached() or self._check_gap(step.check)
+            self._observe("training", self.history[-1])
+        estimate = self.history[-1].estimate if stopped_by == "gap" else self._measure()
+        seconds = time.perf_counter() - self._started
+        return Outcome(
+            self.history, self.status.bound, estimate, stopped_by, seconds, self._checking_seconds, self.rounds.counts
+        )
+
+    def _iterate(self) -> Step:
+        guidance = self._gap.guidance(self.status)
+        # A stalled bound must not be the fault of an engine that thinks its own approximations good enough.
+        if self._rules.stall and self.status.stalled:
+            guidance = replace(guidance, gap=0.0)
+        step = self._maker.step(self.status, self._groups, guidance)
+        self._heed_feasibility_cuts()
+        self.status = status = replace(self.status.after(step), seconds=time.perf_counter() - self._started)
+        if step.needs_finer_groups:
+            self._groups = self._groups.refined()
+        seconds, cuts = self._earlier.seconds + status.seconds, len(self.rounds.executor.cuts.future)
+        self.history.append(Iteration(status.iterations, seconds, status.bound, status.passes, cuts))
+        return step
+
+    def _limit_reached(self) -> str | None:
+        reason = "interrupt" if self._interrupted() else self._rules.reason(self.status)
+        if reason == "stall" and self._groups.of_passes is not None:
+            self._end_grouping()
+            return None
+        return reason
+
+    def _check_gap(self, timing: CheckTiming) -> str | None:
+        if timing is CheckTiming.LATER:
+            return None
+        if self._gap.is_rough_check_due(self.status, timing, self._groups):
+            groups = self._groups
+            check = self._checked(lambda: self._gap.check_roughly(self.status, groups))
+            if check.estimate and groups.watched:
+                self._groups = self._groups.after_loss(check.grouping_loss, check.estimate.gap)
+        allowed = self._rules.allowed_gap(self.status.bound + self._gap.guidance(self.status).gap)
+        if allowed is None or not self._gap.is_promising(self.status, allowed):
+            return None
+        measured = self._measure()
+        return self._rules.reason(self.status, measured) if measured else None
+
+    def _measure(self) -> Estimate | None:
+        self.status = replace(self.status, bound=max(self.status.bound, self.rounds.lower_bound()))
+        self.history[-1] = replace(self.history[-1], lower_bound=self.status.bound)
+        if not self.rounds.graph.risk.is_neutral:
+            return None
+        self._observe("measuring", self.history[-1])
+        return self._checked(lambda: self._gap.measure(self.status)).estimate
+
+    def _checked(self, make: Callable[[], Check]) -> Check:
+        started, check = time.perf_counter(), make()
+        self._checking_seconds += time.perf_counter() - started
+        self.history[-1] = replace(self.history[-1], estimate=check.estimate)
+        self._heed_feasibility_cuts()
+        return check
+
+    def _heed_feasibility_cuts(self) -> None:
+        # Means hide the extreme outcomes, which are the ones that decide what is feasible.
+        if self._feasibility_cuts < (count := self.rounds.counts["feasibility_cuts"]):
+            self._feasibility_cuts = count
+            self._end_grouping()
+
+    def _end_grouping(self) -> None:
+        self._groups, self.status = self._groups.ended(), replace(self.status, stalled=0)

@@ -1,0 +1,39 @@
+"""Rounds of jobs, after each of which every worker has all the new cuts."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from hydrodsl.sddp.jobs.passes import exact_bound
+from hydrodsl.sddp.jobs.worker import Report, Worker
+from hydrodsl.sddp.parallel.executor import Executor, Job
+from hydrodsl.sddp.problem.graph import FEASIBILITY
+
+Reported = TypeVar("Reported", bound=Report)
+
+
+class Rounds:
+    """How a strategy reaches the workers. `counts` adds up what they report."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor, self.graph = executor, executor.plan.graph
+        self.counts: Counter[str] = Counter()
+
+    def run(self, task: Callable[[Worker, Job], Reported], jobs: Sequence[Job]) -> list[Reported]:
+        reports = self.executor.run(task, jobs)
+        self.executor.share([report.cuts for report in reports])
+        for report in reports:
+            self.counts += report.counts
+            self.counts["feasibility_cuts"] += int((report.cuts.future.pools % 2 == FEASIBILITY).sum())
+        return reports
+
+    def lower_bound(self) -> float:
+        """In the currency, with the first stage solved whole."""
+        [root] = self.run(exact_bound, [None])
+        return self.graph.money * root.bound
+
+
+def total(reports: Sequence[Report], count: str = "work") -> int:
+    return sum(report.counts[count] for report in reports)

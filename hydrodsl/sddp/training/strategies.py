@@ -1,0 +1,26 @@
+"""Which strategies train a given problem."""
+
+from __future__ import annotations
+
+from hydrodsl.sddp.training.contracts import (
+    CutMaker,
+    GapEstimator,
+    GroupSchedule,
+    Status,
+)
+from hydrodsl.sddp.training.gap import GapMeter
+from hydrodsl.sddp.training.groups import DoublingGroups
+from hydrodsl.sddp.training.passes import PassMaker
+from hydrodsl.sddp.training.rounds import Rounds
+from hydrodsl.sddp.training.sweeps import PassesAndSweeps, has_many_states, is_long
+
+
+def choose_strategies(rounds: Rounds, seed: int, start: Status) -> tuple[CutMaker, GroupSchedule, GapEstimator]:
+    graph = rounds.graph
+    with_sweeps = is_long(graph) and graph.states > 0 and not has_many_states(graph)
+    maker: CutMaker
+    if with_sweeps:
+        maker = PassesAndSweeps(rounds, seed, start.passes)
+    else:
+        maker = PassMaker(rounds, seed, with_windows=is_long(graph) and has_many_states(graph))
+    return maker, DoublingGroups.first(rounds.executor.plan, with_sweeps), GapMeter(rounds, seed, start.iterations)

@@ -1,0 +1,66 @@
+"""Numbers and lists as people read them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+MISSING = "n/a"
+_MONEY_STEPS = ((1e10, 1e9, "billion "), (1e6, 1e6, "million "))
+_ENERGY_STEPS = ((1e8, 1e6, "TWh"), (1e4, 1e3, "GWh"))
+
+
+def number(value: float | None, digits: int = 3, *, signed: bool = False) -> str:
+    """At least `digits` significant digits, and every digit before the point."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if abs(value) < 1e-9:
+        return "0"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:{'+' if signed else ''},.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def estimate(mean: float, margin: float, *, signed: bool = False) -> str:
+    """Both to the place of the margin's second digit. A margin that is only rounding is left out."""
+    if not max(1e-6 * abs(mean), 1e-9) < margin < math.inf:
+        return number(mean, 4, signed=signed)
+    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{mean:{'+' if signed else ''}z,.{decimals}f} ± {margin:,.{decimals}f}"
+
+
+def percent(share: float | None) -> str:
+    return MISSING if share is None else f"{number(100 * share, 3 if 0.99 < share < 1 else 2)} %"
+
+
+def money_scale(largest: float, currency: str) -> tuple[float, str]:
+    """What to divide by, and the unit then."""
+    size, word = next(((size, word) for least, size, word in _MONEY_STEPS if abs(largest) >= least), (1.0, ""))
+    return size, f"{word}{currency}"
+
+
+def energy_scale(largest_mwh: float) -> tuple[float, str]:
+    return next(((size, unit) for least, size, unit in _ENERGY_STEPS if abs(largest_mwh) >= least), (1.0, "MWh"))
+
+
+def money(amount: float, currency: str, ci95: float | None = None, *, signed: bool = False) -> str:
+    size, unit = money_scale(amount, currency)
+    return f"{estimate(amount / size, (ci95 or 0) / size, signed=signed)} {unit}"
+
+
+def energy_text(mwh: float) -> str:
+    size, unit = energy_scale(mwh)
+    return f"{number(mwh / size)} {unit}"
+
+
+def duration(hours: float) -> str:
+    return f"{number(hours)} h" if hours < 48 else f"{number(hours / 24)} days"
+
+
+def listed(items: Sequence[str], most: int = 5) -> str:
+    shown = [*items[:most], f"{len(items) - most} more"] if len(items) > most else list(items)
+    return shown[0] if len(shown) == 1 else f"{', '.join(shown[:-1])} and {shown[-1]}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

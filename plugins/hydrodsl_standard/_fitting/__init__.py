@@ -1,0 +1,1 @@
+"""What the random processes share. It imports no kind."""

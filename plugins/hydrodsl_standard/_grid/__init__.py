@@ -1,0 +1,1 @@
+"""What lines and plants share. It imports no kind."""

@@ -1,0 +1,131 @@
+"""0 <= power <= a[i] + b[i] x flow + c[i] x level, for each plane i of the least concave surface over a table
+
+A plant whose yield depends on its flow and its head.
+"""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from hydrodsl.plugin import Builder, Context, Expression, Fields, Value, field
+from hydrodsl_standard._checks import level
+from hydrodsl_standard._fitting.odds import Array
+
+if TYPE_CHECKING:
+    from hydrodsl_standard.reservoir import Reservoir
+
+_ROUNDING = 1e-9
+
+
+class Production(Fields):
+    flows: list[float] = field("Turbine flows, rising from 0 to the largest.", "m3/s", at_least=0)
+    levels: list[Value] | None = field(
+        "Rising levels, or shares of capacity, that span the lake's range.",
+        ("hm3", "%"),
+        default=None,
+        at_least=0,
+        constant=True,
+    )
+    power: list[list[float]] | list[float] = field("Power at each flow: a row for each level.", "MW", at_least=0)
+    tolerance: float = field(
+        "How far the concave surface may lie above the table, as a share of the largest power.",
+        "%",
+        default=0.0,
+        at_least=0,
+        at_most=1,
+    )
+
+    @model_validator(mode="after")
+    def _is_a_table(self) -> Self:
+        if len(self.flows) < 2 or self.flows[0] != 0 or not _rises(self.flows):
+            raise self.error("flows", "`flows` must rise from 0", "write, say, [0, 400, 680] m3/s")
+        if self.levels is not None and len(self.levels) < 2:
+            raise self.error("levels", "`levels` needs at least two levels", "leave it out if head does not matter")
+        count = len(self.levels) if self.levels else 1
+        if [len(row) for row in self._rows] != [len(self.flows)] * count:
+            shape = f"{count} rows, one for each level, of" if self.levels else "one list of"
+            raise self.error("power", f"`power` must be {shape} {len(self.flows)} values, one for each flow")
+        if self.table[:, 0].any() or not self.table.any():
+            raise self.error("power", "`power` must be 0 with no flow, and above 0 at some flow")
+        return self
+
+    @property
+    def _rows(self) -> list[list[float]]:
+        return [row for row in self.power if isinstance(row, list)] or [self.power]  # type: ignore[list-item]
+
+    @property
+    def table(self) -> Array:
+        """Power over (level, flow)."""
+        return np.array(self._rows)
+
+    @property
+    def typical_yield(self) -> float:
+        """MWh for each hm3 at the flow that gives most power, averaged over the table's levels."""
+        power = self.table.mean(axis=0)
+        return float(power.max() / self.flows[power.argmax()])
+
+    @property
+    def best_yield(self) -> float:
+        return float((self.table[:, 1:] / self.flows[1:]).max())
+
+    def planes(self, context: Context, lake: Reservoir) -> Array:
+        """A row (a, b, c) for each plane. Refuses a table that lies further below them than `tolerance`."""
+        levels = self._levels(context, lake)
+        flow, height = np.meshgrid(self.flows, levels)
+        power = np.broadcast_to(self.table, flow.shape)
+        planes = _upper_hull(flow.ravel(), height.ravel(), power.ravel())
+        surface = (np.stack([np.ones_like(flow), flow, height], axis=-1) @ planes.T).min(axis=-1)
+        excess = (surface - power) / power.max()
+        if excess.max() > self.tolerance + _ROUNDING:
+            at = np.unravel_index(excess.argmax(), excess.shape)
+            place = f"{flow[at] / Value.of(1, 'm3/s').number:g} m3/s" + f" and {height[at]:g} hm3" * bool(self.levels)
+            message = (
+                f"this curve is not concave: at {place} it gives {power[at]:g} MW, "
+                f"and a mix of its other points gives {surface[at]:.6g} MW"
+            )
+            enough = math.ceil(1000 * (excess.max() - _ROUNDING)) / 10
+            raise self.error("power", message, f"mend it, or accept the higher figure with `tolerance = {enough:g} %`")
+        return planes
+
+    def _levels(self, context: Context, lake: Reservoir) -> list[float]:
+        if self.levels is None:
+            return [0.0, 1.0]
+        if lake.capacity.is_zero:
+            raise self.error("levels", "a run-of-river plant has no level", "give `flows` and `power` alone")
+        levels = [level(context, lake, "production", given, lake.capacity).number for given in self.levels]
+        lowest, highest = context.extremes(lake.limits(context)[0])[0].min(), context.extremes(lake.capacity)[1].max()
+        if not _rises(levels) or levels[0] > lowest * (1 + _ROUNDING) or levels[-1] < highest * (1 - _ROUNDING):
+            raise self.error("levels", f"`levels` must rise, and span the lake's {lowest:g} to {highest:g} hm3")
+        return levels
+
+    def output(self, model: Builder, lake: Reservoir, flow: Expression, mean_level: Expression | None) -> Expression:
+        power = model.variable("power", "MW", upper=math.inf if lake.max_power is None else lake.max_power)
+        for number, (constant, by_flow, by_level) in enumerate(self.planes(model.context, lake).tolist(), start=1):
+            excess = power - by_flow * flow
+            if mean_level is not None and by_level:
+                excess = excess - by_level * mean_level
+            model.require(f"production plane {number}", excess <= constant)
+        return power
+
+
+def _rises(numbers: list[float]) -> bool:
+    return all(earlier < later for earlier, later in pairwise(numbers))
+
+
+def _upper_hull(flow: Array, height: Array, power: Array) -> Array:
+    from scipy.spatial import ConvexHull
+
+    scale = np.array([flow.max(), height.max(), power.max()])
+    points = np.column_stack([flow, height, power]) / scale
+    # A floor under the points makes a solid even of a flat table.
+    faces = ConvexHull(np.vstack([points, points * [1, 1, 0] - [0, 0, 1]])).equations
+    faces = faces[faces[:, 2] > _ROUNDING]
+    planes = -faces[:, [3, 0, 1]] / faces[:, 2:3]
+    planes[np.abs(planes) < _ROUNDING] = 0
+    _, distinct = np.unique(planes.round(9), axis=0, return_index=True)
+    return planes[distinct] * scale[2] / [1, *scale[:2]]

@@ -1,0 +1,1 @@
+from tests.support.kinds import read, site  # noqa: F401
