@@ -44,6 +44,7 @@ class Context:
         self.problems = problems or Problems()
         self.recorded: set[Leaf] = set()  # the columns that were read as historical records
         self.traced: set[Leaf] = set()  # and those that were read whole, as traces of the past
+        self.corrections: dict[str, str] = {}
         self._broken = broken
         self._aligned: dict[Leaf, np.ndarray] = {}
         self._fitted: dict[str, Randomness | ModelError] = {}
@@ -77,6 +78,13 @@ class Context:
         """Note something that is legal but probably wrong."""
         found = block.error(field, message, help).diagnostics[0]
         self.problems.warn("suspect", found.message, found.span, help)
+
+    def corrected(self, name: str, message: str) -> None:
+        """Note that a mended fault changes this model's problem, so that a run saved before the mend can say so.
+
+        `name` never changes, and `message` is a sentence that says what is now read differently, and where.
+        """
+        self.corrections.setdefault(name, message)
 
     def array(self, value: Value) -> np.ndarray:
         """A value that is not random, over (stage, step), or (stage, 1) if it is constant within each stage."""
