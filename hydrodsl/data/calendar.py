@@ -22,6 +22,7 @@ class Calendar:
     nominal_hours: float | None = None
     cyclic: bool = False
     has_future: bool = False  # whether a saved policy values what is left at the end
+    load_blocks: tuple[str, ...] = ()  # the steps' names, where they are load blocks and so have no order
 
     @property
     def stages(self) -> int:

@@ -169,7 +169,8 @@ class Builder:
         return self._published(block, name).role
 
     def previous(self, hourly: Expression, first: Expression) -> LinearExpression:
-        """The value one step earlier; `first` stands before a stage's first step."""
+        """The value one step earlier; `first` stands before a stage's first step. Load blocks refuse it."""
+        self.context.require_order(self._block, None, f"`{self._block.name}`")
         is_first = self._draft.is_first
         return self._draft.linear(self.each_step(hourly)).roll(hour=1) * (1 - is_first) + first * is_first
 

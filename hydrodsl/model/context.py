@@ -79,6 +79,12 @@ class Context:
         found = block.error(field, message, help).diagnostics[0]
         self.problems.warn("suspect", found.message, found.span, help)
 
+    def require_order(self, block: Fields, field: str | None, what: str) -> None:
+        """Refuse `what`, such as "a ramp", at that field if the steps are load blocks, which have no order."""
+        if self.calendar.load_blocks:
+            message = f"{what} needs the order of the steps, but load blocks have none"
+            raise block.error(field, message, "leave it out, or give the horizon a `step` in place of `load_blocks`")
+
     def corrected(self, name: str, message: str) -> None:
         """Note that a mended fault changes this model's problem, so that a run saved before the mend can say so.
 
