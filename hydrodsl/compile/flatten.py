@@ -55,9 +55,11 @@ class Flat:
         matrices = model.matrices
         rows, columns = _sources(self.rows, matrices.clabels), _sources(self.columns, matrices.vlabels)
         assert matrices.A is not None
-        matrix = sparse.csr_array(matrices.A)[rows][:, columns]
+        # linopy leaves out a row with no variable, whose limit must still hold. Its source of -1 is this empty row.
+        matrix = sparse.vstack([matrices.A, sparse.csr_array((1, len(matrices.vlabels)))], format="csr")
+        matrix = sparse.csr_array(matrix)[rows][:, columns]
         matrix.eliminate_zeros()
-        limits, senses = matrices.b[rows], matrices.sense[rows]
+        limits, senses = self._limits()
         row_lower, row_upper = np.where(senses == "<", -np.inf, limits), np.where(senses == ">", np.inf, limits)
         lower, upper = matrices.lb[columns], matrices.ub[columns]
         self.program = LinearProgram(matrix, row_lower, row_upper, lower, upper, np.zeros(len(columns)))
@@ -79,6 +81,16 @@ class Flat:
         starts = np.searchsorted(stage[kept], np.arange(self._calendar.stages + 1))
         families = [family for family, _ in parts.values()]
         return Axis(families, list(parts), family[kept], stage[kept], step[kept], starts, position)
+
+    def _limits(self) -> tuple[Floats, np.ndarray]:
+        """Each row's right-hand side, and its sense: <, > or =."""
+        limits, senses = np.zeros(len(self.rows.family)), np.full(len(self.rows.family), "=")
+        for key in self.rows.keys:
+            constraint = self.assembly.model.constraints[key]
+            ours = self.rows.position[constraint.labels.to_numpy().ravel()]
+            limits[ours[ours >= 0]] = constraint.rhs.to_numpy().ravel()[ours >= 0]
+            senses[ours[ours >= 0]] = constraint.sign.to_numpy().ravel()[ours >= 0]
+        return limits, senses
 
     def _check(self) -> None:
         program = self.program
@@ -118,8 +130,8 @@ def _out_of_range(lower: Floats, upper: Floats) -> np.ndarray:
 
 
 def _sources(axis: Axis, labels: np.ndarray) -> Ints:
-    """For each of our positions, linopy's."""
+    """For each of our positions, linopy's, or -1 where it has none."""
     ours = axis.position[labels]
-    sources = np.empty(len(axis.family), dtype=np.int64)
+    sources = np.full(len(axis.family), -1)
     sources[ours[ours >= 0]] = np.flatnonzero(ours >= 0)
     return sources
