@@ -11,6 +11,7 @@ import numpy as np
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.options import Options, options_of
+from hydrodsl.data.series.calendar_rates import align_rate
 from hydrodsl.data.series.history import record_of
 from hydrodsl.data.series.ordered import NO_CELL, Series, interpolated, repeat_leap_days
 from hydrodsl.data.series.records import Record
@@ -28,7 +29,7 @@ from hydrodsl.data.time.stamps import read_part
 from hydrodsl.data.time.timelines import Timeline, check_duplicates, monthly, timeline_of, weekly
 from hydrodsl.data.time.zones import offset_text
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
-from hydrodsl.language.values import ByStage, Column, Repeating
+from hydrodsl.language.values import ByStage, CalendarRate, Column, Repeating
 from hydrodsl.wording import counted
 
 _USUAL_GAP_MARKS = (-999, -999.9, -9999, -99999)
@@ -61,13 +62,15 @@ class Tables:
         self._readings: dict[Column, _Reading] = {}
         self._clocks: dict[int | None, str] = {}  # offset from UTC, to the first file on that clock
 
-    def align(self, leaf: ByStage | Repeating | Column, calendar: Calendar) -> Numbers:
+    def align(self, leaf: ByStage | Repeating | CalendarRate | Column, calendar: Calendar) -> Numbers:
         """Numbers over (stage, step), or (stage, 1) where each stage is constant. Missing steps repeat the last."""
         with self._reporting(leaf.span) as problems:
             if isinstance(leaf, ByStage):
                 return align_list(leaf, calendar)
             if isinstance(leaf, Repeating):
                 return align_repeating(leaf, calendar)
+            if isinstance(leaf, CalendarRate):
+                return align_rate(leaf, calendar)
             options = options_of(leaf)
             found = self._read(leaf, options, problems)
             if found.timeline is None:

@@ -13,7 +13,7 @@ from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, sha
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error, gather
 from hydrodsl.language.formulas import Comparison, Formula, Term
 from hydrodsl.language.parser import parse_value
-from hydrodsl.language.units import NUMBER, describe, parse_unit
+from hydrodsl.language.units import MONTHS, NUMBER, TIME, describe, parse_unit
 from hydrodsl.language.values import Reference, Route, Value, count_parts
 
 CONSTANTS = {"true": True, "false": False, "unlimited": Value(math.inf)}
@@ -126,6 +126,8 @@ class Evaluator:
             advice = "use a quantity of a component, as in `bonete.power <= 100 MW`"
             raise error("formula", "this comparison holds nothing that the solve decides", help=advice)
         constant = tuple(part for part in formula.constant if not (part.is_zero and part.dimension == NUMBER))
+        if not any(term.coefficient.dimension.months for term in formula.terms):
+            constant = tuple(part.spread_to(part.dimension * MONTHS / TIME) for part in constant)
         return Comparison(Formula(formula.terms, constant), node.sense, node.span)
 
     def _route(self, node: syntax.Path) -> Route:
@@ -137,7 +139,8 @@ class Evaluator:
 
     def _combine(self, symbol: str, left: Any, right: Any) -> Any:
         listed = isinstance(left, Items) or isinstance(right, Items)
-        if listed and not (_varies(left) or _varies(right)):
+        spreads = listed and symbol in "+-" and {_months(left), _months(right)} == {0, -1}
+        if listed and not (_varies(left) or _varies(right) or spreads):
             return self._entry_by_entry(symbol, left, right)
         left, right = _operand(left, symbol), _operand(right, symbol)
         if isinstance(left, Value) and isinstance(right, Value):
@@ -177,6 +180,13 @@ def read_value(text: str, label: str) -> Any:
 
 def _varies(thing: Any) -> bool:
     return isinstance(thing, Formula) or (isinstance(thing, Value) and not thing.is_constant)
+
+
+def _months(thing: Any) -> int | None:
+    """The power of calendar months in the unit of a number, or of a list's numbers."""
+    if isinstance(thing, list):
+        return min((months for item in thing if (months := _months(item)) is not None), default=None)
+    return thing.dimension.months if isinstance(thing, Value) and thing.dimension != NUMBER else None
 
 
 def _operand(thing: Any, symbol: str) -> Value | Formula:

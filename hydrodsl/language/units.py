@@ -1,7 +1,8 @@
 """The table of units, and dimensions.
 
 Every number is held in one coherent system: MW, h, hm3, t and the model's currency. Products of such numbers need no
-conversion factor. Calendar months are a dimension of their own, because they have no fixed number of hours.
+conversion factor. Calendar months are a dimension of their own, because they have no fixed number of hours. A length is
+the cube root of a volume, so it is held in hm, and an area in ha.
 """
 
 from __future__ import annotations
@@ -9,32 +10,42 @@ from __future__ import annotations
 import operator
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 from hydrodsl.language.diagnostics import ModelError, did_you_mean, error
 
 
 @dataclass(frozen=True)
 class Dimension:
-    """Exponents of the base quantities."""
+    """Exponents of the base quantities. `by_year` says that its months were written as years."""
 
     power: int = 0
     time: int = 0
-    volume: int = 0
+    volume: int | Fraction = 0
     mass: int = 0
     money: int = 0
     months: int = 0
+    by_year: bool = field(default=False, compare=False, repr=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if type(self.volume) is Fraction and self.volume.denominator == 1:
+            object.__setattr__(self, "volume", int(self.volume))
 
     @property
-    def exponents(self) -> tuple[int, ...]:
+    def exponents(self) -> tuple[Any, ...]:
         return self.power, self.time, self.volume, self.mass, self.money, self.months
 
     def __mul__(self, other: Dimension) -> Dimension:
-        return Dimension(*map(operator.add, self.exponents, other.exponents))
+        return Dimension(*map(operator.add, self.exponents, other.exponents), by_year=self._by_year_with(other))
 
     def __truediv__(self, other: Dimension) -> Dimension:
-        return Dimension(*map(operator.sub, self.exponents, other.exponents))
+        return Dimension(*map(operator.sub, self.exponents, other.exponents), by_year=self._by_year_with(other))
+
+    def _by_year_with(self, other: Dimension) -> bool:
+        return self.by_year if self.months else other.by_year
 
 
 NUMBER = Dimension()
@@ -46,8 +57,12 @@ MONEY = Dimension(money=1)
 MONTHS = Dimension(months=1)
 ENERGY = POWER * TIME
 FLOW = VOLUME / TIME
+LENGTH = Dimension(volume=Fraction(1, 3))
+AREA = LENGTH * LENGTH
 
 _CUBIC_FOOT = 0.3048**3 * 1e-6
+# Both by the International Steam Table, as energy statistics have them.
+_BTU, _KILOCALORIE = 1055.05585262 / 3.6e9, 4186.8 / 3.6e9
 _PREFIXES = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3, "T": 1e6}
 
 TABLE: dict[str, tuple[float, Dimension]] = {
@@ -55,16 +70,27 @@ TABLE: dict[str, tuple[float, Dimension]] = {
     "pu": (1.0, NUMBER),
     **{f"{prefix}W": (size, POWER) for prefix, size in _PREFIXES.items()},
     **{f"{prefix}Wh": (size, ENERGY) for prefix, size in _PREFIXES.items()},
+    "MWmed": (1.0, POWER),
     "MWmonth": (730.0, ENERGY),
     "MJ": (1 / 3600, ENERGY),
     "GJ": (1 / 3.6, ENERGY),
+    "TJ": (1e3 / 3.6, ENERGY),
+    "PJ": (1e6 / 3.6, ENERGY),
+    "Btu": (_BTU, ENERGY),
+    "MMBtu": (1e6 * _BTU, ENERGY),
+    "kcal": (_KILOCALORIE, ENERGY),
+    "Gcal": (1e6 * _KILOCALORIE, ENERGY),
     "s": (1 / 3600, TIME),
     **dict.fromkeys(("min", "minute", "minutes"), (1 / 60, TIME)),
     **dict.fromkeys(("h", "hour", "hours"), (1.0, TIME)),
     **dict.fromkeys(("d", "day", "days"), (24.0, TIME)),
     **dict.fromkeys(("week", "weeks"), (168.0, TIME)),
     **dict.fromkeys(("month", "months"), (1.0, MONTHS)),
-    **dict.fromkeys(("year", "years"), (12.0, MONTHS)),
+    **dict.fromkeys(("year", "years"), (12.0, Dimension(months=1, by_year=True))),
+    "mm": (1e-5, LENGTH),
+    "m": (1e-2, LENGTH),
+    "ha": (1.0, AREA),
+    "km2": (100.0, AREA),
     "L": (1e-9, VOLUME),
     "m3": (1e-6, VOLUME),
     "dam3": (1e-3, VOLUME),
@@ -77,6 +103,7 @@ TABLE: dict[str, tuple[float, Dimension]] = {
     "kg": (1e-3, MASS),
     "t": (1.0, MASS),
     "kt": (1e3, MASS),
+    "Mt": (1e6, MASS),
 }
 
 # ISO 4217.
@@ -89,7 +116,7 @@ CURRENCIES = frozenset(
     UAH UGX USD USN UYI UYU UYW UZS VED VES VND VUV WST XAF XCD XCG XDR XOF XPF XTS XXX YER ZAR ZMW ZWG""".split()  # noqa: SIM905
 )
 _MONEY_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6}
-_FUEL_UNITS = ("btu", "mbtu", "mmbtu", "bbl", "therm")
+_FUEL_UNITS = ("mbtu", "bbl", "therm")
 _TOKEN = re.compile(r"[*/()]|[^*/()]+")
 _LONGEST_UNIT = 60
 
@@ -102,6 +129,9 @@ _USUAL: dict[Dimension, tuple[str, str]] = {
     MONTHS: ("a number of calendar months", "months"),
     VOLUME: ("a volume", "hm3"),
     FLOW: ("a flow", "m3/s"),
+    LENGTH: ("a length", "m"),
+    AREA: ("an area", "km2"),
+    LENGTH / TIME: ("a depth over time", "mm/day"),
     MASS: ("a mass", "t"),
     MONEY: ("an amount of money", "money"),
     MONEY / ENERGY: ("a price of energy", "money/MWh"),
@@ -189,7 +219,7 @@ def _unknown(word: str, whole: str) -> ModelError:
     elif word in ("$", "US$", "R$", "€", "£"):
         advice = "write a currency by its ISO code, such as USD, BRL or EUR"
     elif word.casefold() in _FUEL_UNITS:
-        advice = "a fuel's own units are not known: give its price for each MWh made, which is price x heat rate"
+        advice = "measure a fuel by its energy, as in `USD/MMBtu` or `USD/GJ`"
     elif "^" in word:
         advice = f"write `{whole.replace('^', '')}`"
     elif word != whole or re.search(r"[+-]", word):
@@ -216,7 +246,9 @@ def usual_unit(dimension: Dimension, currency: str = "money") -> str:
 
 def base_unit(dimension: Dimension, currency: str = "money") -> str:
     """The unit of size 1 that has this dimension."""
-    exponents = list(zip(("MW", "h", "hm3", "t", currency, "month"), dimension.exponents, strict=True))
+    areas = (0, -1, 1)[int(3 * dimension.volume) % 3]
+    whole = dimension / Dimension(volume=areas * AREA.volume)
+    exponents = [*zip(("MW", "h", "hm3", "t", currency, "month"), whole.exponents, strict=True), ("ha", areas)]
     above = "*".join(name for name, exponent in exponents for _ in range(exponent)) or "pu"
     return above + "".join(f"/{name}" for name, exponent in exponents for _ in range(-exponent))
 

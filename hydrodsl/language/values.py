@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import Span, error
-from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, one_currency, parse_unit
+from hydrodsl.language.units import MONTHS, NUMBER, TIME, Dimension, describe, dimension_of, one_currency, parse_unit
 
 OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -39,6 +39,14 @@ class Repeating:
 
     cycle: str
     numbers: tuple[float, ...]
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class CalendarRate:
+    """Calendar months in an hour: one over the hours of each month, or twelve over those of each year."""
+
+    by_year: bool
     span: Span | None = field(default=None, compare=False)
 
 
@@ -86,7 +94,7 @@ def count_parts(tree: Tree) -> int:
     return tree.size if isinstance(tree, Operation) else 1
 
 
-Leaf: TypeAlias = ByStage | Repeating | Column | RandomSeries
+Leaf: TypeAlias = ByStage | Repeating | CalendarRate | Column | RandomSeries
 Tree: TypeAlias = float | Leaf | Operation
 
 
@@ -133,6 +141,16 @@ class Value:
         dimension = dimension_of(wanted) if isinstance(wanted, str) else wanted
         return self.dimension == dimension or (self.dimension == NUMBER and self.tree in (0.0, math.inf, -math.inf))
 
+    def spread_to(self, wanted: Dimension) -> Value:
+        """An amount for each calendar month or year, as a rate, if that makes it `wanted`; else the same value."""
+        if self.dimension.months != -1 or self.dimension * MONTHS / TIME != wanted:
+            return self
+        if self.is_zero or self.is_unlimited:
+            return replace(self, dimension=wanted)
+        return replace(
+            self, tree=Operation("*", self.tree, CalendarRate(self.dimension.by_year, self.span)), dimension=wanted
+        )
+
     def replacing(self, series: Mapping[Value, float]) -> Value:
         """This value with some random series, each as `process["name"]` gives it, set to numbers in base units."""
         return replace(self, tree=_replaced(self.tree, {one.tree: float(number) for one, number in series.items()}))
@@ -146,6 +164,10 @@ class Value:
 
     def combine(self, symbol: str, other: Value | float) -> Value:
         other = other if isinstance(other, Value) else Value(float(other))
+        if symbol in "+-" and self.dimension.months != other.dimension.months:
+            left, right = self.spread_to(other.dimension), other.spread_to(self.dimension)
+            if left.dimension == right.dimension:
+                return left.combine(symbol, right)
         currency = one_currency(self.currency, other.currency)
         tree = _operate(symbol, self.tree, other.tree)
         return Value(tree, self._dimension_after(symbol, other), currency, self.span or other.span)

@@ -47,6 +47,7 @@ def assemble(files: Files, overrides: Mapping[str, str]) -> System:
             setting.override(outline, target, text)
     model = _Model(outline, files, problems)
     model.work_out()
+    outline.warn_of_hidden_kinds(problems)
     settings = model.settings()
     if "horizon" not in settings:
         if "horizon" not in outline.settings and not outline.may_hide("horizon"):

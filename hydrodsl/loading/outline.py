@@ -27,6 +27,13 @@ class Outline:
         """Whether text that could not be read may have declared a name."""
         return name in self.broken or not self.complete
 
+    def warn_of_hidden_kinds(self, problems: Problems) -> None:
+        firsts = {item.kind: item for item in reversed(self.named.values()) if isinstance(item, syntax.Block)}
+        for kind, block in firsts.items():
+            if outsider := registry.hider_of(kind):
+                message = f"`{kind}` is the kind of the package {outsider.package}, which hides the built-in `{kind}`"
+                problems.warn("plugin", message, block.span, "for the built-in kind, uninstall that package")
+
     def _add(self, item: syntax.Param | syntax.Block) -> None:
         if isinstance(item, syntax.Block) and item.kind in SETTINGS:
             _refuse_second(item, self.settings.get(item.kind), f"there are two `{item.kind}` blocks")

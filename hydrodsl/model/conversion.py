@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
-from hydrodsl.language.values import PolicyFile, Reference, Route, Value
+from hydrodsl.language.values import ByStage, PolicyFile, Reference, Route, Value
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
 
 # For each simple annotation: the language value that it takes, and what messages call it.
@@ -150,13 +150,16 @@ def _record(given: Entries, content: Any, declared: Declaration, span: Span | No
 
 def _varying(given: list[Any], declared: Declaration, span: Span | None) -> Value:
     value = _number(numbers_of(given, span), Value, declared, span)
-    for item, place in placed_items(given, span):
+    for item, place in placed_items(given, span) if isinstance(value.tree, ByStage) else ():
         for step, step_place in placed_items(item, place) if isinstance(item, list) else [(item, place)]:
             declared.check_number(step.number, value, step_place)
     return value
 
 
 def _number(value: Value, arm: Any, declared: Declaration, span: Span | None) -> Any:
+    if value.dimension.months and value.dimension not in declared.dimensions:
+        for dimension in declared.dimensions:
+            value = value.spread_to(dimension)
     if arm is not Any or declared.units:
         declared.check_dimension(value, span)
     if value.is_constant:

@@ -17,6 +17,9 @@ from hydrodsl.model.fields import Fields, declarations
 Role = Literal["component", "process"]
 _GROUPS: dict[Role, str] = {"component": "hydrodsl.components", "process": "hydrodsl.processes"}
 _RESERVED = frozenset({"horizon", "training", "risk", "include", "param", "true", "false", "unlimited"})
+_OWN_PACKAGE = "hydrodsl"
+# Built in after the first release, when an outsider may have taken the name already.
+_YIELDING = frozenset({"junction", "channel", "hydro_plant", "stored_energy", "fuel", "reserve", "outages"})
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,21 @@ def _entries() -> dict[str, list[Entry]]:
         for point in metadata.entry_points(group=group):
             package = (point.dist.name, point.dist.version) if point.dist else (point.module, "")
             offers.setdefault(point.name, []).append((role, *package, point))
-    return {
-        kind: [Entry(kind, *offer, _clash(kind, [rival[1] for rival in rivals])) for offer in rivals]
-        for kind, rivals in sorted(offers.items())
-    }
+    return {kind: _ranked(kind, rivals) for kind, rivals in sorted(offers.items())}
+
+
+def _ranked(kind: str, offers: list[tuple[Role, str, str, metadata.EntryPoint]]) -> list[Entry]:
+    """The entries of one name. The first is the one that a model gets."""
+    rivals = [offer for offer in offers if kind not in _YIELDING or offer[1] != _OWN_PACKAGE] or offers
+    clash = _clash(kind, [rival[1] for rival in rivals])
+    hidden = [Entry(kind, *offer, f"{rivals[0][1]} has a kind of this name") for offer in offers if offer not in rivals]
+    return [*(Entry(kind, *offer, clash) for offer in rivals), *hidden]
+
+
+def hider_of(kind: str) -> Entry | None:
+    """The outsider's entry that is used in place of a built-in kind of this name."""
+    entries = _entries().get(kind, [])
+    return entries[0] if len(entries) > 1 and not entries[0].clash else None
 
 
 def is_reserved(kind: str) -> bool:

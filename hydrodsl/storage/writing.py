@@ -12,6 +12,7 @@ from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER, Dimension, base_unit, parse_unit, usual_unit
 from hydrodsl.language.values import (
     ByStage,
+    CalendarRate,
     Column,
     Operation,
     PolicyFile,
@@ -98,6 +99,8 @@ class _Writer:
 
     def _value(self, value: Value) -> str:
         tree, unit = value.tree, base_unit(value.dimension, self._currency)
+        if value.dimension.by_year and value.dimension.months == -1:
+            return f"({self._tree(tree)}) {unit} * 1 month * 12 pu/year"
         if isinstance(tree, RandomSeries) and self._dimension_of(tree) == value.dimension:
             return f"{tree.process}.{_word(tree.name)}"
         if value.dimension == NUMBER:
@@ -121,6 +124,8 @@ class _Writer:
                 return self._any(entries)
             case Repeating(cycle=cycle, numbers=numbers):
                 return f"{cycle}({self._any(numbers)})"
+            case CalendarRate(by_year=by_year):
+                return f"(({'12 pu/year' if by_year else '1 pu/month'} + 0 pu/h) * 1 h)"
             case Column():
                 return self._column(tree)
             case RandomSeries():

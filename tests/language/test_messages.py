@@ -28,7 +28,7 @@ from tests.support.kinds import HORIZON, errors_of
         ("capacity = 500", "as in `500 MW`"),
         ("capacity = 500 MWh", "must be a power (MW), but this is an energy"),
         ("capacity = 10 MW/size", "spaces round the operator"),
-        ("capacity = 8 USD/MMBtu", "price x heat rate"),
+        ("capacity = 8 USD/bbl", "by its energy"),
         ("capacity = 100 MWh/2 h", "spaces round the operator"),
         ("capacity = [1, 2, 3]\n MW\n", "same line"),
         ("capacity = [1 MW, 2 MW] MW", "unit already"),

@@ -175,6 +175,16 @@ def test_a_bad_plugin_spoils_only_the_models_that_use_it(read, site, monkeypatch
         assert "bad-plugin" in errors_of(read, f"{kind} x {{ }}")[0].message
 
 
+def test_an_outsider_keeps_a_name_that_a_new_built_in_kind_takes(read, site, monkeypatch):
+    monkeypatch.setattr(registry, "_YIELDING", {"battery"})
+    install(site / "more", "old-plugin", "battery = hydrodsl_standard.bus:Bus")
+    monkeypatch.syspath_prepend(site / "more")
+    registry.refresh()
+    system = read(f"{HORIZON}battery x {{ }}")
+    assert type(system.blocks["x"]).__name__ == "Bus"
+    assert any("old-plugin, which hides the built-in" in warning.message for warning in system.warnings)
+
+
 def test_a_kind_is_imported_only_when_used(read, site, monkeypatch):
     install(site / "more", "idle-plugin", "idle = idle_plugin:Idle")
     (site / "more/idle_plugin.py").write_text("")
