@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import linopy
-from linopy import LinearExpression
-from xarray import DataArray
 
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from hydrodsl.model.algebra.lazy import LazyExpression
+from hydrodsl.model.algebra.terms import Terms, total
 from hydrodsl.model.blame import blame
 from hydrodsl.model.builder import Builder
 from hydrodsl.model.draft import BUS, Draft
-from hydrodsl.model.expressions import is_hourly
+from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.parts import Balance, Entry, Family, qualified
 
 if TYPE_CHECKING:
@@ -58,6 +58,8 @@ class Assembly(Draft):
             raise failure_of_block
 
     def _refuse_foreign_parts(self) -> None:
+        if (len(self.model.variables), len(self.model.constraints)) == (len(self.variables), len(self.constraints)):
+            return
         variables = [name for name in self.model.variables if name not in self.variables]
         constraints = [name for name in self.model.constraints if name not in self.constraints]
         whole = [name for name in variables if name not in self.model.continuous]
@@ -93,22 +95,23 @@ class Assembly(Draft):
         raise error("unknown-name", f"`{owner}` has no store or balance `{name}` for `{entry.owner}` to add to")
 
     def _close(self, balance: Balance) -> None:
-        # The zero term keeps a balance of known numbers alone a constraint, which may be infeasible.
-        zero = self.one * (0 * self.ones if balance.hourly else 0 * self.stage_hours)
-        parts: list[Any] = [zero] if balance.change is None else [-balance.change]
+        calendar = self.context.calendar
+        shape, hours = calendar.shape, Terms.known(calendar.hours, hourly=True)
+        stage_hours = hours.summed()
+        if balance.change is None:
+            # The zero term keeps a balance of known numbers alone a constraint, which may be infeasible.
+            parts = [terms_of(self.one * (0 * self.ones if balance.hourly else 0), shape)]
+        else:
+            parts = [-terms_of(balance.change, shape)]
         for entry in balance.entries:
-            rate = entry.rate
+            rate = terms_of(entry.rate, shape)
             if not balance.hourly:
-                parts.append((rate * self.hours).sum("hour") if is_hourly(rate) else rate * self.stage_hours)
-            elif balance.change is not None:
-                parts.append(rate * self.hours)
+                parts.append(rate.times(hours).summed() if rate.hourly else rate.times(stage_hours))
             else:
-                parts.append(rate if is_hourly(rate) else rate * self.ones)
-        known = sum(part for part in parts if isinstance(part, DataArray))
-        unknown = [self.linear(part) for part in parts if not isinstance(part, DataArray)]
+                parts.append(rate if balance.change is None else rate.times(hours))
         span = self.context.blocks[balance.owner].span() if balance.owner else None
         family = Family(balance.owner, f"{balance.name} balance", balance.unit, span)
-        self.constrain(family, linopy.merge(unknown, cls=LinearExpression) == -known)
+        self.constrain(family, LazyExpression.of(total(parts), self.model) == 0)
 
 
 def _placed(found: Diagnostic, block: Block) -> Diagnostic:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from xarray import DataArray
 
 from hydrodsl.compile.assembly import Assembly
 from hydrodsl.language.diagnostics import error
-from hydrodsl.model.parts import Family, Terms
+from hydrodsl.model.algebra.model import FlatColumns, FlatRows
+from hydrodsl.model.algebra.terms import Terms
+from hydrodsl.model.parts import Family
 from hydrodsl.sddp.problem.graph import Floats, Ints, LinearProgram
 
 # Beyond this HiGHS takes a bound for infinite, and well before it sums lose their small terms.
@@ -46,51 +48,39 @@ class Flat:
             *(state.variables.outgoing for state in assembly.states),
         ]
         order = dict.fromkeys([*(variable.name for variable in leading), *assembly.variables])
-        self.columns = self._axis({key: (assembly.variables[key], model.variables[key].labels) for key in order})
-        self.rows = self._axis(
-            {key: (family, model.constraints[key].labels) for key, family in assembly.constraints.items()}
-        )
+        columns = {key: model.flat_columns(key) for key in order}
+        rows = {key: model.flat_rows(key) for key in assembly.constraints}
+        self.columns, self.rows = self._axis(assembly.variables, columns), self._axis(assembly.constraints, rows)
         self.one = self.columns.position[assembly.one.labels.to_numpy()]
 
-        matrices = model.matrices
-        rows, columns = _sources(self.rows, matrices.clabels), _sources(self.columns, matrices.vlabels)
-        assert matrices.A is not None
-        # linopy leaves out a row with no variable, whose limit must still hold. Its source of -1 is this empty row.
-        matrix = sparse.vstack([matrices.A, sparse.csr_array((1, len(matrices.vlabels)))], format="csr")
-        matrix = sparse.csr_array(matrix)[rows][:, columns]
-        matrix.eliminate_zeros()
-        limits, senses = self._limits()
-        row_lower, row_upper = np.where(senses == "<", -np.inf, limits), np.where(senses == ">", np.inf, limits)
-        lower, upper = matrices.lb[columns], matrices.ub[columns]
-        self.program = LinearProgram(matrix, row_lower, row_upper, lower, upper, np.zeros(len(columns)))
+        bounds = *_bounds(self.rows, rows.values()), *_bounds(self.columns, columns.values())
+        self.program = LinearProgram(self._matrix(rows.values()), *bounds, np.zeros(len(self.columns.family)))
         self._check()
 
-    def _axis(self, parts: dict[str, tuple[Family, DataArray]]) -> Axis:
-        tables = []
-        for number, (_, labels) in enumerate(parts.values()):
-            stage = labels["stage"].broadcast_like(labels).transpose(*labels.dims).to_numpy().ravel()
-            step = np.full(labels.size, -1)
-            if "hour" in labels.coords:
-                step = labels["hour"].broadcast_like(labels).transpose(*labels.dims).to_numpy().ravel()
-            tables.append(np.stack([labels.to_numpy().ravel(), np.full(labels.size, number), stage, step]))
-        label, family, stage, step = np.concatenate(tables, axis=1).astype(np.int64)
+    def _axis(self, families: dict[str, Family], parts: Mapping[str, FlatColumns | FlatRows]) -> Axis:
+        label, stage, step = np.concatenate([part.places for part in parts.values()], axis=1)
+        family = np.repeat(np.arange(len(parts)), [part.places.shape[1] for part in parts.values()])
         kept = np.flatnonzero((label >= 0) & (step < self._calendar.steps[stage]))
         kept = kept[np.argsort(stage[kept], kind="stable")]
         position = np.full(label.max() + 2, -1)
         position[label[kept]] = np.arange(len(kept))
         starts = np.searchsorted(stage[kept], np.arange(self._calendar.stages + 1))
-        families = [family for family, _ in parts.values()]
-        return Axis(families, list(parts), family[kept], stage[kept], step[kept], starts, position)
+        in_order = [families[key] for key in parts]
+        return Axis(in_order, list(parts), family[kept], stage[kept], step[kept], starts, position)
 
-    def _limits(self) -> tuple[Floats, np.ndarray]:
-        """Each row's right-hand side, and its sense: <, > or =."""
-        limits, senses = np.zeros(len(self.rows.family)), np.full(len(self.rows.family), "=")
-        for key in self.rows.keys:
-            constraint = self.assembly.model.constraints[key]
-            ours = self.rows.position[constraint.labels.to_numpy().ravel()]
-            limits[ours[ours >= 0]] = constraint.rhs.to_numpy().ravel()[ours >= 0]
-            senses[ours[ours >= 0]] = constraint.sign.to_numpy().ravel()[ours >= 0]
-        return limits, senses
+    def _matrix(self, parts: Iterable[FlatRows]) -> sparse.csr_array:
+        """A row with no variable stays, since its limit must still hold."""
+        entries = []
+        for part in parts:
+            rows, columns = self.rows.position[part.places[0]], self.columns.position[part.variables]
+            row, term = np.nonzero((rows >= 0)[:, None] & (columns >= 0) & (part.coefficients != 0))
+            entries.append((rows[row], columns[row, term], part.coefficients[row, term]))
+        rows, columns, coefficients = map(np.concatenate, zip(*entries, strict=True))
+        shape = len(self.rows.family), len(self.columns.family)
+        index = np.int32 if max(shape) < 2**31 else np.int64
+        matrix = sparse.csr_array((coefficients, (rows.astype(index), columns.astype(index))), shape=shape)
+        matrix.eliminate_zeros()
+        return matrix
 
     def _check(self) -> None:
         program = self.program
@@ -129,9 +119,11 @@ def _out_of_range(lower: Floats, upper: Floats) -> np.ndarray:
     return ~((np.isneginf(lower) | (np.abs(lower) < _LARGEST)) & (np.isposinf(upper) | (np.abs(upper) < _LARGEST)))
 
 
-def _sources(axis: Axis, labels: np.ndarray) -> Ints:
-    """For each of our positions, linopy's, or -1 where it has none."""
-    ours = axis.position[labels]
-    sources = np.full(len(axis.family), -1)
-    sources[ours[ours >= 0]] = np.flatnonzero(ours >= 0)
-    return sources
+def _bounds(axis: Axis, parts: Collection[FlatColumns | FlatRows]) -> tuple[Floats, Floats]:
+    """The lower and the upper bound at each position."""
+    positions = axis.position[np.concatenate([part.places[0] for part in parts])]
+    kept = positions >= 0
+    lower, upper = np.empty(len(axis.family)), np.empty(len(axis.family))
+    lower[positions[kept]] = np.concatenate([part.lower for part in parts])[kept]
+    upper[positions[kept]] = np.concatenate([part.upper for part in parts])[kept]
+    return lower, upper

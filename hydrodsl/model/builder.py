@@ -6,12 +6,13 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from linopy import LinearExpression, QuadraticExpression, Variable
+from linopy import LinearExpression, Variable
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.units import describe, dimension_of, parse_unit
 from hydrodsl.language.values import Reference, Value
+from hydrodsl.model.algebra.terms import Terms
 from hydrodsl.model.draft import Draft
 from hydrodsl.model.expressions import is_hourly, terms_of
 from hydrodsl.model.parts import (
@@ -24,7 +25,6 @@ from hydrodsl.model.parts import (
     Role,
     State,
     StateDeclaration,
-    Terms,
 )
 
 if TYPE_CHECKING:
@@ -123,8 +123,6 @@ class Builder:
 
     def require(self, name: str, constraint: Any, *, where: DataArray | None = None, advice: str | None = None) -> None:
         """A linear constraint inside each stage, in the steps `where` marks. `advice` is shown if it cannot hold."""
-        if isinstance(getattr(constraint, "lhs", None), QuadraticExpression):
-            raise error("nonlinear", f"the constraint `{name}` multiplies two variables", help="SDDP needs it linear")
         self._draft.constrain(Family(self._block.name, name, span=self._block.span(), advice=advice), constraint, where)
 
     def cost(self, price: Value | float, rate: Expression) -> None:

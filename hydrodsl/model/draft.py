@@ -7,15 +7,15 @@ from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
 
-import linopy
 import numpy as np
-import pandas as pd
-from linopy import LinearExpression, Variable
+from linopy import LinearExpression, QuadraticExpression, Variable
 from numpy.typing import NDArray
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import Span, did_you_mean, error
 from hydrodsl.language.values import Leaf, RandomSeries, Reference, Tree, Value, leaves
+from hydrodsl.model.algebra.grid import Grid
+from hydrodsl.model.algebra.model import GridModel, lazy_rows
 from hydrodsl.model.expressions import Polynomial, expand
 from hydrodsl.model.parts import Balance, Cost, Entry, Expression, Family, Published, StateDeclaration, qualified
 
@@ -32,13 +32,12 @@ class Draft(ABC):
     def __init__(self, context: Context) -> None:
         self.context = context
         calendar = context.calendar
-        self.stage = pd.RangeIndex(calendar.stages, name="stage")
-        self.hour = pd.RangeIndex(calendar.shape[1], name="hour")
+        self.model = GridModel(Grid(calendar.shape))
         self.hours = self.labelled(calendar.hours, hourly=True)
         self.stage_hours = self.hours.sum("hour")
         self.ones = self.labelled(np.ones((1, 1)), hourly=True)
         self.is_first = self.ones * (self.hours.hour == 0)
-        self.is_last = self.labelled(1.0 * (self.hour.to_numpy() == calendar.steps[:, None] - 1), hourly=True)
+        self.is_last = self.labelled(1.0 * (np.arange(calendar.shape[1]) == calendar.steps[:, None] - 1), hourly=True)
 
         self.variables: dict[str, Family] = {}
         self.constraints: dict[str, Family] = {}
@@ -48,7 +47,6 @@ class Draft(ABC):
         self.balances: dict[str, Balance] = {}
         self.factors: dict[Tree, Variable] = {}
         self.entries: list[tuple[str | None, str, Entry, Span | None]] = []
-        self.model = linopy.Model()
         self.one = self.add_variable(Family("", "one"), np.ones((1, 1)), np.ones((1, 1)), hourly=False)
 
     @abstractmethod
@@ -68,19 +66,15 @@ class Draft(ABC):
 
     def labelled(self, array: NDArray[Any], hourly: bool) -> DataArray:
         """An array over (stage, step or 1), with the model's labels."""
-        if hourly:
-            return DataArray(np.broadcast_to(array, self.context.calendar.shape).copy(), (self.stage, self.hour))
-        return DataArray(np.broadcast_to(array, (len(self.stage), 1))[:, 0].copy(), (self.stage,))
+        return self.model.grid.labelled(array, hourly)
 
     def add_variable(self, family: Family, lower: NDArray[Any], upper: NDArray[Any], hourly: bool) -> Variable:
-        key = _claim(self.variables, family)
-        return self.model.add_variables(self.labelled(lower, hourly), self.labelled(upper, hourly), name=key)
+        return self.model.add_columns(_claim(self.variables, family), lower, upper, hourly)
 
     def constrain(self, family: Family, constraint: Any, where: DataArray | None = None) -> None:
-        if "stage" not in constraint.coords:
-            message = f"the constraint `{family.name}` reaches across stages"
-            raise error("across-stages", message, help="carry what a later stage needs in a state")
-        self.model.add_constraints(constraint, name=_claim(self.constraints, family), mask=where)
+        if not lazy_rows(constraint):
+            _refuse_unfit(family.name, constraint)
+        self.model.add_rows(_claim(self.constraints, family), constraint, where)
 
     def publish(self, published: Published) -> None:
         key = qualified(published.owner, published.name)
@@ -91,7 +85,7 @@ class Draft(ABC):
 
     def expression(self, value: Value) -> Expression:
         expression, finite = self.finite_expression(value)
-        if not finite.all():
+        if not finite.values.all():
             raise error("not-finite", "this value cannot be unlimited", value.span)
         return expression
 
@@ -159,6 +153,14 @@ class Draft(ABC):
         if isinstance(expression, DataArray):
             return self.one * (0 * expression) + expression
         return expression.to_linexpr() if isinstance(expression, Variable) else expression
+
+
+def _refuse_unfit(name: str, constraint: Any) -> None:
+    if isinstance(getattr(constraint, "lhs", None), QuadraticExpression):
+        raise error("nonlinear", f"the constraint `{name}` multiplies two variables", help="SDDP needs it linear")
+    if "stage" not in constraint.coords:
+        message = f"the constraint `{name}` reaches across stages"
+        raise error("across-stages", message, help="carry what a later stage needs in a state")
 
 
 def _claim(families: dict[str, Family], family: Family) -> str:

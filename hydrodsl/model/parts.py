@@ -5,13 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-import numpy as np
 from linopy import LinearExpression, Variable
-from numpy.typing import NDArray
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import Span
 from hydrodsl.language.values import Tree
+from hydrodsl.model.algebra.terms import Terms
 
 Expression: TypeAlias = Variable | LinearExpression | DataArray
 Role: TypeAlias = Literal[
@@ -26,16 +25,6 @@ Role: TypeAlias = Literal[
     "loading",
     "violation",
 ]
-
-
-@dataclass(frozen=True)
-class Terms:
-    """A linear expression as arrays over (stage, step or 1, term); label -1 marks no term."""
-
-    labels: NDArray[np.int64]
-    coefficients: NDArray[np.float64]
-    constant: NDArray[np.float64]
-    hourly: bool
 
 
 @dataclass(frozen=True)

@@ -20,11 +20,11 @@ from hydrodsl.compile.flatten import Flat
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language.units import MONEY, NUMBER, TIME, Dimension, dimension_of
 from hydrodsl.language.values import Value
+from hydrodsl.model.algebra.terms import Terms
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Process
 from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.fields import Fields, declarations
-from hydrodsl.model.parts import Terms
 from hydrodsl.sddp.problem.graph import Floats
 
 # Of power, time, volume, mass, money and months. Primes give each dimension a factor of its own.

@@ -51,6 +51,10 @@ class Outcomes(Process):
         return self
 
     def dimensions(self) -> dict[str, Dimension]:
+        return dict(self._dimensions)
+
+    @cached_property
+    def _dimensions(self) -> dict[str, Dimension]:
         return {name: self._dimension(name) for name in self.series}
 
     def _dimension(self, name: str) -> Dimension:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ def constants(block: Fields, field: str, label: str, written: Any) -> list[Value
     if not isinstance(written, list) or not written:
         raise block.error(field, f"{label} must be a list of at least one number")
     for entry in written:
-        if not (isinstance(entry, Value) and entry.is_constant and np.isfinite(entry.number)):
+        if not (isinstance(entry, Value) and entry.is_constant and math.isfinite(entry.number)):
             raise block.error(field, f"{label} may hold only finite, constant numbers", "write, say, [0, 0.5, 1]")
     return written
 
