@@ -51,8 +51,8 @@ class Reader:
             coefficient = coefficient / size_of(output.unit)
             if output.hourly:
                 details.append(((stage * self._hourly + len(details)) * width + step, index, coefficient))
-                steps = calendar.steps[stage]
-                coefficient = coefficient * (step == steps - 1 if output.role == "level" else 1 / steps)
+                is_last = step == calendar.steps[stage] - 1
+                coefficient = coefficient * (is_last if output.role == "level" else calendar.shares[stage, step])
             summaries.append((stage * len(found) + number, index, coefficient))
         self._summary = self._matrix(summaries, len(found))
         self._detail = self._matrix(details, self._hourly * width)

@@ -116,6 +116,7 @@ class Options:
     longest_gap: int | None = _argument(_DURATION, _positive_seconds)
     rows: str | None = _choice("step", "stage", "hour", "day", "week")
     repeat: bool = _argument("true or false", lambda given: given if isinstance(given, bool) else None, False)
+    hold: bool = _argument("true or false", lambda given: given if isinstance(given, bool) else None, False)
 
 
 _DECLARED = {argument.name: argument.metadata for argument in fields(Options)}

@@ -5,19 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.options import Options, options_of
-from hydrodsl.data.series.calendar_rates import align_rate
+from hydrodsl.data.series.calendar_rates import lay_rate
 from hydrodsl.data.series.history import record_of
 from hydrodsl.data.series.ordered import NO_CELL, Series, interpolated, repeat_leap_days
 from hydrodsl.data.series.records import Record
-from hydrodsl.data.series.steps import Numbers, align_list, align_repeating
-from hydrodsl.data.series.traces import align_trace
-from hydrodsl.data.series.undated import align_undated
+from hydrodsl.data.series.steps import (
+    Numbers,
+    Pieces,
+    align_list,
+    align_load_blocks,
+    lay_during,
+    lay_repeating,
+    on_steps,
+)
+from hydrodsl.data.series.traces import lay_trace, rows_as_stages
+from hydrodsl.data.series.undated import lay_undated
 from hydrodsl.data.series.whole_traces import Trace
 from hydrodsl.data.tables.files import read_sheets
 from hydrodsl.data.tables.numbers import read_numbers
@@ -26,14 +35,14 @@ from hydrodsl.data.tables.table import Table, choose_sheet, find_header, table_o
 from hydrodsl.data.time.dates import DAY
 from hydrodsl.data.time.layouts import Roles, only_value_column, period_columns, time_columns, year_column
 from hydrodsl.data.time.stamps import read_part
-from hydrodsl.data.time.timelines import Timeline, check_duplicates, monthly, timeline_of, weekly
+from hydrodsl.data.time.timelines import Timeline, check_duplicates, held, monthly, timeline_of, weekly
 from hydrodsl.data.time.zones import offset_text
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
-from hydrodsl.language.values import ByStage, CalendarRate, Column, Repeating
+from hydrodsl.language.values import ByLoadBlock, ByStage, CalendarRate, Column, During, Leaf, Repeating
 from hydrodsl.wording import counted
 
 _USUAL_GAP_MARKS = (-999, -999.9, -9999, -99999)
-_FOR_DATES = ("dates", "weeks", "stamps", "interval", "timezone", "shift", "use_year", "leap_day")
+_FOR_DATES = ("dates", "weeks", "stamps", "interval", "timezone", "shift", "use_year", "leap_day", "hold")
 
 
 @dataclass(frozen=True)
@@ -62,31 +71,57 @@ class Tables:
         self._readings: dict[Column, _Reading] = {}
         self._clocks: dict[int | None, str] = {}  # offset from UTC, to the first file on that clock
 
-    def align(self, leaf: ByStage | Repeating | CalendarRate | Column, calendar: Calendar) -> Numbers:
+    def align(self, leaf: Leaf, calendar: Calendar) -> Numbers:
         """Numbers over (stage, step), or (stage, 1) where each stage is constant. Missing steps repeat the last."""
+        laid = self.lay(leaf, calendar)
+        return on_steps(laid, calendar) if isinstance(laid, Pieces) else laid
+
+    def lay(self, leaf: Leaf, calendar: Calendar) -> Pieces | Numbers:
+        """As `align`, but what follows the clock is not yet averaged over the steps."""
         with self._reporting(leaf.span) as problems:
             if isinstance(leaf, ByStage):
                 return align_list(leaf, calendar)
-            if isinstance(leaf, Repeating):
-                return align_repeating(leaf, calendar)
+            if isinstance(leaf, ByLoadBlock):
+                return align_load_blocks(leaf, calendar)
+            if isinstance(leaf, During):
+                return lay_during(leaf, calendar)
             if isinstance(leaf, CalendarRate):
-                return align_rate(leaf, calendar)
-            options = options_of(leaf)
-            found = self._read(leaf, options, problems)
+                return lay_rate(leaf, calendar)
+            assert isinstance(leaf, Repeating | Column)
+            laid = self._lay(leaf, calendar, problems) if isinstance(leaf, Column) else lay_repeating(leaf, calendar)
+            if calendar.load_blocks and isinstance(laid, Pieces) and (np.diff(laid.changes()) < DAY).any():
+                message = "this varies within the day, but load blocks have no times: each takes the stage's mean"
+                mend = f"to keep its shape, give a value for each, as in `{{ {calendar.load_blocks[0]} = ..., ... }}`"
+                problems.warn("load-block", message, help=mend)
+            return laid
+
+    def _lay(self, leaf: Column, calendar: Calendar, problems: Problems) -> Pieces | Numbers:
+        options = options_of(leaf)
+        found = self._read(leaf, options, problems)
+        if found.timeline is None:
+            _refuse_unused(options, _FOR_DATES, f"no dates were found in {leaf.file}")
+            return lay_undated(found.table, found.columns[0], found.values, found.roles, calendar, options, problems)
+        _refuse_unused(options, ("rows",), f"{leaf.file} has dates; `time = false` ignores them")
+        if options.hold:
+            _refuse_unused(options, ("stamps", "interval", "gaps", "leap_day"), "each row holds until the next")
+        self._check_clock(leaf.file, found.timeline, options, problems)
+        return lay_trace(found.series(found.timeline, options.shift), calendar, options, problems)
+
+    def rows_from(self, column: Column, start: datetime | None, count: int) -> tuple[Numbers, int] | None:
+        """So many rows of a dated table as stages: see `rows_as_stages`. None if the table has no dates."""
+        with self._reporting(column.span) as problems:
+            options = options_of(column)
+            found = self._read(column, options, problems)
             if found.timeline is None:
-                _refuse_unused(options, _FOR_DATES, f"no dates were found in {leaf.file}")
-                return align_undated(
-                    found.table, found.columns[0], found.values, found.roles, calendar, options, problems
-                )
-            _refuse_unused(options, ("rows",), f"{leaf.file} has dates; `time = false` ignores them")
-            self._check_clock(leaf.file, found.timeline, options, problems)
-            return align_trace(found.series(found.timeline, options.shift), calendar, options, problems)
+                return None
+            _refuse_unused(options, ("use_year", "hold"), "the horizon has no `stage`, so each row is one")
+            return rows_as_stages(found.series(found.timeline, options.shift), start, count)
 
     def record(self, column: Column) -> Record:
         """A table by year and week, by year and month, by date, or with a row a year."""
         with self._reporting(column.span) as problems:
             options = options_of(column)
-            _refuse_unused(options, ("use_year", "rows", "leap_day"), "this is a historical record")
+            _refuse_unused(options, ("use_year", "rows", "leap_day", "hold"), "this is a historical record")
             found = self._read(column, options, problems)
             if found.timeline is None:
                 message = f"{column.file} is no historical record: no dates or years were found in it"
@@ -98,7 +133,7 @@ class Tables:
         """A column with timestamps, from its first row to its last."""
         with self._reporting(column.span) as problems:
             options = options_of(column)
-            _refuse_unused(options, ("use_year", "rows"), "the whole table is read, by its own dates")
+            _refuse_unused(options, ("use_year", "rows", "hold"), "the whole table is read, by its own dates")
             found = self._read(column, options, problems)
             if found.timeline is None:
                 message = f"no dates were found in {column.file}, and they are needed here"
@@ -154,7 +189,7 @@ class Tables:
 
     def _check_clock(self, file: str, timeline: Timeline, options: Options, problems: Problems) -> None:
         """The horizon has one clock, so the tables with times of day must agree on it."""
-        if timeline.edges[1] - timeline.edges[0] >= DAY:
+        if not (timeline.edges % DAY).any() if options.hold else timeline.edges[1] - timeline.edges[0] >= DAY:
             return
         offset = None if timeline.offset is None else timeline.offset + options.shift
         mend = 'give the horizon\'s zone to each table with offsets, as in `timezone = "-03:00"`'
@@ -183,7 +218,7 @@ def _read_wide(table: Table, periods: list[int], options: Options) -> _Reading:
         timeline = weekly(table, years, np.where(absent, 52, numbers), options, len(periods))
         timeline = replace(timeline, slots=np.where(absent, NO_CELL, timeline.slots))
     check_duplicates(table, timeline.slots[:: len(periods)], timeline.edges, column)
-    return _Reading(table, periods, values, {"year": column}, timeline)
+    return _Reading(table, periods, values, {"year": column}, held(timeline) if options.hold else timeline)
 
 
 def _warn_of_gap_marks(found: _Reading, options: Options, problems: Problems) -> None:

@@ -13,6 +13,7 @@ from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, sha
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error, gather
 from hydrodsl.language.formulas import Comparison, Formula, Term
 from hydrodsl.language.parser import parse_value
+from hydrodsl.language.timing import by_load_block
 from hydrodsl.language.units import MONTHS, NUMBER, TIME, describe, parse_unit
 from hydrodsl.language.values import Reference, Route, Value, count_parts
 
@@ -192,6 +193,8 @@ def _months(thing: Any) -> int | None:
 def _operand(thing: Any, symbol: str) -> Value | Formula:
     if isinstance(thing, list):
         return numbers_of(thing, None)
+    if isinstance(thing, dict):
+        return by_load_block(thing, None)
     if isinstance(thing, Value | Formula):
         return thing
     advice = f"name one of its series or quantities: `{thing.name}.NAME`" if isinstance(thing, Reference) else None

@@ -1,4 +1,4 @@
-"""`csv`, `daily`, `monthly` and `policy`."""
+"""`csv`, `daily`, `monthly`, `during` and `policy`."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from typing import Any
 
 from hydrodsl.language.containers import Entries, Items, numbers_of, shape_of
 from hydrodsl.language.diagnostics import Span, did_you_mean, error
+from hydrodsl.language.timing import during
 from hydrodsl.language.units import NUMBER, TIME
 from hydrodsl.language.values import ByStage, Column, PolicyFile, Repeating, Value
 
@@ -24,9 +25,11 @@ def call(
         if named or len(positional) != 1 or not isinstance(positional[0], str):
             raise error("call", "`policy` takes the folder of a run", span, 'write `policy("results/year")`')
         return PolicyFile(locate(policy_in(positional[0]), span))
+    if function == "during":
+        return during(positional, named, span)
     if function in CYCLES:
         return _repeating(function, positional, named, span)
-    advice = did_you_mean(function, ["csv", "policy", *CYCLES], otherwise="the functions are")
+    advice = did_you_mean(function, ["csv", "policy", "during", *CYCLES], otherwise="the functions are")
     raise error("unknown-name", f"unknown function `{function}`", span, advice)
 
 

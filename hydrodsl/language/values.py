@@ -10,6 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -47,6 +48,32 @@ class CalendarRate:
     """Calendar months in an hour: one over the hours of each month, or twelve over those of each year."""
 
     by_year: bool
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class ByLoadBlock:
+    """`{ peak = 150, base = 80 }`."""
+
+    names: tuple[str, ...]
+    numbers: tuple[float, ...]
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class During:
+    """1 from `start` up to `end`, and 0 at other times."""
+
+    start: datetime
+    end: datetime | None = None
+    span: Span | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class StepMean:
+    """Arithmetic that is worked out on the rows of its series, and only then averaged over each step."""
+
+    tree: Tree
     span: Span | None = field(default=None, compare=False)
 
 
@@ -94,7 +121,7 @@ def count_parts(tree: Tree) -> int:
     return tree.size if isinstance(tree, Operation) else 1
 
 
-Leaf: TypeAlias = ByStage | Repeating | CalendarRate | Column | RandomSeries
+Leaf: TypeAlias = ByStage | ByLoadBlock | Repeating | CalendarRate | During | Column | RandomSeries | StepMean
 Tree: TypeAlias = float | Leaf | Operation
 
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from datetime import datetime, timedelta
+from dataclasses import replace
+from datetime import datetime
 from typing import Self
 
 import numpy as np
@@ -12,19 +13,36 @@ from hydrodsl.data.calendar import Calendar
 from hydrodsl.language import limits
 from hydrodsl.language.units import MONTHS, NUMBER, TIME
 from hydrodsl.language.values import PolicyFile, Value
+from hydrodsl.loading.stages import YEAR, lay_out
+from hydrodsl.model.context import Context
 from hydrodsl.model.fields import Fields, field
-
-_YEAR = 365 * 24
-_SECOND = 1 / 3600
 
 
 class Horizon(Fields):
     """The stages of the plan, the steps within each, and the discount between them."""
 
-    stages: int = field("Number of stages.", at_least=1, at_most=limits.STAGES)
-    stage: Value = field("Length of a stage.", ("h", "months"), above=0, constant=True)
-    step: Value = field(
-        "Length of a step, which divides the stage.", ("h", "months"), default=1, above=0, constant=True
+    stages: int = field(
+        "Number of stages. Needed unless `stage` is a list.", default=1, at_least=1, at_most=limits.STAGES
+    )
+    stage: Value | list[Value] | None = field(
+        "Length of a stage: one, or one for each. Needed unless `load_blocks` are in hours.",
+        ("h", "months"),
+        default=None,
+        above=0,
+        constant=True,
+    )
+    step: Value | list[Value] = field(
+        "Length of a step, which divides the stage: one, or one for each stage.",
+        ("h", "months"),
+        default=1,
+        above=0,
+        constant=True,
+    )
+    load_blocks: dict[str, Value] | None = field(
+        "Steps in no order, in place of `step`: the hours of each, or its share of `stage`.",
+        ("h", "%"),
+        default=None,
+        above=0,
     )
     start: datetime | None = field("When the first stage starts. Calendar data needs it.", default=None)
     discount_rate: float = field("Discount rate a year.", "%", default=0, at_least=0, at_most=1)
@@ -39,6 +57,7 @@ class Horizon(Fields):
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
+        self._count_stages()
         if {"discount_rate", "discount_factor"} <= self.given().keys():
             raise self.error("discount_factor", "give `discount_rate` or `discount_factor`, not both")
         if self.start is not None and self.start.tzinfo is not None:
@@ -51,65 +70,44 @@ class Horizon(Fields):
             raise self.error("cyclic", "a cyclic horizon needs a discount, or its cost has no end", advice)
         return self
 
+    def _count_stages(self) -> None:
+        written = self.given()
+        if self.stage is None and self.load_blocks is None:
+            raise self.error(None, "`horizon` needs `stage`", "add `stage = 1 week`, or `load_blocks` in hours")
+        if self.load_blocks is not None and "step" in written:
+            raise self.error("step", "the load blocks are the steps, so there can be no `step`", "keep one")
+        if "stages" not in written:
+            if not isinstance(self.stage, list) or not self.stage:
+                raise self.error(None, "`horizon` needs `stages`", "add `stages = ...`, the number of stages")
+            if len(self.stage) > limits.STAGES:
+                raise self.error("stage", f"there are {len(self.stage):,} stages; the limit is {limits.STAGES:,}")
+            vars(self)["stages"] = len(self.stage)
+
     def calendar(self) -> Calendar:
         """The stages and steps laid out."""
-        months = self._whole_months("stage")
-        edges = self._edges(months)
-        lengths = np.diff(edges) if months else np.full(self.stages, self.stage.number)
-        steps = self._steps(lengths, months)
-        discount, has_future = self._discount(lengths), self.future_cost is not None
-        return Calendar(self.start, edges, steps, discount, months, self.nominal_length, self.cyclic, has_future)
+        calendar = lay_out(self)
+        discount = self._discount(calendar)
+        return replace(calendar, discount=discount, cyclic=self.cyclic, has_future=self.future_cost is not None)
 
-    def _whole_months(self, name: str) -> int:
-        length: Value = getattr(self, name)
-        if length.dimension == TIME:
-            if length.number < _SECOND:
-                raise self.error(name, f"`{name}` must be at least 1 s")
-            return 0
-        if not length.number.is_integer():
-            raise self.error(name, f"`{name}` must be a whole number of calendar months", "or give it in days")
-        return int(length.number)
+    def warn(self, context: Context) -> None:
+        """Note what is legal but may surprise."""
+        for value in (self.load_blocks or {}).values():
+            context.array(value)  # for the warnings of its table
+        stages, steps = (np.broadcast_to(np.asarray(given), self.stages) for given in (self.stage, self.step))
+        pairs = zip(stages, steps, strict=True)
+        if any(step.dimension == MONTHS and step.number >= 1 and step != stage for stage, step in pairs):
+            message = "the steps of a stage are equal parts of it, so they differ from calendar months by a day or two"
+            context.warn(self, "step", message, "for exact months, make each stage one month")
 
-    def _edges(self, months: int) -> np.ndarray:
-        years = self.stages * self.stage.number / (12 if months else _YEAR)
-        if (self.start.year if self.start else 0) + years > 9998:
-            raise self.error("stages", f"the horizon is too long: {years:.6g} years", "check `stages` and `stage`")
-        if not months:
-            return np.arange(self.stages + 1) * self.stage.number
-        if self.start is None:
-            if self.nominal_length is None:
-                advice = "add `start = 2018-01-01`, or `nominal_length = 730 h` for equal months"
-                raise self.error("stage", "stages of calendar months need a `start`", advice)
-            return np.arange(self.stages + 1) * self.nominal_length
-        if self.start.day > 28:
-            raise self.error("start", f"not every month has a day {self.start.day}", "start on a day from 1 to 28")
-        first = 12 * self.start.year + self.start.month - 1
-        counts = range(first, first + months * self.stages + 1, months)
-        dates = [self.start.replace(year=count // 12, month=count % 12 + 1) for count in counts]
-        return np.array([(date - self.start) / timedelta(hours=1) for date in dates])
-
-    def _steps(self, lengths: np.ndarray, months: int) -> np.ndarray:
-        if self.step.dimension == MONTHS:
-            counts = np.full(self.stages, months / self._whole_months("step"))
-        else:
-            self._whole_months("step")
-            counts = lengths / self.step.number
-        if counts.min() < 0.5 or not np.allclose(counts, counts.round(), rtol=1e-9, atol=0):
-            default = "" if "step" in self.given() else ", which is 1 h unless given,"
-            advice = "give a `step` that goes into every stage a whole number of times, or the same as `stage`"
-            raise self.error("step", f"`step`{default} does not divide `stage`", advice)
-        if (total := self.stages * counts.max()) > limits.STEPS:
-            message = f"the horizon has {total:,.0f} steps; the limit is {limits.STEPS:,}"
-            raise self.error("step", message, "use a longer `step` or fewer stages")
-        return counts.round().astype(np.int64)
-
-    def _discount(self, lengths: np.ndarray) -> np.ndarray:
+    def _discount(self, calendar: Calendar) -> np.ndarray:
         factor = self.discount_factor
         if isinstance(factor, list) and len(factor) != self.stages:
             message = f"`discount_factor` has {len(factor)} entries, but there are {self.stages} stages"
             raise self.error("discount_factor", message, "give one number, or one for each stage")
-        hours = lengths if self.nominal_length is None else np.full(self.stages, self.nominal_length)
-        return np.asarray(factor) * (1 + self.discount_rate) ** (-hours / _YEAR)
+        hours = (
+            np.diff(calendar.stage_edges) if self.nominal_length is None else np.full(self.stages, self.nominal_length)
+        )
+        return np.asarray(factor) * (1 + self.discount_rate) ** (-hours / YEAR)
 
 
 class Training(Fields):

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error, gather
-from hydrodsl.language.units import MONTHS
 from hydrodsl.language.values import Reference, Value
 from hydrodsl.loading.settings import Horizon, Risk, Training
 from hydrodsl.model.blame import blame
@@ -51,9 +50,7 @@ class System:
         self.blocks = _by_name(blocks, problems)
         self.context = Context(horizon.calendar(), self.blocks, problems, broken)
         self.currency = _currency([*self.blocks.values(), self.training], problems)
-        if horizon.step.dimension == MONTHS and horizon.step != horizon.stage:
-            message = "the steps of a stage are equal parts of it, so they differ from calendar months by a day or two"
-            self.context.warn(horizon, "step", message, "for exact months, make each stage one month")
+        horizon.warn(self.context)
         sound = [block for block in self.blocks.values() if self._bind(block)]
         for block in sound:
             with problems.catch(), blame(block):

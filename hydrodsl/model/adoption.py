@@ -72,6 +72,7 @@ def _sequence(items: list[Any], arms: list[Any], label: str) -> Any:
 
 def _entry_arms(arms: list[Any], key: str) -> list[Any]:
     annotations = [content_of(arm) for arm in arms if container_of(arm) is dict or arm is Any]
+    annotations += [Value] * (Value in arms and not annotations)  # a value for each load block
     for record in filter(is_record, arms):
         annotations += [declared.type for declared in declarations(record) if key in (declared.name, declared.spelling)]
     return [arm for annotation in annotations for arm in alternatives(annotation)]

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from hydrodsl.data.calendar import Calendar
+from hydrodsl.data.series.arithmetic import Alignment, compute
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import ModelError, Problems, did_you_mean, error
-from hydrodsl.language.values import OPERATORS, Column, Leaf, Operation, RandomSeries, Reference, Tree, Value, leaves
+from hydrodsl.language.values import Column, Leaf, RandomSeries, Reference, Value, leaves
 from hydrodsl.model.blame import blame
 from hydrodsl.model.contracts import Block, Process
 from hydrodsl.model.fields import Fields, walk
@@ -46,11 +48,11 @@ class Context:
         self.traced: set[Leaf] = set()  # and those that were read whole, as traces of the past
         self.corrections: dict[str, str] = {}
         self._broken = broken
-        self._aligned: dict[Leaf, np.ndarray] = {}
+        self._alignment = Alignment(calendar, lambda leaf: self.tables.lay(leaf, calendar), self.problems)
         self._fitted: dict[str, Randomness | ModelError] = {}
 
     @cached_property
-    def _tables(self) -> Tables:
+    def tables(self) -> Tables:
         from hydrodsl.data.sources import Tables
 
         return Tables(self.problems)
@@ -96,11 +98,16 @@ class Context:
         """A value that is not random, over (stage, step), or (stage, 1) if it is constant within each stage."""
         if value.is_random:
             raise error("random", "this value cannot be random", value.span, "give a constant, a list or data")
-        numbers = _compute(value.tree, self._align)
+        numbers = compute(self.exact(value).tree, self._align)
         numbers = np.broadcast_to(numbers, (self.calendar.stages, np.shape(numbers)[1] if np.ndim(numbers) else 1))
         if (undefined := np.isnan(numbers)).any():
             raise _no_value(value, self.moment(undefined))
         return numbers.copy()
+
+    def exact(self, value: Value) -> Value:
+        """The value with its products of series that vary within a step set apart, to be averaged as wholes."""
+        tree = self._alignment.exact(value.tree)
+        return value if tree is value.tree else replace(value, tree=tree)
 
     def outcomes(self, value: Value, stage: int) -> np.ndarray:
         """A value in one stage, over (outcome of each process that it uses, in order of name..., step or 1)."""
@@ -132,7 +139,7 @@ class Context:
 
         advice = 'give a column of a table of past years, such as `csv("inflows.csv", "river") m3/s`'
         columns = _only_columns(value, "a historical record", advice)
-        records: dict[Leaf, Record] = {column: self._tables.record(column) for column in columns}
+        records: dict[Leaf, Record] = {column: self.tables.record(column) for column in columns}
         self.recorded.update(columns)
         period = max((record.period for record in records.values()), key=_FINEST_FIRST.index)
         years = np.arange(min(r.years[0] for r in records.values()), max(r.years[-1] for r in records.values()) + 1)
@@ -141,7 +148,7 @@ class Context:
             record = record.coarsened(period)
             tables[column] = np.full((len(years), record.values.shape[1]), np.nan)
             tables[column][record.years - years[0]] = record.values
-        numbers = _compute(value.tree, tables.__getitem__)
+        numbers = compute(value.tree, tables.__getitem__)
         undefined = ~np.isfinite(numbers) & ~np.isnan(list(tables.values())).any(axis=0)
         if undefined.any():
             year, index = np.argwhere(undefined)[0]
@@ -154,10 +161,10 @@ class Context:
 
         advice = 'give a column with timestamps, such as `csv("hourly.csv", "wind") MW`'
         columns = _only_columns(value, "a trace of the past", advice)
-        traces: dict[Leaf, Trace] = {column: self._tables.trace(column) for column in columns}
+        traces: dict[Leaf, Trace] = {column: self.tables.trace(column) for column in columns}
         edges = np.unique(np.concatenate([trace.edges for trace in traces.values()]))
         parts = {column: trace.at(edges[:-1]) for column, trace in traces.items()}
-        numbers = _compute(value.tree, parts.__getitem__)
+        numbers = compute(value.tree, parts.__getitem__)
         undefined = ~np.isfinite(numbers) & ~np.isnan(list(parts.values())).any(axis=0)
         if undefined.any():
             raise _no_value(value, f"the row of {edges[undefined.argmax()].astype('datetime64[s]')}")
@@ -190,15 +197,19 @@ class Context:
     def moment(self, marked: np.ndarray) -> str:
         """The first marked place of an array over (stage, step or 1), as messages name it."""
         stage, step = (int(index) for index in np.argwhere(marked)[0])
-        return self.calendar.label(stage) + (f", step {step + 1}" if marked.shape[1] > 1 else "")
+        return self.calendar.label(stage) + (f", {self.calendar.step_name(step)}" if marked.shape[1] > 1 else "")
 
     def _chain_of(self, process: str) -> Chain | None:
         return self.randomness(process).chain
 
     def _align(self, leaf: Any) -> np.ndarray:
-        if leaf not in self._aligned:
-            self._aligned[leaf] = self._tables.align(leaf, self.calendar)
-        return self._aligned[leaf]
+        numbers = self._alignment.of(leaf)
+        if self._alignment.corrected:
+            message = (
+                "Series that vary within a step are now multiplied or divided before they are averaged, not after."
+            )
+            self.corrected("product-of-series", message)
+        return numbers
 
     def _is_drawn(self, series: RandomSeries) -> bool:
         process = self.find(Reference(series.process, series.span), Process)
@@ -211,6 +222,7 @@ class Context:
     def _outcomes_by_stage(self, value: Value) -> Callable[[int], np.ndarray]:
         if self.is_endogenous(value):
             raise error("random", "this value is worked out in the solve, so it cannot be used here", value.span)
+        value = self.exact(value)
         used = list(leaves(value.tree))
         processes = sorted({leaf.process for leaf in used if isinstance(leaf, RandomSeries)})
         # By identity, since a long list would be hashed again in every stage.
@@ -230,7 +242,7 @@ class Context:
             if size > limits.JOINT_OUTCOMES:
                 message = f"this value takes {size:,} numbers in one stage; the limit is {limits.JOINT_OUTCOMES:,}"
                 raise error("too-large", message, value.span, "use fewer outcomes, or put the series in one process")
-            numbers = np.atleast_1d(_compute(value.tree, lambda leaf: parts[id(leaf)]))
+            numbers = np.atleast_1d(compute(value.tree, lambda leaf: parts[id(leaf)]))
             if np.isnan(numbers).any():
                 raise _no_value(value, self.calendar.label(stage))
             return numbers
@@ -248,16 +260,6 @@ def _only_columns(value: Value, needed: str, advice: str) -> list[Column]:
 def _widened(numbers: np.ndarray, width: int) -> np.ndarray:
     """Steps that do not exist repeat the last one."""
     return numbers[..., np.minimum(np.arange(width), numbers.shape[-1] - 1)]
-
-
-def _compute(tree: Tree, read: Callable[[Leaf], np.ndarray]) -> Any:
-    """Work out the arithmetic. Division by zero and overflow give NaN, so infinity always stems from `unlimited`."""
-    if not isinstance(tree, Operation):
-        return np.float64(tree) if isinstance(tree, float) else read(tree)
-    left, right = _compute(tree.left, read), _compute(tree.right, read)
-    with np.errstate(all="ignore"):
-        result = OPERATORS[tree.operator](left, right)
-    return np.where(np.isinf(result) & np.isfinite(left) & np.isfinite(right), np.nan, result)
 
 
 def _no_value(value: Value, when: str) -> ModelError:

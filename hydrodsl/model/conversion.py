@@ -10,6 +10,7 @@ from typing import Any, Literal, get_args, get_origin
 from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
+from hydrodsl.language.timing import by_load_block
 from hydrodsl.language.values import ByStage, PolicyFile, Reference, Route, Value
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
 
@@ -56,6 +57,8 @@ def is_supported(annotation: Any) -> bool:
 def convert(given: Any, annotation: Any, declared: Declaration, span: Span | None) -> Any:
     if given is BROKEN:
         raise ModelError()
+    if isinstance(given, dict) and _is_by_load_block(given, alternatives(annotation), declared):
+        return _number(by_load_block(given, span), Value, declared, span)
     arm = _choose(given, alternatives(annotation), declared, span)
     if isinstance(given, list):
         return _varying(given, declared, span) if arm is Value else _list(given, content_of(arm), declared, span)
@@ -72,6 +75,14 @@ def convert(given: Any, annotation: Any, declared: Declaration, span: Span | Non
     if arm is datetime and not isinstance(given, datetime):
         return datetime(given.year, given.month, given.day)
     return given
+
+
+def _is_by_load_block(given: dict[str, Any], arms: list[Any], declared: Declaration) -> bool:
+    """A record stands for a value that varies, unless the field takes such a record for something else."""
+    if Value not in arms or declared.constant or any(arm is Any or container_of(arm) is dict for arm in arms):
+        return False
+    fields = (one for arm in filter(is_record, arms) for one in declarations(arm))
+    return not any(one.name in given or one.spelling in given for one in fields)
 
 
 def _choose(given: Any, arms: list[Any], declared: Declaration, span: Span | None) -> Any:

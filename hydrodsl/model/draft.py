@@ -117,7 +117,7 @@ class Draft(ABC):
         return self.context.array(Value(leaf)).shape[1] > 1
 
     def _polynomial(self, value: Value) -> Polynomial:
-        return expand(value.tree, lambda tree: self.context.array(Value(tree, span=value.span)))
+        return expand(self.context.exact(value).tree, lambda tree: self.context.array(Value(tree, span=value.span)))
 
     def _refuse_carried(self, factor: Tree, use: str, span: Span | None) -> None:
         for leaf in leaves(factor):

@@ -11,9 +11,11 @@ from hydrodsl.language.diagnostics import error
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER, Dimension, base_unit, parse_unit, usual_unit
 from hydrodsl.language.values import (
+    ByLoadBlock,
     ByStage,
     CalendarRate,
     Column,
+    During,
     Operation,
     PolicyFile,
     RandomSeries,
@@ -126,6 +128,10 @@ class _Writer:
                 return f"{cycle}({self._any(numbers)})"
             case CalendarRate(by_year=by_year):
                 return f"(({'12 pu/year' if by_year else '1 pu/month'} + 0 pu/h) * 1 h)"
+            case ByLoadBlock(names=names, numbers=numbers):
+                return self._any(dict(zip(names, numbers, strict=True)))
+            case During(start=start, end=end):
+                return f"during({', '.join(self._any(moment) for moment in (start, end) if moment)})"
             case Column():
                 return self._column(tree)
             case RandomSeries():

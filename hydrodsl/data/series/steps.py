@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import datetime
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,21 +11,45 @@ from numpy.typing import NDArray
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.time.dates import DAY, HOUR
 from hydrodsl.data.time.stamps import Integers, first_days, months_of
-from hydrodsl.language.diagnostics import error
+from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.functions import CYCLES
-from hydrodsl.language.values import ByStage, Repeating
+from hydrodsl.language.values import ByLoadBlock, ByStage, During, Repeating
 from hydrodsl.wording import counted
 
 Numbers: TypeAlias = NDArray[np.float64]
 
 
+class Pieces(NamedTuple):
+    """A series through the horizon, as fine as it was given."""
+
+    edges: Integers  # seconds from 1970
+    values: Numbers  # between the edges
+
+    def changes(self) -> Integers:
+        return self.edges[1:-1][self.values[1:] != self.values[:-1]]
+
+    def at(self, seconds: Integers) -> Numbers:
+        return self.values[np.searchsorted(self.edges, seconds, side="right") - 1]
+
+
+def seconds_of(moment: datetime) -> float:
+    return (moment.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
+
+
+def stage_edges(calendar: Calendar) -> Integers:
+    """Seconds from 1970 to each stage, and to the end. A horizon with no start begins at a midnight."""
+    return _seconds(calendar, calendar.stage_edges)
+
+
 def step_edges(calendar: Calendar) -> Integers:
-    """Seconds from 1970 to each step, and to the end. A horizon with no start begins at a midnight."""
-    origin = (
-        0 if calendar.start is None else (calendar.start.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
-    )
-    hours = np.append(calendar.step_starts[calendar.exists], calendar.stage_edges[-1])
-    return np.round(origin + HOUR * hours).astype(np.int64)
+    """As `stage_edges`, for the steps. Load blocks have no place in time, so there it gives the stages."""
+    if calendar.load_blocks:
+        return stage_edges(calendar)
+    return _seconds(calendar, np.append(calendar.step_starts[calendar.exists], calendar.stage_edges[-1]))
+
+
+def _seconds(calendar: Calendar, hours: Numbers) -> Integers:
+    return np.round((seconds_of(calendar.start) if calendar.start else 0) + HOUR * hours).astype(np.int64)
 
 
 def need_start(calendar: Calendar, what: str) -> None:
@@ -54,6 +78,25 @@ def by_stage_and_step(values: Numbers, calendar: Calendar) -> Numbers:
     return grid[:, :1].copy() if (grid == grid[:, :1]).all() else grid
 
 
+def on_steps(pieces: Pieces, calendar: Calendar) -> Numbers:
+    """The mean over each step, shaped as by `by_stage_and_step`. Every load block has the mean of its stage."""
+    means = averaged(*pieces, step_edges(calendar))
+    return means[:, None] if calendar.load_blocks else by_stage_and_step(means, calendar)
+
+
+def align_load_blocks(leaf: ByLoadBlock, calendar: Calendar) -> Numbers:
+    given, names = dict(zip(leaf.names, leaf.numbers, strict=True)), calendar.load_blocks
+    if not names:
+        message = "a record here is a value for each load block, but the horizon has no `load_blocks`"
+        raise error("load-block", message, leaf.span, "give a number, a list or data")
+    if unknown := [name for name in given if name not in names]:
+        mend = did_you_mean(unknown[0], names, otherwise="the horizon has")
+        raise error("load-block", f"`{unknown[0]}` is not a load block", leaf.span, mend)
+    if missing := [name for name in names if name not in given]:
+        raise error("load-block", f"this record lacks the load block `{missing[0]}`", leaf.span, "give each a value")
+    return by_stage_and_step(np.tile([given[name] for name in names], calendar.stages), calendar)
+
+
 def align_list(leaf: ByStage, calendar: Calendar) -> Numbers:
     if len(leaf.entries) != calendar.stages:
         message = f"this list has {counted(len(leaf.entries), 'value')}, but the horizon has "
@@ -70,8 +113,16 @@ def align_list(leaf: ByStage, calendar: Calendar) -> Numbers:
     return by_stage_and_step(np.concatenate(stages, dtype=np.float64), calendar)
 
 
-def align_repeating(leaf: Repeating, calendar: Calendar) -> Numbers:
-    onto = step_edges(calendar)
+def lay_during(leaf: During, calendar: Calendar) -> Pieces:
+    need_start(calendar, "`during`")
+    first, last = stage_edges(calendar)[[0, -1]]
+    start, end = seconds_of(leaf.start), seconds_of(leaf.end) if leaf.end else last
+    edges = np.unique(np.clip([first, start, end, last], first, last).round().astype(np.int64))
+    return Pieces(edges, 1.0 * ((edges[:-1] >= round(start)) & (edges[:-1] < round(end))))
+
+
+def lay_repeating(leaf: Repeating, calendar: Calendar) -> Pieces:
+    onto = stage_edges(calendar)
     if leaf.cycle == "daily":
         counts = np.arange(onto[0] // HOUR, onto[-1] // HOUR + 2)
         edges = counts * HOUR
@@ -80,5 +131,4 @@ def align_repeating(leaf: Repeating, calendar: Calendar) -> Numbers:
         first, last = months_of(onto[[0, -1]] // DAY)
         counts = np.arange(first, last + 2)
         edges = first_days(counts) * DAY
-    values = np.array(leaf.numbers, dtype=np.float64)[counts[:-1] % len(leaf.numbers)]
-    return by_stage_and_step(averaged(edges, values, onto), calendar)
+    return Pieces(edges, np.array(leaf.numbers, dtype=np.float64)[counts[:-1] % len(leaf.numbers)])

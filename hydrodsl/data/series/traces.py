@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from calendar import isleap
 from collections.abc import Iterator
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +12,12 @@ import numpy as np
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.options import Options
 from hydrodsl.data.series.ordered import Series, repeat_leap_days, without_gaps
-from hydrodsl.data.series.steps import Numbers, averaged, by_stage_and_step, need_start, step_edges
-from hydrodsl.data.time.dates import DAY, day_number
+from hydrodsl.data.series.steps import Numbers, Pieces, need_start, seconds_of, stage_edges
+from hydrodsl.data.time.dates import DAY, HOUR, day_number
+from hydrodsl.data.time.stamps import first_days, months_of
 from hydrodsl.data.time.zones import moment_of, time_text
 from hydrodsl.language.diagnostics import ModelError, Problems, error
+from hydrodsl.wording import counted
 
 
 class Window(NamedTuple):
@@ -25,17 +28,37 @@ class Window(NamedTuple):
     delay: int = 0
 
 
-def align_trace(series: Series, calendar: Calendar, options: Options, problems: Problems) -> Numbers:
+def lay_trace(series: Series, calendar: Calendar, options: Options, problems: Problems) -> Pieces:
     need_start(calendar, series.label)
-    onto = step_edges(calendar)
+    onto = stage_edges(calendar)
     horizon = Window(int(onto[0]), int(onto[-1]))
     if options.leap_day:
         series = repeat_leap_days(series, problems)
     windows = list(_replayed(series, horizon, options.use_year, problems)) if options.use_year else [horizon]
-    return by_stage_and_step(averaged(*_laid(series, windows, options, problems), onto), calendar)
+    return _laid(series, windows, options, problems)
 
 
-def _laid(series: Series, windows: list[Window], options: Options, problems: Problems) -> tuple[np.ndarray, Numbers]:
+def rows_as_stages(series: Series, start: datetime | None, count: int) -> tuple[Numbers, int]:
+    """Hours from `start` to each of so many rows and to their end; and the months in a row, if they are whole."""
+    if start is None:
+        message = f"{series.label} follows the calendar, but the horizon has no start"
+        raise error("data-start", message, help=f"give the horizon one, as in `start = {time_text(series.edges[0])}`")
+    origin = round(seconds_of(start))
+    first = int(np.searchsorted(series.edges, origin, side="right")) - 1
+    edges = series.edges[max(first, 0) : first + count + 1]
+    if first < 0 or len(edges) <= count:
+        message = f"{series.label} covers {time_text(series.edges[0])} to {time_text(series.edges[-1])}, "
+        message += f"but the horizon needs {counted(count, 'row')} from {time_text(origin)}, one for each stage"
+        raise error("data-coverage", message, series.span(0), "extend the data, or move or shorten the horizon")
+    if edges[0] != origin:
+        message = f"each row of {series.table.file} is a stage, but the horizon starts within one"
+        mend = f"start on {time_text(edges[0])} or {time_text(edges[1])}"
+        raise error("data-coverage", message, series.span(first), mend)
+    months = months_of(edges // DAY)
+    return (edges - origin) / HOUR, int(np.diff(months).min()) if (first_days(months) * DAY == edges).all() else 0
+
+
+def _laid(series: Series, windows: list[Window], options: Options, problems: Problems) -> Pieces:
     """The edges and values of the windows, end to end. Only the gaps inside them matter."""
     needed = np.zeros(len(series.values), dtype=bool)
     reaches = []
@@ -51,7 +74,7 @@ def _laid(series: Series, windows: list[Window], options: Options, problems: Pro
         for reach, window in zip(reaches, windows, strict=True)
     ]
     edges = np.append(np.concatenate(starts), windows[-1].end + windows[-1].delay)
-    return edges, np.concatenate([series.values[reach] for reach in reaches])
+    return Pieces(edges, np.concatenate([series.values[reach] for reach in reaches]))
 
 
 def _replayed(series: Series, horizon: Window, years: tuple[int, ...], problems: Problems) -> Iterator[Window]:
@@ -82,6 +105,9 @@ def _same_dates(year: int, source: int) -> Iterator[tuple[int, int, int]]:
 def _not_covered(series: Series, window: Window, options: Options) -> ModelError:
     first, end = int(series.edges[0]), int(series.edges[-1])
     needs = "`use_year` needs" if options.use_year else "the horizon needs"
+    if options.hold:
+        message = f"{series.label} starts on {time_text(first)}, but {needs} it from {time_text(window.start)}"
+        return error("data-coverage", message, series.span(0), "add a row with the value that holds at the start")
     message = f"{series.label} covers {time_text(first)} to {time_text(end)}, "
     message += f"but {needs} {time_text(window.start)} to {time_text(window.end)}"
     mend = "extend the data, or move or shorten the horizon"

@@ -7,7 +7,7 @@ import numpy as np
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.options import Options
 from hydrodsl.data.series.ordered import Series, without_gaps
-from hydrodsl.data.series.steps import Numbers, align_repeating, averaged, by_stage_and_step, step_edges
+from hydrodsl.data.series.steps import Numbers, Pieces, by_stage_and_step, lay_repeating, stage_edges
 from hydrodsl.data.tables.table import Table
 from hydrodsl.data.time.dates import DAY, HOUR, WEEK
 from hydrodsl.data.time.layouts import Roles, month_number, whole_number
@@ -21,21 +21,20 @@ _CYCLIC_HEADERS = frozenset().union(*(TIME_HEADERS[role] for role in ("month", "
 _ROW_SECONDS = {"hour": HOUR, "day": DAY, "week": WEEK}
 
 
-def align_undated(
+def lay_undated(
     table: Table, column: int, values: Numbers, roles: Roles, calendar: Calendar, options: Options, problems: Problems
-) -> Numbers:
+) -> Pieces | Numbers:
     if _is_by_month(table, roles, calendar, options):
         order = np.argsort(read_part(table, roles["month"], "month"))
         months = Series(table, [column], np.arange(13) * 30 * DAY, values[order], order, dated=False)
         numbers = without_gaps(months, np.ones(12, dtype=bool), options, problems).values
-        return align_repeating(Repeating("monthly", tuple(numbers)), calendar)
+        return lay_repeating(Repeating("monthly", tuple(numbers)), calendar)
     _check_first_date(table, roles, calendar, options)
-    onto = step_edges(calendar)
-    edges = _row_edges(table, column, calendar, onto, options)
+    meaning, edges = _row_edges(table, column, calendar, options)
     order = np.resize(_row_order(table, column, options), len(edges) - 1)
     series = Series(table, [column], edges, values[order], order, dated=False)
     series = without_gaps(series, np.ones(len(order), dtype=bool), options, problems)
-    return by_stage_and_step(averaged(edges, series.values, onto), calendar)
+    return by_stage_and_step(series.values, calendar) if meaning == "step" else Pieces(edges, series.values)
 
 
 def _is_by_month(table: Table, roles: Roles, calendar: Calendar, options: Options) -> bool:
@@ -62,9 +61,12 @@ def _check_first_date(table: Table, roles: Roles, calendar: Calendar, options: O
         raise error("data-time", message, table.span(0, roles["month"]), mend + "take the rows in order")
 
 
-def _row_edges(table: Table, column: int, calendar: Calendar, onto: Integers, options: Options) -> Integers:
-    count, steps = len(table.rows), len(onto) - 1
-    meaning = options.rows or {calendar.stages: "stage", steps: "step"}.get(count)
+def _row_edges(table: Table, column: int, calendar: Calendar, options: Options) -> tuple[str, Integers]:
+    """What a row stands for, and the seconds to each."""
+    count, steps, onto = len(table.rows), int(calendar.steps.sum()), stage_edges(calendar)
+    # Rows for load blocks might run block by block as well as stage by stage, so that is never guessed.
+    guesses = {calendar.stages: "stage"} | ({} if calendar.load_blocks else {steps: "step"})
+    meaning = options.rows or guesses.get(count)
     has = f"{table.label(column)} of {table.file} has {counted(count, 'row')} and no timestamps"
     if meaning is None:
         message = f"{has}, but the horizon has {counted(calendar.stages, 'stage')} and {counted(steps, 'step')}"
@@ -74,13 +76,15 @@ def _row_edges(table: Table, column: int, calendar: Calendar, onto: Integers, op
         raise error("data-coverage", message, table.span(count - 1, column), mend)
     if meaning in _ROW_SECONDS:
         edges = np.arange(onto[0], onto[-1] + _ROW_SECONDS[meaning], _ROW_SECONDS[meaning])
+    elif meaning == "step":
+        edges = np.round(onto[0] + HOUR * np.append(calendar.step_starts[calendar.exists], calendar.stage_edges[-1]))
     else:
-        edges = onto if meaning == "step" else onto[np.append(0, np.cumsum(calendar.steps))]
+        edges = onto
     if count < len(edges) - 1 and not options.repeat:
         message = f"{has}, but the horizon has {counted(len(edges) - 1, meaning)}"
         mend = "add rows, or give `repeat = true` to start again from the first"
         raise error("data-coverage", message, table.span(count - 1, column), mend)
-    return edges
+    return meaning, edges.astype(np.int64)
 
 
 def _row_order(table: Table, column: int, options: Options) -> Integers:

@@ -19,6 +19,8 @@ from hydrodsl.data.words import first_few
 from hydrodsl.language.diagnostics import error
 from hydrodsl.wording import counted
 
+_FOR_EVER = (date(9999, 1, 1) - date(EPOCH.year, 1, 1)).days * DAY
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -39,7 +41,8 @@ def duration_text(seconds: int) -> str:
 def timeline_of(table: Table, roles: Roles, options: Options) -> Timeline | None:
     """None if the columns do not place the rows on the calendar."""
     if "time" in roles or {"year", "month", "day"} <= roles.keys():
-        timeline = _dated(table, read_stamps(table, roles, options), options)
+        stamps = read_stamps(table, roles, options)
+        timeline = _changes(table, stamps, options) if options.hold else _dated(table, stamps, options)
     elif "year" not in roles:
         return None
     else:
@@ -51,7 +54,15 @@ def timeline_of(table: Table, roles: Roles, options: Options) -> Timeline | None
         else:
             timeline = monthly(years, np.ones_like(years), length=12)
     check_duplicates(table, timeline.slots, timeline.edges, min(roles.values()))
-    return timeline
+    return held(timeline) if options.hold else timeline
+
+
+def held(timeline: Timeline) -> Timeline:
+    """Each row lasts until the next, and the last for ever."""
+    placed = timeline.slots >= 0
+    starts = np.unique(timeline.edges[timeline.slots[placed]])
+    slots = np.where(placed, np.searchsorted(starts, timeline.edges[timeline.slots]), -1)
+    return Timeline(np.append(starts, _FOR_EVER), slots, None, timeline.offset)
 
 
 def monthly(years: Integers, months: Integers, length: int = 1) -> Timeline:
@@ -125,6 +136,15 @@ def _usual_step(moments: Integers) -> int | None:
     return int(steps[counts.argmax()]) if steps.size else None
 
 
+def _changes(table: Table, stamps: Stamps, options: Options) -> Timeline:
+    """Rows at any distance from each other."""
+    starts, offset = stamps.seconds, None
+    if stamps.clocks.any() or (stamps.offsets is not None and options.timezone is not None):
+        starts, offset = _in_standard_time(table, stamps, starts - _lateness(table, stamps, HOUR, options), options)
+    edges, slots = np.unique(starts, return_inverse=True)
+    return Timeline(np.append(edges, _FOR_EVER), slots, None, offset)
+
+
 def _dated(table: Table, stamps: Stamps, options: Options) -> Timeline:
     whole_days = not stamps.clocks.any() and (stamps.offsets is None or options.timezone is None)
     if whole_days and options.interval is None and (timeline := _by_calendar(table, stamps, options)):
@@ -164,6 +184,8 @@ def _lateness(table: Table, stamps: Stamps, interval: int, options: Options) -> 
     """How long after its row starts a stamp lies: nothing, unless stamps mark the ends."""
     clocks, seconds = stamps.clocks, stamps.seconds
     numbered = stamps.numbered_hours and clocks.min() >= HOUR and interval <= HOUR
+    if options.hold:  # a change takes effect at its stamp, or as its numbered hour begins
+        return HOUR if numbered and clocks.max() >= DAY else 0
     if options.stamps:
         return 0 if options.stamps == "start" else HOUR if numbered else interval
     if clocks.max() >= DAY and clocks.min() > 0:
