@@ -39,6 +39,7 @@ class Connected(Component):
     """A component that makes or takes power."""
 
     bus: Reference | None = field("Where it connects; needed if the model has several buses.", default=None)
+    technology: str | None = field("A text by which results group its power with that of others.", default=None)
 
 
 class Process(Block):

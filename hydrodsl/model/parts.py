@@ -24,6 +24,8 @@ Role: TypeAlias = Literal[
     "one_way",
     "loading",
     "violation",
+    "fuel",
+    "emissions",
 ]
 
 

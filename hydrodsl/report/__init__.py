@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hydrodsl.report import costs, headline, network, power, quantities, stores
+from hydrodsl.report import costs, fuels, headline, network, power, quantities, stores
 from hydrodsl.report.page import Page, render
 from hydrodsl.report.timeline import Timeline
 from hydrodsl.results.findings import findings
@@ -27,6 +27,7 @@ def render_report(summary: dict[str, Any], convergence: pd.DataFrame, results: x
             stores.values(results, timeline),
             power.mix(results, timeline),
             power.dispatch(results),
+            fuels.fuels(results, timeline),
             network.prices(results, timeline),
             network.flows(results, timeline),
             quantities.violations(results, timeline),

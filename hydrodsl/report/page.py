@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from hydrodsl.report.charts import Chart
+from hydrodsl.wording import number
 
 _MOST_SIDE_BY_SIDE = 6
 
@@ -63,6 +64,11 @@ class Page:
     warnings: Sequence[str]
     notes: Sequence[str]
     sections: Sequence[Section] = field(default_factory=list)
+
+
+def spread(by_path: np.ndarray) -> list[str]:
+    """A table's cells for the mean, the 5th and the 95th percentile."""
+    return [number(round(each, 4)) for each in (by_path.mean(), *np.percentile(by_path, (5, 95)))]
 
 
 def single(title: str, chart: Chart, note: str = "", *, wide: bool = False) -> Panel:

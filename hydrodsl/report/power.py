@@ -10,12 +10,12 @@ import xarray as xr
 
 from hydrodsl.report import charts
 from hydrodsl.report.charts import GREY, INK, RED, Chart, Spec, axis
-from hydrodsl.report.page import Panel, Section, Table, relative_sizes, single
+from hydrodsl.report.page import Panel, Section, Table, relative_sizes, single, spread
 from hydrodsl.report.timeline import Timeline, date_text, with_end
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats, key_of, unit_of, with_role
 from hydrodsl.results.thinning import spread_out
-from hydrodsl.wording import energy_scale, number
+from hydrodsl.wording import energy_scale, number, percent
 
 _MOST_SUPPLIES, _MOST_USES, _MOST_LINES = 9, 3, 12
 _BY_COST = {"dry": "costly", "median": "median", "wet": "cheap"}
@@ -55,18 +55,27 @@ def _family(power: xr.DataArray) -> str:
 
 
 def _grouped(powers: list[xr.DataArray], most: int, rest: str) -> list[tuple[str, list[xr.DataArray]]]:
-    """Each alone where there is room; else the most numerous kinds as one each, and at last the smallest as `rest`."""
-    families = defaultdict(list)
+    """Each technology as one, and the other powers alone where there is room.
+
+    Else the most numerous kinds are one each, and at last the smallest are `rest`.
+    """
+    technologies, families = defaultdict(list), defaultdict(list)
     for power in powers:
-        families[_family(power)].append(power)
-    merged, count = set(), len(powers)
+        if technology := power.attrs.get("technology"):
+            # A store both supplies and takes power, and the legend tells the two apart.
+            technologies[technology if power.attrs["role"] == "supply" else f"{technology}, taken"].append(power)
+        else:
+            families[_family(power)].append(power)
+    merged, count = set(), len(technologies) + sum(map(len, families.values()))
     for name, members in sorted(families.items(), key=lambda entry: -len(entry[1])):
         if count > most and len(members) > 1:
             merged.add(name)
             count -= len(members) - 1
-    groups: list[tuple[str, list[xr.DataArray]]] = []
+    groups: list[tuple[str, list[xr.DataArray]]] = list(technologies.items())
     for name, members in families.items():
         groups += [(f"{name} ({len(members)})", members)] if name in merged else [(key_of(p), [p]) for p in members]
+    if technologies:
+        groups.sort(key=lambda group: -sum(np.abs(power.values).mean() for power in group[1]))
     if len(groups) <= most:
         return groups
     return [*groups[: most - 1], (rest, [power for _, members in groups[most - 1 :] for power in members])]
@@ -88,7 +97,18 @@ def mix(results: xr.Dataset, timeline: Timeline) -> Section:
     ]
     chart = charts.chart(traces, timeline.axis(), axis(unit), height=340, barmode="relative")
     note = "A stage that spans two months is shared between them." if period == "month" else ""
-    return Section("Energy", text, [single(f"Energy mix by {period}", chart, note), _energy_table(results)])
+    tables = [*([_technology_table(results)] if "technology" in results.coords else []), _energy_table(results)]
+    return Section("Energy", text, [single(f"Energy mix by {period}", chart, note), *tables])
+
+
+def _technology_table(results: xr.Dataset) -> Table:
+    found = [(name, mw @ results["hours"].values) for name, mw in by_role.supply_by_technology(results).items()]
+    found.sort(key=lambda entry: -entry[1].mean())
+    means = [mwh.mean() for _, mwh in found]
+    size, unit = energy_scale(max(means))
+    rows = [[name, percent(mwh.mean() / (sum(means) or 1)), *spread(mwh / size)] for name, mwh in found]
+    columns = ["technology", "share", "mean", "5 %", "95 %"]
+    return Table(f"Supply by technology, {unit}", columns, rows, bars=relative_sizes(means))
 
 
 def _energy_table(results: xr.Dataset) -> Table:
@@ -96,10 +116,7 @@ def _energy_table(results: xr.Dataset) -> Table:
     found = [(p, by_role.energy(results, p)) for p in by_role.powers(results, *roles)]
     found.sort(key=lambda entry: (roles.index(entry[0].attrs["role"]), -entry[1].mean()))
     size, unit = energy_scale(max(mwh.mean() for _, mwh in found))
-    rows = [
-        [key_of(p), p.attrs["role"], *(number(round(x / size, 4)) for x in (mwh.mean(), *np.percentile(mwh, (5, 95))))]
-        for p, mwh in found
-    ]
+    rows = [[key_of(p), p.attrs["role"], *spread(mwh / size)] for p, mwh in found]
     bars = relative_sizes([mwh.mean() for _, mwh in found])
     return Table(f"Over the horizon, {unit}", ["quantity", "role", "mean", "5 %", "95 %"], rows, bars=bars)
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from hydrodsl.language.units import POWER, Unit, parse_unit
+from hydrodsl.language.units import MASS, POWER, TIME, Dimension, Unit, parse_unit
 
 Floats = NDArray[np.float64]
 
@@ -72,6 +72,33 @@ def energies(results: xr.Dataset) -> dict[str, Floats]:
     """MWh on each path, of all that is supplied, consumed, shed or curtailed."""
     found = powers(results, "supply", "consumption", "shortfall", "curtailment")
     return {key_of(power): energy(results, power) for power in found}
+
+
+def supply_by_technology(results: xr.Dataset) -> dict[str, Floats]:
+    """MW over (path, stage). A block that names no technology goes by its kind."""
+    grouped: dict[str, Floats] = {}
+    for power in powers(results, "supply"):
+        name = str(power.attrs.get("technology") or power.attrs.get("kind") or block_of(power))
+        grouped[name] = grouped.get(name, 0.0) + power.values
+    return grouped
+
+
+def fuel_use(results: xr.Dataset) -> dict[str, Floats]:
+    """MW of heat over (path, stage), by block."""
+    return _rates(results, "fuel", POWER)
+
+
+def emissions(results: xr.Dataset) -> dict[str, Floats]:
+    """Tonnes an hour over (path, stage), by block."""
+    return _rates(results, "emissions", MASS / TIME)
+
+
+def _rates(results: xr.Dataset, role: str, dimension: Dimension) -> dict[str, Floats]:
+    rates: dict[str, Floats] = {}
+    for rate in with_role(results, role):
+        if (unit := parsed_unit(rate)).dimension == dimension:
+            rates[block_of(rate)] = rates.get(block_of(rate), 0.0) + rate.values * unit.size
+    return rates
 
 
 def limits_of(level: xr.DataArray) -> tuple[float, float]:

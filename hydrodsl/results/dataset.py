@@ -9,7 +9,7 @@ import xarray as xr
 
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import size_of
-from hydrodsl.results import labels
+from hydrodsl.results import by_role, labels
 from hydrodsl.results.curves import value_curves
 from hydrodsl.results.labels import described
 from hydrodsl.results.simulation import Simulation, inflow_energy, total_costs
@@ -50,7 +50,18 @@ def build_dataset(
     }
     curves = value_curves(compiled, executor.cuts.future, executor.plan.floors, by_output)
     variables = _outputs(compiled, simulation, by_output) | _general(compiled, simulation) | records
-    return xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars)
+    return _with_technologies(xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars))
+
+
+def _with_technologies(results: xr.Dataset) -> xr.Dataset:
+    if not any("technology" in variable.attrs for variable in results.variables.values()):
+        return results
+    grouped = by_role.supply_by_technology(results)
+    if not grouped:
+        return results
+    attributes = {"units": "MW", "long_name": "power supplied, by technology"}
+    supply = ("path", "time", "technology"), np.stack(list(grouped.values()), axis=-1), attributes
+    return results.assign_coords(technology=np.array(list(grouped), dtype=str)).assign(supply=supply)
 
 
 def _outputs(compiled: Compiled, simulation: Simulation, by_output: dict[str, Floats]) -> Variables:

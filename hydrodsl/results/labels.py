@@ -50,9 +50,16 @@ def output_attributes(compiled: Compiled) -> list[dict[str, Any]]:
     return [
         described(system, output.unit, _long_name(output), block=output.owner, kind=kinds.get(output.owner, ""))
         | ({"role": output.role} if output.role else {})
+        | _technology(system, output)
         | (levels.get(output.key, {}) if output.role == "level" else {})
         for output in compiled.outputs
     ]
+
+
+def _technology(system: System, output: Output) -> dict[str, str]:
+    technology = getattr(system.blocks.get(output.owner), "technology", None)
+    is_power = output.role in ("supply", "consumption", "curtailment")
+    return {"technology": technology} if is_power and technology and isinstance(technology, str) else {}
 
 
 def _long_name(output: Output) -> str:

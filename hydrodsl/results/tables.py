@@ -44,9 +44,10 @@ def _paths(results: xr.Dataset) -> pd.DataFrame:
 def _energy(results: xr.Dataset) -> pd.DataFrame:
     rows = [
         {"quantity": name, "role": results[name].attrs["role"], "unit": "MWh", **_spread(mwh)}
+        | {"technology": results[name].attrs.get("technology", "")}
         for name, mwh in by_role.energies(results).items()
     ]
-    return pd.DataFrame(rows, columns=["quantity", "role", "unit", *_SPREAD])
+    return pd.DataFrame(rows, columns=["quantity", "role", "unit", *_SPREAD, "technology"])
 
 
 def _costs(results: xr.Dataset) -> pd.DataFrame:

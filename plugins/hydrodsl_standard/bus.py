@@ -1,13 +1,22 @@
 """The nodes of a network."""
 
-from hydrodsl.plugin import Builder, Component
+from hydrodsl.plugin import Builder, Component, Value, field
 
 
 class Bus(Component):
-    """supply + shedding + what lines deliver = consumption + what lines send, in each step
+    """supply + shedding + what lines deliver = consumption + what lines send + surplus, in each step
 
     A place where power balances. Its `price` is the cost of taking one more MWh there.
     """
 
+    surplus_cost: Value | None = field(
+        "Cost of dumping a surplus, which may be 0. Without it none is dumped.", "money/MWh", default=None, at_least=0
+    )
+
     def build(self, model: Builder) -> None:
         model.balance("power", "MW", price_name="price")
+        if self.surplus_cost is not None:
+            surplus = model.variable("surplus", "MW")
+            model.add(self, "power", -surplus)
+            model.cost(self.surplus_cost, surplus)
+            model.publish("surplus", surplus, "MW", role="consumption", description="dumped")

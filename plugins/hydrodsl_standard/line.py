@@ -1,7 +1,10 @@
 """Lines between buses."""
 
 import math
-from typing import Self
+from functools import reduce
+from itertools import pairwise
+from operator import add
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,17 +12,27 @@ from pydantic import model_validator
 from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, Value, field
 from hydrodsl_standard._fitting.odds import Array
 from hydrodsl_standard._grid.loops import detours
+from hydrodsl_standard._grid.segments import Stretch, check_tops, parts_up_to
 from hydrodsl_standard.bus import Bus
+
+_SENDERS_SHARE = {"receiver": 0.0, "both": 0.5, "sender": 1.0}
+
+
+class LossSegment(Stretch):
+    loss: float = field("Part of the flow in this segment that is lost.", "%", at_least=0, at_most=1)
+
+
+Loss = list[LossSegment] | float
 
 
 class Line(Component):
     """flow = forward - backward;  0 <= forward <= capacity;  0 <= backward <= reverse_capacity;
-    arrives = (1 - loss) x sent;  cost = cost x (forward + backward) x hours;
+    lost = loss x flow, or the sum of loss[k] x flow in segment k;  cost = cost x (forward + backward) x hours;
     sum of reactance x flow = 0 round each loop of lines that have a reactance
 
-    A link between two buses. Its limits, its cost and its flow are measured where the power is sent. With no
-    `reactance` the flow is chosen freely, as on an HVDC link. A line whose limits are both 0 is out of service, and
-    opens its loops.
+    A link between two buses. The sender gives the flow and its share of the loss, and the flow arrives less the
+    receiver's share. With no `reactance` the flow is chosen freely, as on an HVDC link. A line whose limits are both 0
+    is out of service, and opens its loops.
     """
 
     start: Reference = field("The bus that a positive flow leaves.", spelling="from")
@@ -29,7 +42,15 @@ class Line(Component):
         "Most power sent from `to`; `capacity` if left out.", "MW", default=None, at_least=0, unlimited=True
     )
     cost: Value = field("Cost of the energy sent either way.", "money/MWh", default=0, at_least=0)
-    loss: float = field("Part of what is sent that does not arrive.", "%", default=0, at_least=0, at_most=1)
+    loss: Loss = field(
+        "Part of the flow that is lost, or segments of rising losses.", "%", default=0, at_least=0, at_most=1
+    )
+    reverse_loss: Loss | None = field(
+        "The same for what is sent from `to`; `loss` if left out.", "%", default=None, at_least=0, at_most=1
+    )
+    loss_borne_by: Literal["receiver", "sender", "both"] = field(
+        "Which end makes up the loss; with both, each bears half.", default="receiver"
+    )
     reactance: float | None = field(
         "Puts the line under DC power flow. Per unit, on one base for all lines.", default=None, above=0
     )
@@ -42,17 +63,30 @@ class Line(Component):
     def limits(self) -> tuple[Value, Value]:
         return self.capacity, self.capacity if self.reverse_capacity is None else self.reverse_capacity
 
+    @property
+    def losses(self) -> tuple[Loss, Loss]:
+        return self.loss, self.loss if self.reverse_loss is None else self.reverse_loss
+
     @model_validator(mode="after")
     def _carries_power(self) -> Self:
         if self.start.name == self.to.name:
             raise self.error("to", f"`{self.name}` starts and ends at `{self.to.name}`", "name two different buses")
-        if self.loss == 1:
-            raise self.error("loss", "a loss of 100 % delivers nothing", "for one part in a hundred write `1 %`")
+        for name, loss in zip(("loss", "reverse_loss"), self.losses, strict=True):
+            if not (rates := _rates(loss)):
+                raise self.error(name, f"`{name}` has no segment", "write, say, [{ up_to = 100 %, loss = 2 % }]")
+            if 1 in rates:
+                raise self.error(name, "a loss of 100 % delivers nothing", "for one part in a hundred write `1 %`")
+            if any(later < earlier for earlier, later in pairwise(rates)):
+                advice = "give the loss on each further MW: a linear model fills the segment that loses least first"
+                raise self.error(name, "the losses of the segments must rise", advice)
         return self
 
     def check(self, context: Context) -> None:
         context.find(self.start, Bus)
         context.find(self.to, Bus)
+        for loss, limit in zip(self.losses, self.limits, strict=True):
+            if isinstance(loss, list) and not limit.is_zero:
+                check_tops(context, loss, [segment.top(limit) for segment in loss], limit, "flow")
         if self.reactance is not None:
             least, greatest = context.extremes(self.limits[0] + self.limits[1])
             if (uncertain := (least <= 0) & (greatest > 0)).any():
@@ -64,37 +98,33 @@ class Line(Component):
 
     def build(self, model: Builder) -> None:
         shares = [_share_of_one_mw(model.context, limit) for limit in self.limits]
-        if self.loss == 0 and self.cost.is_zero and self.limits[0] == self.limits[1]:
+        is_lossy = any(any(_rates(loss)) for loss in self.losses)
+        if not is_lossy and self.cost.is_zero and self.limits[0] == self.limits[1]:
             flow = self._net_flow(model)
-            lost_ahead = lost_back = None
             loading = flow * model.by_step(shares[0])
         else:
-            flow, forward, backward = self._both_ways(model)
-            lost_ahead, lost_back = (self.loss * forward, self.loss * backward) if self.loss else (None, None)
+            flow, forward, backward = self._both_ways(model, is_lossy)
             loading = forward * model.by_step(shares[0]) - backward * model.by_step(shares[1])
             model.cost(self.cost, forward + backward)
-            if self.loss:
-                for name, sent, bus in (("sent", forward, self.start), ("sent_back", backward, self.to)):
-                    model.publish(name, sent, "MW", role="one_way", description=f"from {bus.name}")
-        model.add(self.start, "power", -flow if lost_back is None else -flow - lost_back)
-        model.add(self.to, "power", flow if lost_ahead is None else flow - lost_ahead)
+            if is_lossy:
+                self._lose(model, forward, backward)
+        model.add(self.start, "power", -flow)
+        model.add(self.to, "power", flow)
 
         model.publish("flow", flow, "MW", role="transfer", description=f"from {self.start.name} to {self.to.name}")
         if any(share.any() for share in shares):
             widest = "widest " if any(limit.is_random for limit in self.limits) else ""
             description = f"of the {widest}limit; negative towards {self.start.name}"
             model.publish("loading", loading, "%", role="loading", description=description)
-        if lost_ahead is not None and lost_back is not None:
-            model.publish("losses", lost_ahead + lost_back, "MW", role="consumption")
         if self.reactance is not None:
             self._close_loop(model, flow, self.reactance)
 
     def _net_flow(self, model: Builder) -> Expression:
         return model.variable("flow", "MW", -self.limits[1], self.limits[0])
 
-    def _both_ways(self, model: Builder) -> tuple[Expression, Expression, Expression]:
+    def _both_ways(self, model: Builder, is_lossy: bool) -> tuple[Expression, Expression, Expression]:
         """The net flow, and what is sent each way."""
-        has_price = self.loss > 0 or model.context.extremes(self.cost)[0].min() > 0
+        has_price = is_lossy or model.context.extremes(self.cost)[0].min() > 0
         forward, backward = (
             model.variable(name, "MW", upper=limit if has_price else math.inf)
             for name, limit in zip(("forward flow", "backward flow"), self.limits, strict=True)
@@ -105,6 +135,17 @@ class Line(Component):
         flow = self._net_flow(model)
         model.require("direction", flow - forward + backward == 0)
         return flow, forward, backward
+
+    def _lose(self, model: Builder, forward: Expression, backward: Expression) -> None:
+        share, losses = _SENDERS_SHARE[self.loss_borne_by], []
+        ways = ("sent", forward, self.start, self.to), ("sent_back", backward, self.to, self.start)
+        for (name, sent, sender, receiver), loss, limit in zip(ways, self.losses, self.limits, strict=True):
+            losses.append(lost := _lost(model, name, sent, loss, limit))
+            for bus, borne in ((sender, share), (receiver, 1 - share)):
+                if borne:
+                    model.add(bus, "power", -borne * lost)
+            model.publish(name, sent, "MW", role="one_way", description=f"from {sender.name}")
+        model.publish("losses", losses[0] + losses[1], "MW", role="consumption")
 
     def _close_loop(self, model: Builder, flow: Expression, reactance: float) -> None:
         """Each line closes at most one loop, through lines of earlier names. Together these span all loops.
@@ -126,6 +167,19 @@ class Line(Component):
 
     def _in_service(self, context: Context) -> np.ndarray:
         return context.extremes(self.limits[0] + self.limits[1])[1] > 0
+
+
+def _rates(loss: Loss) -> list[float]:
+    return [segment.loss for segment in loss] if isinstance(loss, list) else [loss]
+
+
+def _lost(model: Builder, name: str, sent: Expression, loss: Loss, limit: Value) -> Expression:
+    """The loss on what is sent one way."""
+    if not isinstance(loss, list) or len(set(_rates(loss))) == 1 or limit.is_zero:
+        return _rates(loss)[0] * sent
+    parts = parts_up_to(model, name, [segment.top(limit) for segment in loss])
+    model.require(f"segments of {name}", sent - reduce(add, parts) == 0)
+    return reduce(add, (segment.loss * part for segment, part in zip(loss, parts, strict=True)))
 
 
 def _share_of_one_mw(context: Context, limit: Value) -> Array:

@@ -14,7 +14,8 @@ This page is made from the kinds' own declarations; `hydrodsl plugins KIND` prin
 takes any of the [values that vary](language.md), random ones too. A "starting condition" may be changed when a saved
 policy is simulated. In Python, each kind is a class: `from hydrodsl_standard.thermal import Thermal`.
 
-Guides: [rivers](rivers.md), [networks](networks.md), [rules](rules.md), [random processes](processes.md).
+Guides: [rivers](rivers.md), [plants](plants.md), [networks](networks.md), [rules](rules.md),
+[random processes](processes.md).
 """
 
 

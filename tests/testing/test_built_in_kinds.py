@@ -24,16 +24,19 @@ CHAIN = 'markov climate { states = ["wet", "dry"], initial = "wet", transitions 
 EXAMPLES = {
     "battery": """battery it { bus = home, capacity = 90 MWh, initial = 50 %, charge_limit = 9 MW
         discharge_limit = 8 MW, charge_efficiency = 90 %, wear_cost = 2 USD/MWh }""",
-    "bus": "bus it { }\ndemand far { bus = it, power = 1 MW, shed_cost = 9 USD/MWh }",
+    "bus": "bus it { surplus_cost = 1 USD/MWh }\ndemand far { bus = it, power = 1 MW, shed_cost = 9 USD/MWh }",
     "cascade": RIVER,
     "demand": """demand it { bus = home, power = 9 MW
         shedding = [{ share = 40 %, cost = 50 USD/MWh }, { share = 60 %, cost = 500 USD/MWh }] }""",
+    "fuel": """fuel it { price = luck.price / 4, co2_content = 0.05 t/GJ, co2_price = 9 USD/t, max_supply = 70 GJ/h }
+        thermal new { bus = home, capacity = 30 MW, fuel = it, heat_rate = 7 GJ/MWh, cost = 1 USD/MWh }""",
     "interconnector": """interconnector it { bus = home, import_limit = 9 MW, import_price = 2 * luck.price
         export_limit = 5 MW, export_price = 40 USD/MWh }""",
     "line": """bus away { }
         thermal coal { bus = away, capacity = 40 MW, cost = 20 USD/MWh }
         line one { from = away, to = home, capacity = 9 MW, reactance = 0.1 }
-        line two { from = home, to = away, capacity = 20 MW, reactance = 0.2, loss = 2 %, cost = 1 USD/MWh }""",
+        line two { from = home, to = away, capacity = 20 MW, reactance = 0.2, loss = 2 %, cost = 1 USD/MWh
+            reverse_loss = [{ up_to = 5 MW, loss = 1 % }, { up_to = 100 %, loss = 4 % }], loss_borne_by = "both" }""",
     "pump": RIVER + "pump it { bus = home, from = pond, to = lake, max_power = 5 MW, efficiency = 80 % }",
     "renewable": "renewable it { bus = home, power = 0.3 * luck.load, cost = 1 USD/MWh }",
     "reservoir": """reservoir it { bus = home, capacity = 9 hm3, initial = 50 %, inflow = luck.rain

@@ -21,6 +21,7 @@ class Ramp:
     highest: Value
 
     def check(self, context: Context) -> None:
+        context.require_order(self.plant, "ramp", "a ramp")
         if self.rate.is_random:
             raise self.plant.error("ramp", "`ramp` cannot be random", "give a constant, a list or data")
         least, greatest = context.extremes(self.lowest)[0], context.extremes(self.highest)[1]
