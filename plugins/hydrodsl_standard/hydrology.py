@@ -30,8 +30,8 @@ class Hydrology(FromRecords):
     earlier is the drier. The state moves on entering a new period and stands still within one. A state never seen to be
     left moves to each with equal odds. A year with a gap in any series is left out of all, with a warning.
 
-    The period is the record's day, week or month, or the longest of these that fits in a stage, if that is longer. A
-    stage of several periods, such as 2 weeks, has the state of its first and the drawn year's mean over all of them.
+    The period is the record's day, week or month, or the longest of these that fits in every stage, if that is longer.
+    A stage that lies in several periods has the state of its first, and the drawn year's mean over its own days.
     """
 
     weights: dict[str, float] | None = field(
@@ -41,8 +41,12 @@ class Hydrology(FromRecords):
     initial: int | None = field(
         "The first stage's state; 1 is the driest. The middle if left out.", default=None, at_least=1
     )
-    known: dict[str, Value] | None = field(
-        "The first stage's value of some or all series.", "*", default=None, constant=True, start=True
+    known: dict[str, Value] | bool | None = field(
+        "The first stage's value of some or all series; `true` takes the record's own, on that stage's dates.",
+        "*",
+        default=None,
+        constant=True,
+        start=True,
     )
 
     @model_validator(mode="after")
@@ -65,8 +69,9 @@ class Hydrology(FromRecords):
             raise self.error("weights", "every weight is 0, so the years cannot be ranked", "make one of them positive")
 
     def _check_known(self) -> None:
-        self._check_names("known", self.known or {})
-        for name, value in (self.known or {}).items():
+        known = self.known if isinstance(self.known, dict) else {}
+        self._check_names("known", known)
+        for name, value in known.items():
             if not value.fits(self.series[name].dimension):
                 unit, _ = display_unit(self.series[name])
                 message = f"the known value of `{name}` differs in dimension from its record"
@@ -76,7 +81,7 @@ class Hydrology(FromRecords):
         self._check_horizon(context)
         seasons, ranked = self._rank(context)
         stages = range(context.calendar.stages)
-        positions, shares = [seasons.position(stage) for stage in stages], [seasons.shares(stage) for stage in stages]
+        positions, shares = [seasons.position(stage) for stage in stages], seasons.shares
         self._warn_of_new_year(context, ranked, shares)
         by_shares = {covered: ranked.draw(covered) for covered in set(shares)}
         draws = [by_shares[covered] for covered in shares]
@@ -87,10 +92,26 @@ class Hydrology(FromRecords):
         history = History(ranked.years[firsts].tolist(), rows.copy(), ranked.states[rows, periods])
         record = self._record(history, draws)
         if self.known:
-            draws[0], merged = _with_known(draws[0], self.known)
+            draws[0], merged = _with_known(draws[0], self._known(context, seasons))
             history.outcomes[:, 0] = merged[firsts]
         chain = self._chain(context, seasons, ranked, positions)
         return Randomness(draws, chain, history=history, record=record) if len(firsts) else Randomness(draws, chain)
+
+    def _known(self, context: Context, seasons: Seasons) -> dict[str, float]:
+        if isinstance(self.known, dict):
+            return {name: value.number for name, value in self.known.items()}
+        years_on, periods, weights = map(np.array, zip(*seasons.shares[0], strict=True))
+        years, known = context.calendar.date(0).year + years_on, {}
+        for name, value in self.series.items():
+            record = context.record(value).coarsened(seasons.period)
+            if (
+                not np.isin(years, record.years).all()
+                or np.isnan(values := record.values[years - record.years[0], periods]).any()
+            ):
+                message = f"the record of `{name}` has no value for {context.calendar.label(0)}"
+                raise self.error("known", message, f"add it there, or give it here, as in `known = {{ {name} = ... }}`")
+            known[name] = float(values @ weights)
+        return known
 
     def _check_horizon(self, context: Context) -> None:
         if self.known and context.calendar.cyclic:
@@ -147,10 +168,10 @@ class Hydrology(FromRecords):
         return self._as_record(history.years, series).assign(state=(("year", "stage"), history.states + 1))
 
 
-def _with_known(draw: Draw, known: Mapping[str, Value]) -> tuple[Draw, Indices]:
+def _with_known(draw: Draw, known: Mapping[str, float]) -> tuple[Draw, Indices]:
     """The draw with the known values in place and equal outcomes merged, and what became of each outcome."""
     count = draw.probabilities.shape[1]
-    series = {**draw.series, **{name: np.full(count, value.number) for name, value in known.items()}}
+    series = {**draw.series, **{name: np.full(count, value) for name, value in known.items()}}
     distinct: dict[tuple[float, ...], int] = {}
     merged = np.array([distinct.setdefault(row, len(distinct)) for row in zip(*series.values(), strict=True)])
     chances = draw.probabilities @ np.eye(len(distinct))[merged]

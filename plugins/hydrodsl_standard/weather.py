@@ -70,12 +70,17 @@ class Weather(FromThePast):
         self._need_start(context)
         calendar = context.calendar
         lengths = self._stage_days(context)
-        days = self._read(context, lengths)
+        steps = np.ones_like(calendar.steps) if calendar.load_blocks else calendar.steps
+        if calendar.load_blocks:
+            message = f"load blocks have no times, so each takes the mean of the days that `{self.name}` draws"
+            advice = f"to shape a series, multiply it by a record such as `{{ {calendar.load_blocks[0]} = 1.2, ... }}`"
+            context.warn(self, None, message, advice)
+        days = self._read(context, lengths, steps)
         years = np.arange(days.first.year - 1, days.first.year + len(days.whole) // 365 + 3).clip(1, 9999)
         draws, own = [], []
         for stage, length in enumerate(lengths):
             starts, own_outcomes = self._starts(context, days, years, stage, length)
-            draws.append(days.draw(starts, length, int(calendar.steps[stage])))
+            draws.append(days.draw(starts, length, int(steps[stage])))
             own.append(own_outcomes)
 
         years_on = np.array([calendar.date(stage).year - calendar.date(0).year for stage in range(calendar.stages)])
@@ -91,12 +96,12 @@ class Weather(FromThePast):
 
     def _stage_days(self, context: Context) -> list[int]:
         days = np.diff(context.calendar.stage_edges) / 24
-        if not np.allclose(days, days.round(), rtol=1e-9, atol=0):
-            message = f"`{self.name}` draws whole days, but a stage lasts {24 * days[0]:g} h"
+        if (broken := days[~np.isclose(days, days.round(), rtol=1e-9, atol=0)]).size:
+            message = f"`{self.name}` draws whole days, but a stage lasts {24 * broken[0]:g} h"
             raise self.error(None, message, "use stages of one or more days")
         return days.round().astype(int).tolist()
 
-    def _read(self, context: Context, lengths: list[int]) -> _Days:
+    def _read(self, context: Context, lengths: list[int], steps: Indices) -> _Days:
         calendar = context.calendar
         traces = {name: context.trace(value) for name, value in self.series.items()}
         start, end = max(trace.start for trace in traces.values()), min(trace.end for trace in traces.values())
@@ -105,8 +110,8 @@ class Weather(FromThePast):
         if count < 1:
             cover = "; ".join(f"`{name}` from {t.start:%Y-%m-%d} to {t.end:%Y-%m-%d}" for name, t in traces.items())
             raise self.error("series", f"the series share no whole day: {cover}", "give records of the same dates")
-        cells = int(np.lcm.reduce(calendar.steps // np.gcd(calendar.steps, lengths)))
-        numbers = len(traces) * max(count * cells, min(self.outcomes, count) * int(calendar.steps.sum()))
+        cells = int(np.lcm.reduce(steps // np.gcd(steps, lengths)))
+        numbers = len(traces) * max(count * cells, min(self.outcomes, count) * int(steps.sum()))
         if numbers > _MOST_NUMBERS or cells > _DAY:
             message = f"`{self.name}` would hold {numbers:,} numbers; the limit is {_MOST_NUMBERS:,}"
             raise self.error(None, message, "use longer steps, fewer `outcomes` or a shorter record")

@@ -136,6 +136,7 @@ def test_stages_within_a_period_share_its_value(model):
     horizon = "start = 2030-02-08, stage = 1 week, step = 1 week, nominal_length = 1 h, stages = 4"
     system = model(horizon, "initial = { a = 10 MW }")
     assert [len(draw.probabilities) for draw in system.context.randomness("ar").draws] == [4, 1, 1, 4]
+    # February is 8 MW on average, and March 5.
     assert check_model(system) == pytest.approx(3 * 220 + 250)
 
 
@@ -210,8 +211,7 @@ def test_a_saved_policy_may_start_from_other_lags(model):
 @pytest.mark.parametrize(
     ("horizon", "fields", "rest", "words"),
     [
-        ("start = 2030-01-01, stage = 3 months, stages = 2", "", "", "a stage covers more than one"),
-        ("start = 2030-01-31, stage = 30 days, stages = 2", "", "", "a stage covers more than one"),
+        ("start = 2030-01-01, stage = 5 years, stages = 2", "", "", "no unbroken run of months"),
         ("stage = 1 day, stages = 2", "", "", "no `start`"),
         (None, "order = 3", "", "order 3 needs 5"),
         (None, "initial = { a = [1, 2] MW }", "", "2 starting values, but `order` is 1"),

@@ -88,7 +88,13 @@ class FromRecords(FromThePast):
         asked = self._years_asked(records)
         kept = self._without_gaps(context, records, asked)
         series = {name: record.coarsened(period).values[kept - record.years[0]] for name, record in records.items()}
-        return WholeYears(Seasons(context.calendar, period), asked, kept, series)
+        seasons = Seasons(context.calendar, period)
+        if seasons.has_short_straddling_stage():
+            message = (
+                "A stage that lies in two periods of a record now takes its own days' mean, not the first's value."
+            )
+            context.corrected("stage-across-periods", message)
+        return WholeYears(seasons, asked, kept, series)
 
     def _without_gaps(self, context: Context, records: Mapping[str, Record], asked: Indices) -> Indices:
         whole = {name: record.years[np.isfinite(record.values).all(axis=1)] for name, record in records.items()}

@@ -5,7 +5,10 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta
+from functools import cached_property
 from typing import Literal, NamedTuple
+
+import numpy as np
 
 from hydrodsl.plugin import Calendar, period_of
 
@@ -23,10 +26,10 @@ class Share(NamedTuple):
 
 
 def stage_period(calendar: Calendar) -> Period:
-    """The longest period that fits in a stage."""
+    """The longest period that fits in every stage."""
     if calendar.months:
         return "month"
-    return "week" if calendar.date(1) - calendar.date(0) >= timedelta(weeks=1) else "day"
+    return "week" if round(3600 * np.diff(calendar.stage_edges).min()) >= 3600 * _USUAL_HOURS["week"] else "day"
 
 
 def coarsest(periods: list[Period]) -> Period:
@@ -60,11 +63,18 @@ class Seasons:
         years = self.calendar.stage_edges[-1] / (24 * 365.25)
         return bool(abs(years - round(years)) <= round(years) * 2 / 365.25)
 
-    def shares(self, stage: int) -> tuple[Share, ...]:
-        """The period of the stage's start; or, where stages are longer than a period, each that the stage covers."""
+    @cached_property
+    def shares(self) -> list[tuple[Share, ...]]:
+        """For each stage, the periods that it covers, in order."""
+        return [self._shares(stage) for stage in range(self.calendar.stages)]
+
+    def has_short_straddling_stage(self) -> bool:
+        """Whether a stage no longer than a period lies in two."""
+        short = np.diff(self.calendar.stage_edges) <= _USUAL_HOURS[self.period]
+        return any(len(self.shares[stage]) > 1 for stage in np.flatnonzero(short))
+
+    def _shares(self, stage: int) -> tuple[Share, ...]:
         start, end = self.calendar.date(stage), self.calendar.date(stage + 1)
-        if end - start <= timedelta(hours=_USUAL_HOURS[self.period]):
-            return (Share(0, period_of(start, self.period), 1.0),)
         covered: dict[tuple[int, int], timedelta] = defaultdict(timedelta)
         moment = start
         while moment < end:
