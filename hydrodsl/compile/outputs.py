@@ -23,6 +23,7 @@ class Output:
     hourly: bool
     role: str | None
     description: str = ""
+    energy: float | None = None  # of an inflow: MWh that one base unit of what it brings yields
 
     @property
     def key(self) -> str:
@@ -79,7 +80,7 @@ class Reader:
         for item in self._flat.assembly.published.values():
             terms = terms_of(item.expression, self._calendar.shape)
             stage, step, column, coefficient = self._flat.locate(terms, item.owner)
-            output = Output(item.owner, item.name, item.unit, terms.hourly, item.role, item.description)
+            output = Output(item.owner, item.name, item.unit, terms.hourly, item.role, item.description, item.energy)
             index = column - self._flat.columns.starts[stage]
             yield output, (stage, step, index, coefficient * self._column_units[column])
 

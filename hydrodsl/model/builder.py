@@ -10,7 +10,7 @@ from linopy import LinearExpression, Variable
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import error
-from hydrodsl.language.units import describe, dimension_of, parse_unit
+from hydrodsl.language.units import ENERGY, describe, dimension_of, parse_unit
 from hydrodsl.language.values import Reference, Value
 from hydrodsl.model.algebra.terms import Terms
 from hydrodsl.model.draft import Draft
@@ -144,15 +144,23 @@ class Builder:
         self._charge(price, amount, weights, summed=False)
 
     def publish(
-        self, name: str, expression: Expression, unit: str, *, role: Role | None = None, description: str = ""
+        self,
+        name: str,
+        expression: Expression,
+        unit: str,
+        *,
+        role: Role | None = None,
+        description: str = "",
+        energy: float | None = None,
     ) -> None:
         """Put a quantity in the results as `block.name`, where rules and other blocks can use it too.
 
-        A stage's figure for an hourly quantity is its mean, or its last value if `role` is "level".
+        A stage's figure for an hourly quantity is its mean, or its last value if `role` is "level". For an
+        "inflow", `energy` is the MWh that one base unit of it yields.
         """
         parse_unit(unit, declared=True)
         terms_of(expression, self.context.calendar.shape)
-        self._draft.publish(Published(self._block.name, name, unit, expression, role, description))
+        self._draft.publish(Published(self._block.name, name, unit, expression, role, description, energy))
 
     def quantity(self, block: Block | Reference, name: str) -> Expression:
         """What another block publishes, or this one has so far."""
@@ -165,6 +173,22 @@ class Builder:
     def role_of(self, block: Block | Reference, name: str) -> Role | None:
         """The role of what another block publishes."""
         return self._published(block, name).role
+
+    def energy_in(self, block: Block | Reference) -> tuple[Expression, np.ndarray]:
+        """MWh in another block's stores at each stage's end, above their lower limits; and the most, by stage."""
+        span = block.span if isinstance(block, Reference) else None
+        self._draft.build(block.name, span)
+        held, room = [], []
+        for store in (state for state in self._draft.states if state.owner == block.name and state.value_name):
+            each = 1.0 if store.energy is None and dimension_of(store.unit) == ENERGY else store.energy
+            if each is not None:
+                level = store.variables.outgoing
+                lower = level.lower.where(np.isfinite(level.lower), 0.0)
+                held.append(each * (level - lower))
+                room.append(each * (level.upper - lower).to_numpy() if each else np.zeros(len(lower)))
+        if not held:
+            raise error("wrong-kind", f"`{block.name}` stores no energy", span, "name a reservoir or a battery")
+        return sum(held[1:], held[0]), np.sum(room, axis=0)
 
     def previous(self, hourly: Expression, first: Expression) -> LinearExpression:
         """The value one step earlier; `first` stands before a stage's first step. Load blocks refuse it."""

@@ -78,6 +78,7 @@ class Published:
     expression: Expression
     role: Role | None = None
     description: str = ""
+    energy: float | None = None  # of an inflow: MWh that one base unit of what it brings yields
 
 
 @dataclass(frozen=True)

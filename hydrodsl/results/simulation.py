@@ -50,13 +50,14 @@ def total_costs(compiled: Compiled, simulated: Simulated) -> Floats:
 
 
 def inflow_energy(compiled: Compiled, simulated: Simulated) -> Floats:
-    """MWh on each path, of the inflows that are powers or that enter a store with a known yield."""
+    """MWh on each path, of the inflows that state their yield, are powers, or enter a store with a known yield."""
     hours = compiled.system.context.calendar.hours.sum(axis=1)
     yields = {state.owner: state.energy for state in compiled.states if state.energy}
     total = np.zeros(len(simulated.values))
     for number, output in enumerate(compiled.outputs):
         if output.role == "inflow":
             each = 1.0 if dimension_of(output.unit) == POWER else yields.get(output.owner, 0.0)
+            each = each if output.energy is None else output.energy
             total += each * size_of(output.unit) * simulated.values[:, :, number] @ hours
     return total
 

@@ -16,8 +16,7 @@ from hydrodsl_standard._fitting.historical import FromRecords, WholeYears, displ
 from hydrodsl_standard._fitting.lags import Site, Timing, noise_names
 from hydrodsl_standard._fitting.odds import Array, constants, counted, written_out
 from hydrodsl_standard._fitting.regression import Range, cycles_to_forget, reach, regress, shifting
-from hydrodsl_standard._water.rivers import energy_of
-from hydrodsl_standard.reservoir import Reservoir
+from hydrodsl_standard._water.rivers import greatest_yields
 
 _PENALTY_OVER_WORTH = 2.0
 _MARGIN = 0.01  # keeps the lags off their bounds, where slopes are ambiguous
@@ -190,6 +189,9 @@ class Autoregressive(FromRecords, Carried):
         if given is not None and given.number < worth:
             message = f"`{name}` may be worth up to {worth:.6g} {unit}, so making it up at this price can pay"
             context.warn(self, "penalty", message, "raise `penalty`, or leave it out")
+        if given is None and self.series[name].fits("m3/s") and len(set(greatest_yields(context))) > 1:
+            message = f"The default `penalty` of `{self.name}` now counts the plants below a lake's `spill_to`."
+            context.corrected("yield-by-best-route", message)
         return _PENALTY_OVER_WORTH * worth if given is None else given.number
 
     def build(self, model: Builder) -> None:
@@ -236,5 +238,4 @@ def _most_worth(context: Context, series: Value) -> float:
     energy = context.dearest("money/MWh")
     if not series.fits("m3/s"):
         return energy if series.fits("MW") else 0.0
-    longest = max((energy_of(context, lake) for lake in context.all(Reservoir) if not lake.by_energy), default=0.0)
-    return energy * longest + context.dearest("money/hm3")
+    return energy * greatest_yields(context)[0] + context.dearest("money/hm3")

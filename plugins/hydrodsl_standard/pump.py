@@ -1,13 +1,13 @@
 """Pumps between reservoirs."""
 
-from itertools import takewhile
+import math
 from typing import Self
 
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Connected, Context, Reference, Value, field
-from hydrodsl_standard._water.rivers import Feeder, downstream_of, energy_of, require_alike
-from hydrodsl_standard.reservoir import Reservoir
+from hydrodsl_standard._water.places import Feeder, Place, find_place, require_alike
+from hydrodsl_standard._water.rivers import rivers_of, through_turbines
 
 
 class Pump(Connected, Feeder):
@@ -16,8 +16,8 @@ class Pump(Connected, Feeder):
     Lifts water from one reservoir to another. Give `max_power` or `max_flow`, and `consumption` or `efficiency`.
     """
 
-    source: Reference = field("The reservoir that it draws from.", spelling="from")
-    to: Reference = field("The reservoir that it fills.")
+    source: Reference = field("The reservoir or junction that it draws from.", spelling="from")
+    to: Reference = field("The reservoir or junction that it feeds.")
     max_power: Value | None = field("Largest power taken.", "MW", default=None, at_least=0, unlimited=True)
     max_flow: Value | None = field("Largest flow lifted.", "m3/s", default=None, at_least=0, unlimited=True)
     consumption: float | None = field("Power taken for each unit of flow.", "MW/(m3/s)", default=None, above=0)
@@ -35,13 +35,17 @@ class Pump(Connected, Feeder):
             raise self.error("to", "a pump needs two different reservoirs")
         return self
 
-    def _lakes(self, context: Context) -> tuple[Reservoir, Reservoir]:
-        return context.find(self.source, Reservoir), context.find(self.to, Reservoir)
+    def _lakes(self, context: Context) -> tuple[Place, Place]:
+        return find_place(context, self, "from", self.source), find_place(context, self, "to", self.to)
 
     def _gain(self, context: Context) -> float:
-        """How many more MWh a unit of water makes for having been lifted."""
-        source, to = self._lakes(context)
-        return energy_of(context, to) - energy_of(context, source)
+        """How many more MWh a unit of water makes for having been lifted: on its way back, or else to the sea."""
+        (source, to), rivers = self._lakes(context), rivers_of(context)
+        # Where a lake's spill goes says nothing of the height that a pump must overcome.
+        if (way_back := rivers.best_routes(through_turbines, source)[to.name]) > -math.inf:
+            return way_back
+        to_sea = rivers.best_routes(through_turbines)
+        return to_sea[to.name] - to_sea[source.name]
 
     def _energy_per_unit(self, context: Context) -> float:
         if self.efficiency is None:
@@ -60,8 +64,8 @@ class Pump(Connected, Feeder):
         per_unit = f"MWh/{self._lakes(context)[0].unit}"
         return self.max_power / Value.of(self._energy_per_unit(context), per_unit)
 
-    def most_fed(self, context: Context, lake: Reservoir) -> Value | None:
-        return self.flow_limit(context) if self.to.name == lake.name else None
+    def moves(self, context: Context) -> tuple[Place, Place, Value]:
+        return *self._lakes(context), self.flow_limit(context)
 
     def check(self, context: Context) -> None:
         source, to = self._lakes(context)
@@ -74,10 +78,8 @@ class Pump(Connected, Feeder):
 
     def _doubt_round_trip(self, context: Context, taken: float) -> None:
         source, to = self._lakes(context)
-        river = [to, *downstream_of(context, to)]
-        above = list(takewhile(lambda lake: lake.name != source.name, river))
-        ratio = sum(lake.production.best_yield if lake.production else lake.yield_per_unit for lake in above) / taken
-        if len(above) == len(river) or not ratio:
+        way_back = rivers_of(context).best_routes(lambda reach: reach.plant.best_yield if reach.plant else 0.0, source)
+        if (ratio := way_back[to.name] / taken) <= 0:
             return
         name = "consumption" if self.efficiency is None else "efficiency"
         message = f"the water gives back {100 * ratio:.3g} % of the energy that lifts it"

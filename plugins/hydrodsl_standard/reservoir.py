@@ -1,70 +1,65 @@
 """Reservoirs and their plants."""
 
-from typing import Any, Literal, Self
+from dataclasses import replace
+from typing import Literal, Self
 
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Component, Connected, Context, Expression, Reference, State, Value, field
+from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, State, Value, field
 from hydrodsl_standard._checks import level, require_order, starting_level
-from hydrodsl_standard._water.lake_checks import check_every_field_applies, check_limits, check_plant, doubt_sizes
+from hydrodsl_standard._water.flow_limits import penalty
+from hydrodsl_standard._water.lake_checks import check_every_field_applies, check_limits, check_outlets, doubt_sizes
 from hydrodsl_standard._water.lake_end import Step, check_end, doubt_end, value_what_is_left
-from hydrodsl_standard._water.lake_limits import limit_level, limit_outflow, take_losses
-from hydrodsl_standard._water.production import Production
-from hydrodsl_standard._water.rivers import Reach, Waterway, check_reach, energy_of
-from hydrodsl_standard._water.transit import check_states, receive_late_water
+from hydrodsl_standard._water.lake_limits import evaporation_of, limit_level, limit_outflow, take_losses
+from hydrodsl_standard._water.places import Place, Reach, Waterway, find_place
+from hydrodsl_standard._water.plant import Plant, optional
+from hydrodsl_standard._water.ponds import doubt_ponds
+from hydrodsl_standard._water.rivers import rivers_of, send_on
+from hydrodsl_standard._water.transit import check_travel_time, receive_late_water
 
 _LEVEL = ("hm3", "MWh", "%")
 _FLOW = ("m3/s", "MW")
 _PRICE = ("money/hm3", "money/MWh")
 
 
-def _optional(description: str, unit: str | tuple[str, ...], **flags: Any) -> Any:
-    return field(description, unit, default=None, at_least=0, **flags)
-
-
-def _penalty(description: str, unit: tuple[str, ...] = _PRICE, **flags: Any) -> Any:
-    return field(f"{description} Without it the limit is firm.", unit, default=None, above=0, **flags)
-
-
-class Reservoir(Connected, Waterway):
-    """level[t] = level[t-1] + (inflow + arrivals - flow - spill - withdrawal - evaporation) x hours;
+class Reservoir(Plant, Place, Waterway):
+    """level[t] = level[t-1] + (inflow + arrivals - outflow - withdrawal - evaporation) x hours;
     power = productivity x flow, or power <= production(flow, level);
-    minimum <= level <= capacity;  0 <= flow <= max_flow;  min_outflow <= flow + spill <= max_outflow
+    minimum <= level <= capacity;  0 <= flow <= max_flow;  min_outflow <= outflow <= max_outflow;
+    outflow = flow + spill + what channels and other plants take
 
     A lake and its plant. Give two of `max_power`, `max_flow` and `productivity`, or a `production` curve. A capacity in
     energy, with inflow in MW and `max_power` alone, makes an energy-equivalent reservoir. Capacity 0 is run-of-river.
+    A lake with no plant of its own spills only where its channels, plants, `downstream` or `spill_to` lead.
     """
 
     capacity: Value = field("Top level.", ("hm3", "MWh"), at_least=0)
     minimum: Value = field("Lowest level, or a share of capacity.", _LEVEL, default=0, at_least=0)
-    initial: Value | None = _optional("Starting level, or a share of capacity.", _LEVEL, constant=True, start=True)
+    initial: Value | None = optional("Starting level, or a share of capacity.", _LEVEL, constant=True, start=True)
     inflow: Value = field("Natural inflow, without what comes from upstream plants.", _FLOW, default=0)
     balance: Literal["stage", "hourly"] = field("Whether water balances once a stage or at each step.", default="stage")
 
-    max_power: Value | None = _optional("Largest output.", "MW", unlimited=True)
-    max_flow: Value | None = _optional("Largest turbine flow.", "m3/s", unlimited=True)
-    productivity: float | None = _optional("Power for each unit of flow.", "MW/(m3/s)")
-    production: Production | None = field("Power as a concave curve in flow and level.", default=None)
-
+    downstream: Reference | None = field("The reservoir or junction that its water enters next.", default=None)
     spill_cost: Value = field("Cost of each unit spilled.", _PRICE, default=0, at_least=0)
     spill_to: Reference | Literal["away"] | None = field(
-        'The reservoir that takes the spill, or "away"; if left out it follows the turbines\' water.', default=None
+        'The place that takes the spill, or "away"; if left out it follows the turbines\' water.', default=None
     )
     spill_travel_time: float = field("Time that spill takes to reach `spill_to`.", "h", default=0.0, at_least=0)
 
-    min_outflow: Value | None = _optional("Least turbine flow plus spill, in each step.", _FLOW)
-    max_outflow: Value | None = _optional("Largest turbine flow plus spill, in each step.", _FLOW, unlimited=True)
-    outflow_penalty: Value | None = _penalty("Cost of each unit beyond an outflow limit.")
-    min_level: Value | None = _optional("Level to keep above, or a share of capacity.", _LEVEL)
-    max_level: Value | None = _optional("Level to keep below, or a share of capacity.", _LEVEL)
-    level_penalty: Value | None = _penalty(
+    min_outflow: Value | None = optional("Least outflow by all ways together, in each step.", _FLOW)
+    max_outflow: Value | None = optional("Largest outflow by all ways together, in each step.", _FLOW, unlimited=True)
+    outflow_penalty: Value | None = penalty("Cost of each unit beyond an outflow limit.", _PRICE)
+    min_level: Value | None = optional("Level to keep above, or a share of capacity.", _LEVEL)
+    max_level: Value | None = optional("Level to keep below, or a share of capacity.", _LEVEL)
+    level_penalty: Value | None = penalty(
         "Cost of each unit beyond a level limit, for each day.", ("money/(hm3*day)", "money/(MWh*day)")
     )
-    withdrawal: Value | None = _optional("Flow taken out for other uses.", _FLOW)
-    withdrawal_penalty: Value | None = _penalty("Cost of each unit of withdrawal not delivered.")
-    evaporation: Value | None = _optional("Flow lost at any level.", _FLOW)
-    evaporation_by_level: Value | None = _optional("Further flow lost when full; it falls with the level.", _FLOW)
-    evaporation_penalty: Value | None = _penalty("Cost of each unit of evaporation that the lake cannot cover.")
+    withdrawal: Value | None = optional("Flow taken out for other uses.", _FLOW)
+    withdrawal_penalty: Value | None = penalty("Cost of each unit of withdrawal not delivered.", _PRICE)
+    area: list[float] | float | None = optional("Surface when empty and when full, or one for every level.", "km2")
+    evaporation: Value | None = optional("Flow lost at any level, or depth lost over the `area`.", (*_FLOW, "mm/day"))
+    evaporation_by_level: Value | None = optional("Further flow lost when full; it falls with the level.", _FLOW)
+    evaporation_penalty: Value | None = penalty("Cost of each unit of evaporation that the lake cannot cover.", _PRICE)
 
     final_value: list[Step] | Value = field(
         "Worth of what is left above the minimum: a price, or a curve of falling prices.",
@@ -73,8 +68,8 @@ class Reservoir(Connected, Waterway):
         at_least=0,
         constant=True,
     )
-    final_target: Value | None = _optional("Least level at the end, or a share of capacity.", _LEVEL, constant=True)
-    final_penalty: Value | None = _penalty("Cost of each unit short of `final_target`.", constant=True)
+    final_target: Value | None = optional("Least level at the end, or a share of capacity.", _LEVEL, constant=True)
+    final_penalty: Value | None = penalty("Cost of each unit short of `final_target`.", _PRICE, constant=True)
     final_transit: bool = field(
         "Count the water still on its way here at the end as left in the lake, for its value and target.", default=False
     )
@@ -82,55 +77,49 @@ class Reservoir(Connected, Waterway):
     @property
     def by_energy(self) -> bool:
         if self.capacity.is_zero:
-            return self.max_flow is None and self.productivity is None and self.production is None
+            return self.has_turbines and self.max_flow is None and self.productivity is None and self.production is None
         return self.capacity.fits("MWh")
 
     @property
+    def stores(self) -> bool:
+        return not self.capacity.is_zero
+
+    @property
     def is_hourly(self) -> bool:
-        return self.balance == "hourly" or self.capacity.is_zero
+        return self.balance == "hourly" or not self.stores
 
     @property
-    def unit(self) -> str:
-        return "MWh" if self.by_energy else "hm3"
+    def own_plant(self) -> Plant | None:
+        return self if self.has_turbines else None
 
     @property
-    def flow_unit(self) -> str:
-        return "MW" if self.by_energy else "m3/s"
+    def most_held(self) -> Value:
+        return self.capacity
 
     @property
-    def yield_per_unit(self) -> float:
-        """MWh that this plant makes from one unit of its store; a typical figure if it has a curve."""
-        if self.by_energy:
-            return 1.0
-        if self.production is not None:
-            return self.production.typical_yield
-        if self.productivity is not None:
-            return self.productivity
-        assert self.max_power is not None and self.max_flow is not None
-        return self.max_power.number / self.max_flow.number
+    def most_released(self) -> Value | None:
+        return self.max_outflow if self.outflow_penalty is None else None
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
-        check_plant(self)
+        if self.has_turbines or self.by_energy:
+            self.require_definition()
         check_every_field_applies(self)
         return self
 
     def check(self, context: Context) -> None:
+        if self.stores and self.is_hourly:
+            context.require_order(self, "balance", "a level that is bounded at each step")
         check_limits(context, self)
         check_end(context, self)
-        if self.production is not None:
-            self.production.planes(context, self)
-        if spillway := self.spillway(context):
-            check_reach(context, self, "spill_to", "spill_travel_time", spillway)
-            check_states(context, self, "spill_travel_time", spillway)
+        if self.has_turbines:
+            self.check_turbines(context, self)
         doubt_sizes(context, self)
-        doubt_end(context, self, context.all(Reservoir))
-
-    def require_unit(self, block: Component, name: str, given: Value, unit: str) -> None:
-        """Refuse a field, of this block or another, that is by volume where the lake is by energy, or the reverse."""
-        if not given.fits(unit):
-            message = f"`{name}` does not suit a reservoir by {'energy' if self.by_energy else 'volume'}"
-            raise block.error(name, message, f"give it in {unit.replace('money', 'USD')} or the like")
+        check_outlets(context, self)
+        for reach in self.reaches(context):
+            check_travel_time(context, "spill_travel_time", reach)
+        doubt_end(context, self)
+        doubt_ponds(context)
 
     def limits(self, context: Context) -> tuple[Value, float]:
         """The minimum and the initial level, as amounts."""
@@ -140,75 +129,77 @@ class Reservoir(Connected, Waterway):
             return minimum, 0.0
         return minimum, starting_level(context, self, self.initial, minimum, self.capacity)
 
-    def spillway(self, context: Context) -> Reach | None:
-        if isinstance(self.spill_to, Reference):
-            return Reach(self, context.find(self.spill_to, Reservoir), "spill", self.spill_travel_time)
-        return None
+    def course(self, block: Component, field: str, lower: Place | None) -> Reach:
+        carries = ("flow",) * self.has_turbines + ("spill",) * (self.spill_to is None)
+        return Reach(block, field, self, lower, self, carries, self.own_plant, is_course=True)
 
     def reaches(self, context: Context) -> list[Reach]:
-        return [spillway] if (spillway := self.spillway(context)) else []
-
-    def receive(self, model: Builder, flow: Expression) -> None:
-        """Add another block's flow to this lake."""
-        model.add(self, "level", flow)
+        found = []
+        if self.downstream is not None:
+            found.append(self.course(self, "downstream", find_place(context, self, "downstream", self.downstream)))
+        if self.spill_to is not None:
+            to = find_place(context, self, "spill_to", self.spill_to) if isinstance(self.spill_to, Reference) else None
+            spillway = Reach(self, "spill_to", self, to, self, ("spill",), travel_time=self.spill_travel_time)
+            found.append(replace(spillway, is_spillway=self.has_turbines))
+        return found
 
     def build(self, model: Builder) -> None:
+        rivers = rivers_of(model.context)
+        energy, leaving = rivers.energy[self.name], rivers.leaving[self.name]
+        apart = [reach for reach in leaving if reach.carrier is not self]
         state = mean_level = None
-        if self.capacity.is_zero:
-            model.balance("level", self.flow_unit)
+        if self.stores:
+            state = self._store(model, energy)
+            mean_level = self._mean_level(model, state, [reach.plant for reach in leaving if reach.plant])
         else:
-            state = self._store(model)
-            mean_level = self._mean_level(model, state)
+            model.balance("level", self.flow_unit)
 
-        flow = model.variable("flow", self.flow_unit, upper=self._flow_limit())
-        # One spill for the stage keeps the problem small, but an outflow limit needs one that makes up for the flow.
-        is_limited = self.min_outflow is not None or self.max_outflow is not None
-        spill = model.variable("spill", self.flow_unit, hourly=self.is_hourly or is_limited)
         inflow = model.value(self.inflow)
-        self.receive(model, inflow - flow - spill)
-        power = self.production.output(model, self, flow, mean_level) if self.production else self.yield_per_unit * flow
-        model.supply("power", power, self.bus)
-        model.cost(self.spill_cost, spill)
-        model.publish("inflow", inflow, self.flow_unit, role="inflow")
-        model.publish("flow", flow, self.flow_unit, description="through the turbines")
-        model.publish("spill", spill, self.flow_unit)
-        model.publish("outflow", flow + spill, self.flow_unit)
+        model.publish("inflow", inflow, self.flow_unit, role="inflow", energy=energy)
+        outflows = [self._release(model, mean_level)] if len(apart) < len(leaving) else []
+        self.receive(model, inflow - outflows[0] if outflows else inflow)
+        send_on(model, self, self)
+        if outflows := outflows + [reach.flow(model) for reach in apart]:
+            outflow = sum(outflows[1:], outflows[0])
+            model.publish("outflow", outflow, self.flow_unit)
+            limit_outflow(model, self, outflow)
 
-        limit_outflow(model, self, flow + spill)
         take_losses(model, self, mean_level)
         receive_late_water(model, self)
         if state is not None:
             value_what_is_left(model, self, state.outgoing)
-        if (spillway := self.spillway(model.context)) and not spillway.travel_time:
-            spillway.lower.receive(model, spill)
 
-    def _store(self, model: Builder) -> State:
+    def _store(self, model: Builder, energy: float) -> State:
         minimum, initial = self.limits(model.context)
-        energy = energy_of(model.context, self)
         bounds = minimum, self.capacity, initial
         state = model.store("level", self.unit, *bounds, hourly=self.is_hourly, value_name="water_value", energy=energy)
         limit_level(model, self, model.quantity(self, "level"))
         return state
 
-    def _mean_level(self, model: Builder, state: State) -> Expression | None:
+    def _release(self, model: Builder, mean_level: Expression | None) -> Expression:
+        """What leaves by the lake's own turbines and spillway."""
+        flow = self.generate(model, self, mean_level) if self.has_turbines else None
+        # One spill for the stage keeps the problem small, but an outflow limit needs one that makes up for the flow.
+        is_limited = self.min_outflow is not None or self.max_outflow is not None
+        spill = model.variable("spill", self.flow_unit, hourly=self.is_hourly or is_limited or flow is None)
+        model.cost(self.spill_cost, spill)
+        model.publish("spill", spill, self.flow_unit)
+        return spill if flow is None else flow + spill
+
+    def _mean_level(self, model: Builder, state: State, plants: list[Plant]) -> Expression | None:
         """The level's mean over each period, if head or evaporation depends on that."""
-        if self.evaporation_by_level is None and not (self.production and self.production.levels):
+        plants = [plant for plant in plants if plant.has_head]
+        if evaporation_of(self)[1] is None and not plants:
             return None
         if self.is_hourly:
             held = model.quantity(self, "level")
-            return (model.previous(held, state.incoming) + held) / 2
-        # As one variable, the level ties the hours to the rest of the stage by one number and not two.
-        top = float(model.context.extremes(self.capacity)[1].max())
-        mean = model.variable("mean level", self.unit, upper=top, hourly=False)
-        model.require("mean level", 2 * mean - state.incoming - state.outgoing == 0)
+            mean: Expression = (model.previous(held, state.incoming) + held) / 2
+        else:
+            # As one variable, the level ties the hours to the rest of the stage by one number and not two.
+            top = float(model.context.extremes(self.capacity)[1].max())
+            mean = model.variable("mean level", self.unit, upper=top, hourly=False)
+            model.require("mean level", 2 * mean - state.incoming - state.outgoing == 0)
+        for plant in plants:
+            if plant is not self:
+                model.require(f"head of {plant.name}", model.quantity(plant, "lake_level") - mean == 0)
         return mean
-
-    def _flow_limit(self) -> Value | float:
-        if self.production is not None:
-            return self.production.flows[-1]
-        if self.max_flow is not None:
-            return self.max_flow
-        assert self.max_power is not None
-        if self.by_energy or self.max_power.is_unlimited or self.max_power.is_zero:
-            return self.max_power
-        return self.max_power / Value.of(self.yield_per_unit, "MWh/hm3")

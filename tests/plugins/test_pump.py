@@ -48,7 +48,7 @@ def test_profit(pump, capacity, profit):
         (scheme("efficiency = 80 %"), "give one of `max_power` and `max_flow`"),
         (scheme("max_power = 1 MW, efficiency = 80 %", ends="from = upper, to = lower"), "no more energy"),
         (scheme("max_power = 1 MW, efficiency = 80 %", ends="from = upper, to = upper"), "two different"),
-        (scheme("max_power = 1 MW, efficiency = 80 %", ends="from = market, to = upper"), "`reservoir` is needed"),
+        (scheme("max_power = 1 MW, efficiency = 80 %", ends="from = market, to = upper"), "not a reservoir"),
     ],
 )
 def test_refusals(text, said):

@@ -56,6 +56,37 @@ def river(seed, sketch):
         sketch.add("pump", "lift", **{"from": "low"}, to="top", max_power=sketch.amount(5, 30, "MW"), efficiency="80 %")
 
 
+def forks(seed, sketch):
+    """A lake with no plant feeds a canal and the old bed, which meet again above a second lake."""
+    flow, price = partial(sketch.amount, unit="m3/s"), partial(sketch.amount, 5e3, 9e4, "USD/hm3", 0.2, 0.1)
+    step, stage = sketch.hours[0][0], sum(sketch.hours[0])
+    ramp = Amount(sketch.number(2, 9) / step, "MW/h")
+
+    def lake(name, **fields):
+        size = Amount(sketch.number(30, 90) * stage * 0.0036, "hm3")
+        sketch.add("reservoir", name, capacity=size, initial="50 %", **fields)
+
+    def link(kind, name, source, to, **fields):
+        sketch.add(kind, name, **{"from": source}, to=to, **fields)
+
+    turbines = {"max_flow": flow(30, 60), "productivity": sketch.amount(0.2, 0.6, "MW/(m3/s)", 0, 0)}
+    drying = {"area": "[5, 20] km2", "evaporation": sketch.amount(2, 9, "mm/day", random=0)}
+    lake("top", inflow=flow(0, 90, random=1), **drying, evaporation_penalty=price())
+    lake("low", **turbines, ramp=ramp if seed % 2 else None)
+    sketch.add("junction", "head", inflow=flow(0, 20))
+    late = Amount(sketch.number(0.3, 2) * step, "h") if seed % 2 else None
+    link("channel", "canal", "top", "head", max_flow=flow(20, 50), travel_time=late)
+    soft = {"min_flow": flow(5, 20), "min_flow_penalty": price(), "max_flow": flow(25, 40), "max_flow_penalty": price()}
+    link("channel", "bed", "top", "low", **soft)
+    link("hydro_plant", "fall", "head", "low", **turbines, max_spill=flow(0, 9), spill_penalty=price())
+    if seed % 2 == 0:
+        link("hydro_plant", "toe", "top", None, production=HEAD, max_spill="0", ramp=ramp)
+    curve = "[{ up_to = 40 %, price = 150 USD/MWh }, { up_to = 90 %, price = 30 USD/MWh }]"
+    floor = {"min_level": sketch.amount(20, 45, "%"), "level_penalty": Amount(24 * 90 / stage, "USD/(MWh*day)")}
+    sketch.add("stored_energy", "all", of="[top, low]", final_value=curve, counted_from=f"{30 * seed} %", **floor)
+    sketch.blocks["load"][1]["shed_cost"] = Amount(10.0 ** (3 + seed), "USD/MWh")
+
+
 def even_odds(sketch):
     """With no rare path, the bound needs few iterations to settle."""
     sketch.odds, sketch.transitions = (
@@ -72,6 +103,11 @@ def text_of(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_both_engines_match_the_extensive_form(seed):
     assert_engines_match_the_extensive_form(text_of(seed))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_engines_match_the_extensive_form_where_rivers_fork(seed):
+    assert_engines_match_the_extensive_form(random_system(seed, more=[partial(forks, seed)]).text())
 
 
 def test_the_seeds_cover_every_feature():

@@ -26,12 +26,25 @@ EXAMPLES = {
         discharge_limit = 8 MW, charge_efficiency = 90 %, wear_cost = 2 USD/MWh }""",
     "bus": "bus it { surplus_cost = 1 USD/MWh }\ndemand far { bus = it, power = 1 MW, shed_cost = 9 USD/MWh }",
     "cascade": RIVER,
+    "channel": RIVER
+    + """channel it { from = lake, to = pond, travel_time = 5 h, initial_flow = 2 m3/s
+        min_flow = 0.5 * luck.rain, min_flow_penalty = 900 USD/hm3, max_flow = 40 m3/s
+        max_flow_penalty = 9 USD/hm3 }""",
     "demand": """demand it { bus = home, power = 9 MW
         shedding = [{ share = 40 %, cost = 50 USD/MWh }, { share = 60 %, cost = 500 USD/MWh }] }""",
     "fuel": """fuel it { price = luck.price / 4, co2_content = 0.05 t/GJ, co2_price = 9 USD/t, max_supply = 70 GJ/h }
         thermal new { bus = home, capacity = 30 MW, fuel = it, heat_rate = 7 GJ/MWh, cost = 1 USD/MWh }""",
+    "hydro_plant": """reservoir lake { capacity = 9 hm3, initial = 30 %, inflow = luck.rain
+            area = [2, 9] km2, evaporation = 9 mm/day }
+        hydro_plant it { bus = home, from = lake, max_spill = 2 m3/s, spill_penalty = 90 USD/hm3, ramp = 1 MW/h
+            production = { flows = [0, 60] m3/s, levels = [0, 9] hm3, power = [[0, 20], [0, 26]] MW
+                tolerance = 9 % } }""",
     "interconnector": """interconnector it { bus = home, import_limit = 9 MW, import_price = 2 * luck.price
         export_limit = 5 MW, export_price = 40 USD/MWh }""",
+    "junction": LAKE
+    + """downstream = it }
+        junction it { inflow = luck.rain }
+        hydro_plant low { bus = home, from = it, max_power = 9 MW, max_flow = 40 m3/s }""",
     "line": """bus away { }
         thermal coal { bus = away, capacity = 40 MW, cost = 20 USD/MWh }
         line one { from = away, to = home, capacity = 9 MW, reactance = 0.1 }
@@ -48,6 +61,10 @@ EXAMPLES = {
         final_value = 4000 USD/hm3, final_target = 40 %, final_penalty = 9000 USD/hm3 }""",
     "rule": """rule each { require = gas.power <= 40 MW, penalty = 100 USD/MWh }
         rule all { require = gas.power <= 900 MWh, each = "stage", penalty = 70 USD/MWh }""",
+    "stored_energy": RIVER
+    + """stored_energy it { of = [lake, pond], min_level = 40 %, level_penalty = 9 USD/(MWh*day)
+        final_value = [{ up_to = 200 MWh, price = 90 USD/MWh }, { up_to = 100 %, price = 20 USD/MWh }]
+        counted_from = 50 % }""",
     "thermal": """thermal it { bus = home, capacity = 30 MW, availability = 90 %, ramp = 1 MW/h, initial_power = 3 MW
         cost = [{ up_to = 50 %, price = 40 USD/MWh }, { up_to = 100 %, price = 90 USD/MWh }] }""",
     "autoregressive": LAKE + "inflow = rivers.a }\nAUTOREGRESSIVE",

@@ -23,6 +23,7 @@ PENALTIES = {
     "evaporation_penalty": (("evaporation", "evaporation_by_level"), "money/{}"),
     "final_penalty": (("final_target",), "money/{}"),
 }
+_AREA = Value.of(1, "km2").dimension
 
 
 def advice_for(lake: Reservoir, penalty: str) -> str | None:
@@ -51,14 +52,24 @@ def limit_level(model: Builder, lake: Reservoir, held: Expression) -> None:
             model.require(name, sign * held - sign * bound + slack >= 0, advice=advice_for(lake, "level_penalty"))
 
 
+def evaporation_of(lake: Reservoir) -> tuple[Value | None, Value | None]:
+    """The flow lost at any level, and the further flow lost when full."""
+    if lake.area is None or lake.evaporation is None:
+        return lake.evaporation, lake.evaporation_by_level
+    empty, full = lake.area if isinstance(lake.area, list) else (lake.area, lake.area)
+    always, by_level = (lake.evaporation * Value(area, _AREA) for area in (empty, full - empty))
+    return always, by_level if full > empty else None
+
+
 def take_losses(model: Builder, lake: Reservoir, mean_level: Expression | None) -> None:
     if lake.withdrawal is not None:
         _take(model, lake, "withdrawal", model.value(lake.withdrawal))
-    if lake.evaporation is not None or lake.evaporation_by_level is not None:
-        wanted = model.value(lake.evaporation or 0.0)
-        if lake.evaporation_by_level is not None and mean_level is not None:
+    always, by_level = evaporation_of(lake)
+    if always is not None or by_level is not None:
+        wanted = model.value(always or 0.0)
+        if by_level is not None and mean_level is not None:
             full = float(model.context.extremes(lake.capacity)[1].max())
-            wanted = mean_level * model.value(lake.evaporation_by_level) / full + wanted
+            wanted = mean_level * model.value(by_level) / full + wanted
         _take(model, lake, "evaporation", wanted)
 
 

@@ -6,20 +6,23 @@ A plant whose yield depends on its flow and its head.
 from __future__ import annotations
 
 import math
+from functools import partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Context, Expression, Fields, Value, field
+from hydrodsl.plugin import Builder, Component, Context, Expression, Fields, Value, field
 from hydrodsl_standard._checks import level
 from hydrodsl_standard._fitting.odds import Array
 
 if TYPE_CHECKING:
+    from hydrodsl_standard._water.places import Place
     from hydrodsl_standard.reservoir import Reservoir
 
 _ROUNDING = 1e-9
+_PARTS = 8  # into which each interval of the table is cut, to look between its points
 
 
 class Production(Fields):
@@ -73,39 +76,62 @@ class Production(Fields):
     def best_yield(self) -> float:
         return float((self.table[:, 1:] / self.flows[1:]).max())
 
-    def planes(self, context: Context, lake: Reservoir) -> Array:
-        """A row (a, b, c) for each plane. Refuses a table that lies further below them than `tolerance`."""
-        levels = self._levels(context, lake)
-        flow, height = np.meshgrid(self.flows, levels)
-        power = np.broadcast_to(self.table, flow.shape)
-        planes = _upper_hull(flow.ravel(), height.ravel(), power.ravel())
-        surface = (np.stack([np.ones_like(flow), flow, height], axis=-1) @ planes.T).min(axis=-1)
-        excess = (surface - power) / power.max()
-        if excess.max() > self.tolerance + _ROUNDING:
-            at = np.unravel_index(excess.argmax(), excess.shape)
-            place = f"{flow[at] / Value.of(1, 'm3/s').number:g} m3/s" + f" and {height[at]:g} hm3" * bool(self.levels)
+    def check(self, context: Context, plant: Component, source: Place) -> None:
+        """Refuse a table whose points lie further below the surface than `tolerance`, and doubt one whose cells do."""
+        levels = self._levels(context, source)
+        at_points, between = (self._worst_excess(levels, parts) for parts in (1, _PARTS))
+        enough = f"`tolerance = {math.ceil(1000 * (between[0] - _ROUNDING)) / 10:g} %`"
+        excess, place, given, made = at_points
+        if excess > self.tolerance + _ROUNDING:
             message = (
-                f"this curve is not concave: at {place} it gives {power[at]:g} MW, "
-                f"and a mix of its other points gives {surface[at]:.6g} MW"
+                f"this curve is not concave: at {place} it gives {given:g} MW, "
+                f"and a mix of its other points gives {made:.6g} MW"
             )
-            enough = math.ceil(1000 * (excess.max() - _ROUNDING)) / 10
-            raise self.error("power", message, f"mend it, or accept the higher figure with `tolerance = {enough:g} %`")
-        return planes
+            raise self.error("power", message, f"mend it, or accept the higher figure with {enough}")
+        excess, place, given, made = between
+        if excess > self.tolerance + _ROUNDING:
+            message = (
+                f"the `production` of `{plant.name}` is overstated between the table's points: at {place} the table "
+                f"means {given:.4g} MW, but a linear model lets the plant make {made:.4g} MW"
+            )
+            advice = f"accept the higher figure with {enough}, or leave out `levels` and give the curve at a mean level"
+            context.warn(self, "power", message, advice)
 
-    def _levels(self, context: Context, lake: Reservoir) -> list[float]:
+    def _planes(self, levels: list[float]) -> Array:
+        """A row (a, b, c) for each plane."""
+        flow, height = np.meshgrid(self.flows, levels)
+        return _upper_hull(flow.ravel(), height.ravel(), np.broadcast_to(self.table, flow.shape).ravel())
+
+    def _worst_excess(self, levels: list[float], parts: int) -> tuple[float, str, float, float]:
+        """Where the surface is furthest above the table, read linearly in flow and in level: the share of the largest
+        power, the place, and the two powers."""
+        flow, height = np.meshgrid(self.flows, levels)
+        flow, height, power = (_refined(grid, parts) for grid in np.broadcast_arrays(flow, height, self.table))
+        surface = np.full(flow.shape, np.inf)
+        for constant, by_flow, by_level in self._planes(levels):
+            surface = np.minimum(surface, constant + by_flow * flow + by_level * height)
+        at = np.unravel_index((surface - power).argmax(), power.shape)
+        place = f"{flow[at] / Value.of(1, 'm3/s').number:g} m3/s" + f" and {height[at]:g} hm3" * bool(self.levels)
+        return (surface[at] - power[at]) / power.max(), place, float(power[at]), float(surface[at])
+
+    def _levels(self, context: Context, source: Place) -> list[float]:
         if self.levels is None:
             return [0.0, 1.0]
-        if lake.capacity.is_zero:
+        if not source.stores:
             raise self.error("levels", "a run-of-river plant has no level", "give `flows` and `power` alone")
+        lake = cast("Reservoir", source)
         levels = [level(context, lake, "production", given, lake.capacity).number for given in self.levels]
         lowest, highest = context.extremes(lake.limits(context)[0])[0].min(), context.extremes(lake.capacity)[1].max()
         if not _rises(levels) or levels[0] > lowest * (1 + _ROUNDING) or levels[-1] < highest * (1 - _ROUNDING):
             raise self.error("levels", f"`levels` must rise, and span the lake's {lowest:g} to {highest:g} hm3")
         return levels
 
-    def output(self, model: Builder, lake: Reservoir, flow: Expression, mean_level: Expression | None) -> Expression:
-        power = model.variable("power", "MW", upper=math.inf if lake.max_power is None else lake.max_power)
-        for number, (constant, by_flow, by_level) in enumerate(self.planes(model.context, lake).tolist(), start=1):
+    def output(
+        self, model: Builder, source: Place, most: Value | None, flow: Expression, mean_level: Expression | None
+    ) -> Expression:
+        power = model.variable("power", "MW", upper=math.inf if most is None else most)
+        planes = self._planes(self._levels(model.context, source))
+        for number, (constant, by_flow, by_level) in enumerate(planes.tolist(), start=1):
             excess = power - by_flow * flow
             if mean_level is not None and by_level:
                 excess = excess - by_level * mean_level
@@ -115,6 +141,13 @@ class Production(Fields):
 
 def _rises(numbers: list[float]) -> bool:
     return all(earlier < later for earlier, later in pairwise(numbers))
+
+
+def _refined(grid: Array, parts: int) -> Array:
+    for axis, size in enumerate(grid.shape):
+        finer = np.linspace(0, size - 1, (size - 1) * parts + 1)
+        grid = np.apply_along_axis(partial(np.interp, finer, np.arange(size)), axis, grid)
+    return grid
 
 
 def _upper_hull(flow: Array, height: Array, power: Array) -> Array:

@@ -7,39 +7,45 @@ water that falls due in the same period, so each period after the stage is one s
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import linopy
 import numpy as np
 
-from hydrodsl.plugin import Builder, Calendar, Component, Context, Expression
+from hydrodsl.plugin import Builder, Calendar, Context, Expression
 from hydrodsl_standard._fitting.odds import Array
-from hydrodsl_standard._water.rivers import Reach, all_reaches
+from hydrodsl_standard._water.places import Place, Reach
+from hydrodsl_standard._water.rivers import rivers_of
 from hydrodsl_standard._water.transit_bounds import most_due
-
-if TYPE_CHECKING:
-    from hydrodsl_standard.reservoir import Reservoir
 
 _MOST_STATES = 200  # for one lake
 _ROUNDING = 1e-9
 
 
-def check_states(context: Context, block: Component, field: str, reach: Reach) -> None:
-    lengths, _ = _periods(context.calendar, reach.lower)
+def check_travel_time(context: Context, field: str, reach: Reach) -> None:
+    """Refuse a travel time that the calendar cannot carry, and doubt one that no water gets through."""
+    block, lower, calendar = reach.block, reach.lower, context.calendar
+    if lower is None or not reach.travel_time:
+        return
+    context.require_order(block, field, "a travel time")
+    lengths, _ = _periods(calendar, lower)
     if (count := reach.travel_time / lengths.min()) > _MOST_STATES * (1 + _ROUNDING):
-        message = f"the water on its way to `{reach.lower.name}` needs {count:,.0f} states; the limit is {_MOST_STATES}"
-        raise block.error(field, message, f"use a longer `{'step' if reach.lower.is_hourly else 'stage'}`")
+        message = f"the water on its way to `{lower.name}` needs {count:,.0f} states; the limit is {_MOST_STATES}"
+        raise block.error(field, message, f"use a longer `{'step' if lower.is_hourly else 'stage'}`")
+    if reach.travel_time >= calendar.hours.sum() and not (calendar.cyclic or calendar.has_future):
+        message = f"nothing that `{reach.upper.name}` releases reaches `{lower.name}` before the horizon ends"
+        context.warn(block, field, message, "check the unit of the travel time")
 
 
-def receive_late_water(model: Builder, lake: Reservoir) -> None:
-    """Add to a lake the water of every reach that takes time to get there."""
-    reaches = [reach for reach in all_reaches(model.context) if reach.lower.name == lake.name and reach.travel_time]
+def receive_late_water(model: Builder, lake: Place) -> None:
+    """Add to a lake, or a junction, the water of every reach that takes time to get there."""
+    reaches = [reach for reach in rivers_of(model.context).entering[lake.name] if reach.travel_time]
     if not reaches:
         return
     calendar = model.context.calendar
     lengths, counts = _periods(calendar, lake)
     edges = _edges_ahead(lengths, counts, max(reach.travel_time for reach in reaches))
-    released = [(reach.travel_time, model.each_step(model.quantity(reach.upper, reach.carries))) for reach in reaches]
+    released = [(reach.travel_time, model.each_step(reach.flow(model))) for reach in reaches]
 
     most = most_due(model.context, reaches, float(lengths.max()))
     # What was released before the start falls due in the periods that follow the last stage: the first ones.
@@ -68,7 +74,7 @@ def receive_late_water(model: Builder, lake: Reservoir) -> None:
     model.publish("in_transit", on_its_way, lake.unit, description="on its way here at the end of the stage")
 
 
-def _periods(calendar: Calendar, lake: Reservoir) -> tuple[Array, Any]:
+def _periods(calendar: Calendar, lake: Place) -> tuple[Array, Any]:
     """The length and the number of the lake's periods in each stage."""
     counts = calendar.steps if lake.is_hourly else np.ones_like(calendar.steps)
     return calendar.hours.sum(axis=1) / counts, counts
