@@ -46,8 +46,8 @@ NEVER = {"sddp": {"lark", "linopy", "xarray", "pandas", "pydantic"}}
 
 # Words of the core's own (roles, dimensions, attributes of results, plotly's keys) that a kind or a field has too.
 SHARED_WORDS = {
-    *("bus", "line", "markov", "outcomes"),
-    *("capacity", "consumption", "cost", "inflow", "initial", "minimum", "path", "power", "states"),
+    *("bus", "fuel", "line", "markov", "outcomes"),
+    *("capacity", "consumption", "cost", "inflow", "initial", "minimum", "path", "power", "price", "states"),
 }
 TAKES_A_FIELD = {"getattr", "hasattr", ".error", ".warn", ".span"}
 
@@ -214,6 +214,7 @@ def privileges(source):
 
 def test_the_core_names_no_built_in_kind_or_field():
     found = {str(path): privileges(source) for path, source in sources(ROOT / "hydrodsl").items()}
+    found["model/registry.py"] -= registry._YIELDING  # the names that built-in kinds give up to outsiders
     assert {path: words for path, words in found.items() if words} == {}
 
 
