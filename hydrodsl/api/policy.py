@@ -81,8 +81,8 @@ class Policy:
         later = future * compiled.graph.money * calendar.discount[t]
         variables["cost"] = ("payer", costs, labels.described(compiled.system, "money", "cost of the stage"))
         variables["future_cost"] = ((), later, labels.described(compiled.system, "money", "bound on all later cost"))
-        hours = labels.moments(calendar, calendar.step_starts[t, calendar.exists[t]])
-        return xr.Dataset(variables, self._coordinates(t, node) | {"hour": hours, "payer": list(compiled.payers)})
+        hours = labels.step_labels(calendar, slice(t, t + 1))
+        return xr.Dataset(variables, self._coordinates(t, node) | hours | {"payer": list(compiled.payers)})
 
     def _coordinates(self, t: int, markov_state: int) -> dict[str, Any]:
         time = labels.stage_labels(self._compiled.system.context.calendar)[t]

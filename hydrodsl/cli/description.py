@@ -54,6 +54,8 @@ def _facts(compiled: Compiled) -> Iterator[tuple[str, str]]:
 def _horizon(calendar: Calendar) -> str:
     fewest, most = int(calendar.steps.min()), int(calendar.steps.max())
     steps = counted(most, "step") if fewest == most else f"{fewest:,} to {most:,} steps"
+    if calendar.load_blocks:
+        steps = f"{counted(most, 'load block')} ({', '.join(calendar.load_blocks)})"
     start = f" from {calendar.label(0).partition(' (')[0]}" if calendar.start else ""
     text = f"{duration(float(calendar.stage_edges[-1]))}{start}, in {counted(calendar.stages, 'stage')} of {steps}"
     return text + ", repeated without end" * calendar.cyclic

@@ -32,8 +32,8 @@ class Wording:
         calendar = self._context.calendar
         if step < 0 or calendar.steps[place.stage] == 1:
             return ""
-        if calendar.start is None:
-            return f" in step {step + 1}"
+        if calendar.start is None or calendar.load_blocks:
+            return f" in {calendar.step_name(step)}"
         moment = calendar.start + timedelta(seconds=round(3600 * calendar.step_starts[place.stage, step]))
         return f" at {moment.isoformat(' ', 'minutes')} (step {step + 1})"
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hydrodsl.report import costs, fuels, headline, network, power, quantities, stores
+from hydrodsl.report import costs, fuels, headline, load_blocks, network, power, quantities, stores
 from hydrodsl.report.page import Page, render
 from hydrodsl.report.timeline import Timeline
 from hydrodsl.results.findings import findings
@@ -26,7 +26,7 @@ def render_report(summary: dict[str, Any], convergence: pd.DataFrame, results: x
             stores.levels(results, timeline),
             stores.values(results, timeline),
             power.mix(results, timeline),
-            power.dispatch(results),
+            load_blocks.dispatch(results, timeline) if "load_block" in results.coords else power.dispatch(results),
             fuels.fuels(results, timeline),
             network.prices(results, timeline),
             network.flows(results, timeline),

@@ -142,23 +142,36 @@ def dispatch(results: xr.Dataset) -> Section:
     if not (paths := examples(results)) or not (shown := bands(results)):
         return Section("Dispatch", text, [])
     stores = with_role(results, "level", hourly=True)
-    prices = [price for price in with_role(results, "price", hourly=True) if unit_of(price).endswith("/MWh")]
-    powers = [(band, sum(_by_step(results, power) for power in band.members)) for band in shown]
+    prices = energy_prices(results)
+    powers = [(band, by_step(results, band)) for band in shown]
     edges = with_end(results["hour"].values, float(results["step_hours"][-1]))
+    x_axis = {"type": "date"} if edges.dtype.kind == "M" else axis("hours from the start")
     views: dict[tuple[str, ...], Chart] = {}
     for path, (label, _) in paths.items():
         for name, steps in _stretches(results, edges, _scores(prices, stores, path)).items():
             x = edges[steps.start : steps.stop + 1]
             rows = [
-                ([_power_trace(band, x, np.asarray(mw)[path, steps]) for band, mw in powers], axis("MW")),
+                ([power_trace(band, x, mw[path, steps]) for band, mw in powers], axis("MW")),
                 (_store_traces(stores[:_MOST_LINES], x, path, steps), axis("% full", range=[-4, 104])),
-                (_price_traces(prices, x, path, steps), axis(unit_of(prices[0]) if prices else "")),
+                (
+                    price_traces({key_of(p): p.values[path, steps] for p in prices}, x),
+                    axis(unit_of(prices[0]) if prices else ""),
+                ),
             ]
-            views[label, name] = _stacked([row for row in rows if row[0]], edges.dtype.kind == "M")
+            views[label, name] = stacked([row for row in rows if row[0]], x_axis)
     note = "Among steps of equal price, which plant runs in which is arbitrary."
     if len(stores) > _MOST_LINES:
         note += f" The first {_MOST_LINES} of {len(stores)} stores are shown."
     return Section("Dispatch", text, [Panel("Power, storage and price", views, ("Path", "From"), note, wide=True)])
+
+
+def energy_prices(results: xr.Dataset) -> list[xr.DataArray]:
+    return [price for price in with_role(results, "price", hourly=True) if unit_of(price).endswith("/MWh")]
+
+
+def by_step(results: xr.Dataset, band: Band) -> Floats:
+    """MW over (detail, hour)."""
+    return np.asarray(sum(_by_step(results, power) for power in band.members))
 
 
 def _by_step(results: xr.Dataset, power: xr.DataArray) -> Floats:
@@ -193,7 +206,7 @@ def _stretches(results: xr.Dataset, edges: np.ndarray, scores: dict[str, Floats]
     return {f"{name(edges[start])}{remark}": slice(start, start + length) for start, remark in starts.items()}
 
 
-def _power_trace(band: Band, x: np.ndarray, mw: Floats) -> Spec:
+def power_trace(band: Band, x: np.ndarray, mw: Floats) -> Spec:
     if band.sign:
         return charts.area(band.name, x, band.sign * mw, band.colour, "supply" if band.sign > 0 else "consumption")
     return charts.line(band.name, x, mw, band.colour, steps=True, width=1.4)
@@ -209,8 +222,7 @@ def _store_traces(stores: list[xr.DataArray], x: np.ndarray, path: int, steps: s
     return traces
 
 
-def _price_traces(prices: list[xr.DataArray], x: np.ndarray, path: int, steps: slice) -> list[Spec]:
-    lines = {key_of(price): price.values[path, steps] for price in prices}
+def price_traces(lines: dict[str, Floats], x: np.ndarray) -> list[Spec]:
     if len(lines) > 3:
         every = np.array(list(lines.values()))
         lines = {"highest price": every.max(axis=0), "lowest price": every.min(axis=0)}
@@ -218,7 +230,7 @@ def _price_traces(prices: list[xr.DataArray], x: np.ndarray, path: int, steps: s
     return [charts.line(name, x, y, shade, steps=True) for (name, y), shade in zip(lines.items(), shades, strict=False)]
 
 
-def _stacked(rows: list[tuple[list[Spec], Spec]], dated: bool) -> Chart:
+def stacked(rows: list[tuple[list[Spec], Spec]], x_axis: Spec) -> Chart:
     """Rows that share the time axis, the first the tallest."""
     heights, space = [300, *[100] * (len(rows) - 1)], 22
     total = top = sum(heights) + space * (len(rows) - 1)
@@ -228,5 +240,5 @@ def _stacked(rows: list[tuple[list[Spec], Spec]], dated: bool) -> Chart:
         traces += [trace | {"yaxis": f"y{suffix}"} for trace in row]
         y_axes[f"yaxis{suffix}"] = y_axis | {"domain": [(top - height) / total, top / total], "rangemode": "tozero"}
         top -= height + space
-    x_axis = ({"type": "date"} if dated else axis("hours from the start")) | {"anchor": traces[-1]["yaxis"]}
+    x_axis = x_axis | {"anchor": traces[-1]["yaxis"]}
     return charts.chart(traces, x_axis, y_axes.pop("yaxis"), height=total + 60, **y_axes)

@@ -25,7 +25,7 @@ def levels(results: xr.Dataset, timeline: Timeline) -> Section:
     if stores:
         columns = ["store", "unit", "capacity", "start", "mean", "low end", "median end", "high end"]
         note = "Low and high are the 5th and 95th percentiles."
-        parts.append(Table("From start to end", columns, [_level_row(store) for store in stores], note))
+        parts.append(Table("From start to end", columns, [_level_row(store, timeline) for store in stores], note))
     return Section("Levels", f"What each store holds at the end of each stage. {FAN} Dashes mark its limits.", parts)
 
 
@@ -33,9 +33,10 @@ def _mwh_held(level: xr.DataArray) -> float:
     return float(level.values.max()) * float(level.attrs.get("mwh_per_unit", unit_of(level) == "MWh"))
 
 
-def _level_row(level: xr.DataArray) -> list[str]:
+def _level_row(level: xr.DataArray, timeline: Timeline) -> list[str]:
     ends = np.percentile(level.values[:, -1], (5, 50, 95))
-    amounts = [limits_of(level)[1], level.attrs.get("initial"), level.values.mean(), *ends]
+    mean = np.average(level.values.mean(axis=0), weights=timeline.hours)
+    amounts = [limits_of(level)[1], level.attrs.get("initial"), mean, *ends]
     return [key_of(level), unit_of(level), *(number(None if each is None else round(each, 6)) for each in amounts)]
 
 

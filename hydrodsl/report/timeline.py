@@ -57,10 +57,10 @@ class Timeline:
         """A sentence for the reader, where stages are merged."""
         return f" Each point is the mean of {self.stride} stages." if self.stride > 1 else ""
 
-    def means(self, values: np.ndarray) -> Floats:
-        """Over the stages between two of `edges`, along the last dimension."""
-        starts = self._kept[:-1]
-        return np.add.reduceat(values * self.hours, starts, axis=-1) / np.add.reduceat(self.hours, starts)
+    def means(self, values: np.ndarray, hours: Floats | None = None) -> Floats:
+        """Over the stages between two of `edges`, along the last dimension. Each counts for `hours`, or its own."""
+        starts, hours = self._kept[:-1], self.hours if hours is None else hours
+        return np.add.reduceat(values * hours, starts, axis=-1) / np.add.reduceat(hours, starts)
 
     def fan(self, variable: xr.DataArray) -> Chart:
         y_axis = charts.axis(unit_of(variable), rangemode="tozero")

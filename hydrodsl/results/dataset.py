@@ -34,7 +34,7 @@ def build_dataset(
         "time": labels.stage_labels(calendar),
         "detail": paths[simulation.detailed],
         "example": ("detail", np.array(simulation.examples, dtype=str)),
-        "hour": labels.moments(calendar, calendar.step_starts[calendar.exists]),
+        **labels.step_labels(calendar),
         "payer": np.array(compiled.payers, dtype=str),
         "markov": np.array(compiled.joint.labels, dtype=str),
         "markov_before": np.array(compiled.joint.labels, dtype=str),
@@ -127,10 +127,10 @@ def _records(compiled: Compiled, paths: Paths, by_output: dict[str, Floats]) -> 
 
 def _drawn(compiled: Compiled, paths: Paths, process: str, series: str) -> Floats:
     """The stage's mean over (path, stage), in base units."""
-    joint, steps = compiled.joint, compiled.system.context.calendar.steps
+    joint, calendar = compiled.joint, compiled.system.context.calendar
     columns = []
     for t, draw in enumerate(joint.fitted[process].draws):
-        values = draw.series[series]
-        means = values.reshape(len(values), -1)[:, : steps[t]].mean(axis=1)
+        values = draw.series[series].reshape(len(draw.series[series]), -1)[:, : calendar.steps[t]]
+        means = np.average(values, axis=1, weights=calendar.shares[t, : values.shape[1]])
         columns.append(means[joint.own_outcomes(t)[process][paths.outcomes[:, t]]])
     return np.column_stack(columns)

@@ -31,6 +31,13 @@ def moments(calendar: Calendar, hours: Floats) -> np.ndarray:
     return np.datetime64(calendar.start, "s") + np.round(3600 * hours).astype("timedelta64[s]")
 
 
+def step_labels(calendar: Calendar, stages: slice = slice(None)) -> dict[str, Any]:
+    """The coordinates along `hour`. Load blocks have no times of their own, so they also get their names."""
+    starts = calendar.step_starts[stages][calendar.exists[stages]]
+    names = {"load_block": ("hour", np.resize(calendar.load_blocks, len(starts)))} if calendar.load_blocks else {}
+    return {"hour": moments(calendar, starts), **names}
+
+
 def stage_labels(calendar: Calendar) -> np.ndarray:
     return np.arange(1, calendar.stages + 1) if calendar.start is None else moments(calendar, calendar.stage_edges[:-1])
 

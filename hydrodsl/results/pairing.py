@@ -21,7 +21,8 @@ class Pairing:
 
 
 def same_stages(first: xr.Dataset, second: xr.Dataset) -> bool:
-    return all(np.array_equal(first[name].values, second[name].values) for name in ("time", "hours"))
+    # The hours of load blocks may sum to their stage's but for rounding.
+    return np.array_equal(first["time"], second["time"]) and np.allclose(first["hours"], second["hours"], rtol=1e-12)
 
 
 def same_draws(first: xr.Dataset, second: xr.Dataset) -> bool:
