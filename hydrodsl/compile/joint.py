@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import product
 from typing import Any
 
@@ -88,9 +88,14 @@ class Joint:
                 return drawn.reshape(len(drawn), -1)[:, :steps]
             return self._context.array(Value(leaf))[t, None, :steps]
 
+        if isinstance(factor, RandomSeries) and steps == 1:
+            return read(factor)
         with np.errstate(all="ignore"):
             return np.broadcast_to(fold(factor, read), (math.prod(self._sizes(t)), steps))
 
 
-def _coordinates(sizes: tuple[int, ...]) -> list[Ints]:
-    return list(np.indices(sizes).reshape(len(sizes), -1)) if sizes else []
+@lru_cache(maxsize=8)  # asked for again by each factor of a stage
+def _coordinates(sizes: tuple[int, ...]) -> tuple[Ints, ...]:
+    table = np.indices(sizes).reshape(len(sizes), math.prod(sizes))
+    table.flags.writeable = False
+    return tuple(table)

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from functools import lru_cache
+
+_REMEMBERED = 16_384  # headers: a wide table has them looked at again for each column that is read
 
 _MONTH_NAMES = (
     "january jan enero ene janeiro",
@@ -58,11 +61,13 @@ def folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def loose(name: str) -> str:
     """A column's name as it is looked up: `Wind MW` is `wind_mw`."""
     return folded(name.replace("_", " "))
 
 
+@lru_cache(maxsize=_REMEMBERED)
 def keyword(header: str) -> str:
     """A header without its punctuation or a closing remark in brackets: `Fecha/Hora (local)` is `fecha_hora`."""
     return "_".join(re.findall(r"\w+", re.split(r"[(\[]", folded(header))[0]))

@@ -64,8 +64,10 @@ class System:
     def _bind(self, block: Block) -> bool:
         """Check a block's references, and its values over the whole horizon. Says whether all is well."""
         with self.context.problems.catch(block.span()):
-            gather(partial(self._bind_part, block, *part) for part in walk(block))
-            if isinstance(block, Process):
+            is_process = isinstance(block, Process)
+            open_parts = (found for found in walk(block) if not is_process or isinstance(found[2], Reference))
+            gather(partial(self._bind_part, block, *found) for found in open_parts)
+            if is_process:
                 self.context.randomness(block.name)
             return True
         return False
@@ -74,7 +76,7 @@ class System:
         try:
             if isinstance(part, Reference):
                 self.context.find(part, Block)
-            elif not (isinstance(block, Process) or part.is_constant or self.context.is_endogenous(part)):
+            elif not (part.is_constant or self.context.is_endogenous(part)):
                 _check_limits(part, declared, self.context)
         except ModelError as failure:
             placed = (found.at(owner.span(declared.name)) for found in failure.diagnostics)

@@ -14,7 +14,7 @@ from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.series.arithmetic import Alignment, compute
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import ModelError, Problems, did_you_mean, error
-from hydrodsl.language.values import Column, Leaf, RandomSeries, Reference, Value, leaves
+from hydrodsl.language.values import Column, Leaf, RandomSeries, Reference, Tree, Value, leaves
 from hydrodsl.model.blame import blame
 from hydrodsl.model.contracts import Block, Process
 from hydrodsl.model.fields import Fields, walk
@@ -49,6 +49,7 @@ class Context:
         self.corrections: dict[str, str] = {}
         self._broken = broken
         self._alignment = Alignment(calendar, lambda leaf: self.tables.lay(leaf, calendar), self.problems)
+        self._extremes: dict[Tree, tuple[np.ndarray, np.ndarray]] = {}
         self._fitted: dict[str, Randomness | ModelError] = {}
 
     @cached_property
@@ -119,6 +120,12 @@ class Context:
             return self.array(value), self.array(value)
         if self.is_endogenous(value):
             return np.full((self.calendar.stages, 1), -np.inf), np.full((self.calendar.stages, 1), np.inf)
+        if value.tree not in self._extremes:
+            self._extremes[value.tree] = self._random_extremes(value)
+        least, greatest = self._extremes[value.tree]
+        return least.copy(), greatest.copy()
+
+    def _random_extremes(self, value: Value) -> tuple[np.ndarray, np.ndarray]:
         in_stage = self._outcomes_by_stage(value)
         least, greatest = [], []
         for stage in range(self.calendar.stages):
@@ -127,7 +134,9 @@ class Context:
             least.append(numbers.min(axis=0))
             greatest.append(numbers.max(axis=0))
         width = max(map(len, least))
-        return np.array([_widened(row, width) for row in least]), np.array([_widened(row, width) for row in greatest])
+        if min(map(len, least)) < width:
+            least, greatest = ([_widened(row, width) for row in rows] for rows in (least, greatest))
+        return np.array(least), np.array(greatest)
 
     def is_endogenous(self, value: Value) -> bool:
         """Whether a value uses a series that its process does not draw, but publishes when it is built."""

@@ -155,7 +155,10 @@ def parts(thing: Any) -> Iterator[Any]:
     """What the lists, records, paths and comparisons in a field's value hold. Nested `Fields` stay whole."""
     if isinstance(thing, list | dict):
         for part in thing.values() if isinstance(thing, dict) else thing:
-            yield from parts(part)
+            if isinstance(part, Value):  # spares a long list a generator for each number
+                yield part
+            else:
+                yield from parts(part)
     elif isinstance(thing, Route):
         yield from thing.stops
     elif isinstance(thing, Comparison):

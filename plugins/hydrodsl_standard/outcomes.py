@@ -61,7 +61,7 @@ class Outcomes(Process):
         lists = [constants(self, "series", f"`{name}`{place}", part) for place, part in _lists(self._series[name])]
         values = [value for part in lists for value in part]
         dimension = next((value.dimension for value in values if value.dimension != Dimension()), Dimension())
-        if not all(value.fits(dimension) for value in values):
+        if not all(value.dimension is dimension or value.fits(dimension) for value in values):
             raise self.error("series", f"the values of `{name}` differ in dimension", "give them all one unit")
         return dimension
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import lru_cache
 
 from hydrodsl.data.time.dates import looks_like_date
 from hydrodsl.data.words import MISSING, TIME_WORDS, keyword, loose
@@ -13,6 +14,7 @@ _FIGURES = re.compile(r"[+\-−]?[.,]?\d[\d\s.,'’:]*(?:[eE][+-]?\d+)?")
 _DIGIT = re.compile(r"\d")
 
 
+@lru_cache(maxsize=4096)  # the same rows are looked at for each column that is read
 def is_value(cell: str) -> bool:
     """Whether a cell reads as a number, a date or a time of day."""
     return bool(_FIGURES.fullmatch(cell)) or looks_like_date(cell)

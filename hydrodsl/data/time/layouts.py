@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import TypeAlias
+from weakref import WeakKeyDictionary
 
 from hydrodsl.data.options import FIRST_YEAR, LAST_YEAR, Options
 from hydrodsl.data.tables.table import Table
@@ -13,6 +15,7 @@ from hydrodsl.language.diagnostics import ModelError, error
 
 Roles: TypeAlias = dict[str, int]  # "time", "year", "hour", ... to the column that holds it
 
+_TESTED: WeakKeyDictionary[Table, dict[object, set[int]]] = WeakKeyDictionary()
 _SAMPLE = 20
 _PARTS = ("year", "month", "week", "day")
 _CLOCK = re.compile(r"\d\d?:\d\d")
@@ -98,13 +101,22 @@ def _holds_years(table: Table, column: int) -> bool:
     return bool(cells) and all(FIRST_YEAR <= (whole_number(cell) or 0) <= LAST_YEAR for cell in cells)
 
 
+def _holding(table: Table, columns: list[int], test: Callable[[str], object]) -> list[int]:
+    """Those of the columns with a cell that passes the test. It is run once, however many columns are read."""
+    known = _TESTED.setdefault(table, {})
+    if test not in known:
+        known[test] = {index for index in range(len(table.names)) if any(map(test, _sample(table, index)))}
+    passed = known[test]
+    return [index for index in columns if index in passed]
+
+
 def _clock_columns(table: Table, columns: list[int]) -> list[int]:
-    return [index for index in columns if any(map(_CLOCK.match, _sample(table, index)))]
+    return _holding(table, columns, _CLOCK.match)
 
 
 def _stamp_columns(table: Table, columns: list[int], options: Options) -> list[int]:
     """Columns of dates. One headed `date` counts even if unreadable, or its table would pass for undated."""
-    dated = [index for index in columns if any(map(looks_like_date, _sample(table, index)))]
+    dated = _holding(table, columns, looks_like_date)
     clocks = _clock_columns(table, columns)
     headed = [index for index in _headed(table, "time", columns) if index not in clocks]
     if dated:

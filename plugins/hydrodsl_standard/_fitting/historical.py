@@ -51,11 +51,11 @@ class FromThePast(Process):
         """Arrays over (year, stage), in the units that results show."""
         import xarray as xr
 
-        record = xr.Dataset(coords={"year": list(years)})
+        variables = {}
         for name, values in series.items():
             unit, size = display_unit(self.series[name])
-            record[name] = (("year", "stage"), values / size, {"units": unit})
-        return record
+            variables[name] = (("year", "stage"), values / size, {"units": unit})
+        return xr.Dataset(variables, coords={"year": list(years)})
 
 
 class WholeYears(NamedTuple):
