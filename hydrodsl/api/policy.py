@@ -112,7 +112,7 @@ def open_policy(folder: Path) -> Policy:
     with policy_file.opened(folder / POLICY) as saved:
         system = bundle.restore(folder)
         saved.require_same(system, allow_start=True, advice="the stored model has been changed: solve it again")
-        compiled = compile_system(system)
+        compiled = compile_system(system, stored=True)
         cuts = CutStore(compiled.graph.nodes, compiled.graph.states)
         saved.load_into(cuts, compiled.labelled)
     with explained(compiled):

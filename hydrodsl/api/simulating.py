@@ -64,7 +64,7 @@ def simulate(
         )
         reporter = Reporter(progress, currency_of(system))
         reporter.tell("compiling")
-        compiled = compile_system(system, sampling.workers)
+        compiled = compile_system(system, sampling.workers, stored=True)
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
         engine = "highs" if provenance.summary["engine"] == "highs" else "auto"
         with (

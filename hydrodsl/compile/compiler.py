@@ -11,12 +11,14 @@ from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.compile.future_cost import final_cost
 from hydrodsl.compile.joint import Joint
+from hydrodsl.compile.money import Prices
 from hydrodsl.compile.outputs import Output, Reader
-from hydrodsl.compile.scaling import equilibrate, family_sizes, money_unit
+from hydrodsl.compile.scaling import equilibrate, family_sizes
 from hydrodsl.compile.size import refuse_too_large
-from hydrodsl.language.diagnostics import Span, error
+from hydrodsl.language.diagnostics import ModelError, Span, error
 from hydrodsl.language.values import Tree
 from hydrodsl.loading.system import System
+from hydrodsl.model.draft import BUS
 from hydrodsl.model.expressions import is_hourly
 from hydrodsl.model.parts import Balance, Family, StateDeclaration, qualified
 from hydrodsl.sddp.problem.graph import Floats, Graph, LinearProgram, Readout, RiskMeasure, Stage
@@ -73,11 +75,20 @@ class Compiled:
         return Labelled(self.system, self.graph, states, units, self.joint.labels)
 
 
-def compile_system(system: System, workers: int = 1) -> Compiled:
-    """`workers` counts in the estimate of memory alone."""
+def compile_system(system: System, workers: int = 1, *, stored: bool = False) -> Compiled:
+    """`workers` counts in the estimate of memory alone.
+
+    The model of a `stored` run gets a warning for what an earlier release accepted and this one refuses.
+    """
     joint = Joint(system.context)
     refuse_too_large(system, joint, workers)
-    compiled = _Compiler(system, joint).compiled
+    compiler = _Compiler(system, joint)
+    compiled, context = compiler.compiled, system.context
+    compiler.prices.note_correction(context, compiled.payers)
+    if complaint := compiler.prices.too_wide(context, compiled.payers):
+        if not stored:
+            raise ModelError(complaint)
+        context.problems.warn(complaint.code, complaint.message, complaint.span, complaint.help)
     return replace(compiled, graph=replace(compiled.graph, final=final_cost(compiled.labelled)))
 
 
@@ -104,6 +115,8 @@ class _Compiler:
         )
         self.payers = tuple(dict.fromkeys(cost.owner for cost in assembly.costs))
         self._collect_costs()
+        self.prices = self._prices()
+        self.money = self.prices.unit()
         self.reader = Reader(flat, self.column_units, self.row_units, self.money)
 
         state_scale = self.column_units[: self.states].copy()
@@ -167,7 +180,7 @@ class _Compiler:
         return rows, columns[merged]
 
     def _collect_costs(self) -> None:
-        """Each cost term as (payer, column, noise column, coefficient), sorted by stage; and the unit of money."""
+        """Each cost term as (payer, column, noise column, coefficient), sorted by stage."""
         flat = self.flat
         indices, amounts = [np.empty((4, 0), dtype=np.int64)], [np.empty(0)]
         for cost in self.assembly.costs:
@@ -182,9 +195,22 @@ class _Compiler:
         stage, self.cost_payers, self.cost_columns, self.cost_noise = table[:, order]
         self.cost_amounts = amount[order]
         self.cost_starts = np.searchsorted(stage, np.arange(self.calendar.stages + 1))
-        sizes = family_sizes(flat.columns.family[self.cost_columns], self.cost_amounts, len(flat.columns.families))
-        sizes[self.states] = np.nan  # a fixed cost says nothing about prices
-        self.money = money_unit(sizes)
+
+    def _prices(self) -> Prices:
+        """A random price counts twice, at its two extremes."""
+        flat, assembly, noise = self.flat, self.assembly, self.cost_noise
+        ends = np.array([flat.program.lower[noise], flat.program.upper[noise]]) / self.column_units[noise]
+        sizes, families = np.abs(ends * self.cost_amounts), flat.columns.family[self.cost_columns]
+        sizes[:, families == self.states] = 0  # a fixed cost says nothing about prices
+        sizes[1, ends[0] == ends[1]] = 0
+        sides, terms = np.nonzero(sizes)
+        plants = {item.owner for item in assembly.published.values() if item.role == "supply"}
+        plants -= {state.owner for state in assembly.states if state.value_name}
+        payers, of_plants = self.cost_payers[terms], np.array([payer in plants for payer in self.payers], dtype=bool)
+        buses = [number for number, family in enumerate(flat.rows.families) if family.name == f"{BUS} balance"]
+        power = np.median(self.row_units[np.isin(flat.rows.family, buses)])
+        energy = float(power * np.median(self.calendar.hours[self.calendar.exists]))
+        return Prices(sizes[sides, terms], families[terms], payers, of_plants[payers], energy)
 
     def _stage(self, t: int) -> Stage:
         flat, program = self.flat, self.flat.program

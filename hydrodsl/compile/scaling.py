@@ -52,9 +52,3 @@ def equilibrate(
         exponents[islands == island] += np.quantile(misfits, 0.5, method="lower")
     units = 2.0 ** np.round(exponents)
     return units[:rows], units[rows:]
-
-
-def money_unit(cost_sizes: Floats) -> float:
-    """A unit of money in which the middle family's cost is near 1."""
-    sizes = cost_sizes[np.isfinite(cost_sizes)]
-    return float(2.0 ** np.round(np.median(sizes))) if len(sizes) else 1.0

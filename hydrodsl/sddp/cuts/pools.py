@@ -16,6 +16,7 @@ from hydrodsl.sddp.kernels import inlined, kernel
 from hydrodsl.sddp.problem.graph import Floats, Ints
 
 EMPTY = -1e300  # the intercept of an unused slot, which is below every cut
+_POINT_ROUNDING = 2.0**-23  # of single precision
 
 
 class Pools(NamedTuple):
@@ -95,6 +96,35 @@ def highest(pools: Pools, pool: int, x: Floats, above: float, scratch: Floats) -
 
 
 @inlined
+def _size_of_terms(pools: Pools, block: int, slot: int, x: Floats) -> float:
+    size = 0.0
+    for j in range(pools.points.shape[1]):
+        size += abs(pools.coefficients[block, j + 1, slot] * x[j])
+    return size
+
+
+@inlined
+def _surely_above(pools: Pools, block: int, x: Floats, above: float, rounding: float, values: Floats) -> int:
+    """The slot of a cut that exceeds `above` even if x is off by the share `rounding`, or -1."""
+    if block_maximum(pools.coefficients, block, x) > above:
+        block_values(pools.coefficients, block, x, values)
+        for slot in range(BLOCK):
+            if values[slot] > above and values[slot] - rounding * _size_of_terms(pools, block, slot, x) > above:
+                return slot
+    return -1
+
+
+@inlined
+def find_above(pools: Pools, pool: int, x: Floats, above: float, rounding: float, scratch: Floats) -> int:
+    """The index of a cut that exceeds `above` even if x is off by the share `rounding`, or -1."""
+    for position in range((pools.counts[pool] + BLOCK - 1) // BLOCK):
+        slot = _surely_above(pools, pools.blocks[pool, position], x, above, rounding, scratch)
+        if slot >= 0:
+            return position * BLOCK + slot
+    return -1
+
+
+@inlined
 def rank(pools: Pools, pool: int, x: Floats, above: float, indices: Ints, values: Floats, scratch: Floats) -> int:
     """Fill `indices` and `values` with the highest cuts at x that exceed `above`, highest first; return how many."""
     found, room = 0, len(indices)
@@ -131,18 +161,18 @@ def _mark_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.boo
     The first `known` cuts have been compared with one another already, so they meet only the later ones.
     """
     count, dimension = pools.counts[pool], pools.points.shape[1]
-    positions = (count + BLOCK - 1) // BLOCK
+    positions, point, values = (count + BLOCK - 1) // BLOCK, scratch[BLOCK:], scratch[:BLOCK]
     for index in range(count):
         block, slot = pools.blocks[pool, index // BLOCK], index % BLOCK
         own = pools.coefficients[block, 0, slot]
         for j in range(dimension):
-            scratch[j] = pools.points[block, j, slot]
-            own += pools.coefficients[block, j + 1, slot] * scratch[j]
-        # The margin covers the rounding of stored points, so that a cut outlives the neighbours it touches.
-        own += 1e-6 * (1.0 + abs(own))
+            point[j] = pools.points[block, j, slot]
+            own += pools.coefficients[block, j + 1, slot] * point[j]
+        # The margins cover the rounding of stored points, so that a cut outlives the neighbours it touches.
+        own += 1e-6 * (1.0 + abs(own)) + _POINT_ROUNDING * _size_of_terms(pools, block, slot, point)
         dropped[index] = False
         for position in range(positions - 1, (known // BLOCK if index < known else 0) - 1, -1):
-            if block_maximum(pools.coefficients, pools.blocks[pool, position], scratch) > own:
+            if _surely_above(pools, pools.blocks[pool, position], point, own, _POINT_ROUNDING, values) >= 0:
                 dropped[index] = True
                 break
 

@@ -121,5 +121,5 @@ class CutStore:
         counts, selected = self.pools.counts, slice(OPTIMALITY, self._selected_pools, 2)
         is_due = counts[selected] - self.compared[selected] >= np.maximum(_FEWEST_NEW, counts[selected] // 8)
         if len(due := 2 * np.flatnonzero(is_due) + OPTIMALITY):
-            room = np.empty(counts.max(), dtype=bool), np.empty(self.dimension + 1)
+            room = np.empty(counts.max(), dtype=bool), np.empty(BLOCK + self.dimension + 1)
             pools.drop_dominated(self.pools, due, self.compared, *room)

@@ -102,12 +102,15 @@ class Solver:
     def set_costs(self, columns: np.ndarray, costs: Floats) -> None:
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
 
-    def solve(self) -> Status:
-        """Solve warm. Any answer but "optimal" is believed only from a cold start."""
+    def solve(self, *, checked: bool = False) -> Status:
+        """Solve warm. Any answer but "optimal" is believed only from a cold start.
+
+        Nearly parallel rows can make a basis singular without HiGHS noticing, so an optimum may be `checked` too.
+        """
         self.tally["highs_solves"] += 1
         self.tally["work"] += self.work
         self.highs.run()
-        if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal and (not checked or self._is_sound()):
             return Status.OPTIMAL
         self.tally["highs_retries"] += 1
         for options in _RETRIES:
@@ -116,10 +119,35 @@ class Solver:
             self.highs.run()
             status = self.highs.getModelStatus()
             self._configure({name: _WARM[name] for name in options})
+            if status == Status.OPTIMAL.value and checked and not self._is_sound():
+                continue
             for known in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
                 if status == known.value:
                     return known
         return Status.UNKNOWN
+
+    def dual_shift(self, rise: Floats) -> Floats:
+        """How the row duals of the present basis would move, if the columns' costs rose."""
+        status, basic = self.highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            raise ValueError("HiGHS has no basis for its answer")
+        costs = np.where(basic >= 0, rise[np.maximum(basic, 0)], 0.0)
+        size = float(np.abs(costs).max(initial=0.0))
+        return size * np.asarray(self.highs.getBasisTransposeSolve(costs / size)[1]) if size else costs
+
+    def _is_sound(self) -> bool:
+        """Whether the added rows have the values that HiGHS reports, and their duals price the last column."""
+        rows = np.arange(self._program.matrix.shape[0], self.highs.getNumRow(), dtype=np.int32)
+        _, starts, columns, values = self.highs.getRowsEntries(len(rows), rows)
+        solution = self.highs.getSolution()
+        terms = values * np.asarray(solution.col_value)[columns]
+        missed = np.abs(np.add.reduceat(terms, starts) - solution.row_value[rows[0] :])
+        if (missed > 10 * TOLERANCE + 1e-11 * np.add.reduceat(np.abs(terms), starts)).any():
+            return False
+        duals = np.repeat(solution.row_dual[rows[0] :], np.diff(starts, append=len(values)))
+        last = len(self._program.cost) - 1
+        priced = duals[columns == last] @ values[columns == last] + solution.col_dual[last]
+        return bool(abs(priced - self._program.cost[last]) <= 10 * TOLERANCE)
 
     def solve_large(self) -> Status:
         """Solve once, with the settings that suit a large problem."""

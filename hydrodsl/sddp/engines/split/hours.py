@@ -11,8 +11,9 @@ from scipy import sparse
 from hydrodsl.sddp.engines.split.structure import Hours
 from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats, LinearProgram, Stage
 from hydrodsl.sddp.problem.highs import TOLERANCE, Solver, SolverPool, Status
+from hydrodsl.sddp.problem.penalties import column_units, fine_units, in_units
 
-_STRAYING_PRICE = 4.0  # times the dearest hourly cost
+_STRAYING_PRICE = 4.0  # times the dearest hourly cost, in its fine unit
 
 
 class HoursPricer:
@@ -26,8 +27,13 @@ class HoursPricer:
         self, stage: Stage, hours: Hours, program: LinearProgram, pool: SolverPool, tally: Counter[str]
     ) -> None:
         """`program` is that of the hours, or a relaxation of it."""
-        self._stage, self._hours, self._strict, self._pool, self._tally = stage, hours, program, pool, tally
+        self._stage, self._hours, self._pool, self._tally = stage, hours, pool, tally
         self._given = hours.links + len(hours.noise_columns)
+        units = fine_units(np.abs(program.cost))
+        if len(stage.priced_columns):
+            units[self._given :] = column_units(stage)[hours.decisions]
+        self._units, program = units[self._given :], in_units(program, units)
+        self._strict = program
         links, count = program.matrix[:, : hours.links], 2 * hours.links
         penalty = _STRAYING_PRICE * max(1.0, np.abs(program.cost).max())
         self._elastic = replace(
@@ -72,7 +78,8 @@ class HoursPricer:
     def _solve(self, solver: Solver, links: Floats, noise: Floats) -> Status:
         stage, hours = self._stage, self._hours
         if len(stage.priced_columns):
-            solver.set_costs(self._given + np.arange(len(hours.decisions)), stage.cost(noise)[hours.decisions])
+            costs = stage.cost(noise)[hours.decisions] * self._units
+            solver.set_costs(self._given + np.arange(len(costs)), costs)
         self._tally["pricing_work"] += solver.work
         solver.fix(np.concatenate([links, noise[hours.noise_columns]]))
         return solver.solve()

@@ -14,6 +14,7 @@ from hydrodsl.sddp.engines.split.simplex import EQUALITY, INEQUALITY, Basis
 from hydrodsl.sddp.engines.split.structure import FUTURE, HOURS, OUTGOING, Masters
 from hydrodsl.sddp.kernels import inlined, kernel
 from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats, Ints
+from hydrodsl.sddp.problem.penalties import STEEP
 
 SOLVES, PIVOTS, SCANNED, FRESH_BASES, BACKWARD_STEPS = range(5)
 # For each attempt at a solve. Passing over a slightly violated row can only lower the value, so cuts stay valid.
@@ -21,6 +22,7 @@ _TOLERANCES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 _SAFE_PIVOT = 1e4  # one this far from 1 costs the edges too many digits
 _PIVOTS_BETWEEN_REFACTORS = 100
 _SATISFIED = -1
+_ROUNDING = 1e-14  # of a cut's terms
 
 
 class Known(NamedTuple):
@@ -68,12 +70,15 @@ def make_workspace(masters: Masters, nodes: int) -> Workspace:
 
 
 @inlined
-def _violated_limit(masters: Masters, t: int, one: int, u: Floats, row: Floats, tolerance: float) -> int:
-    """Write the most violated bound or row of the stage itself, and return its kind."""
+def _violated_limit(masters: Masters, t: int, one: int, cost: Floats, u: Floats, row: Floats, tolerance: float) -> int:
+    """Write the most violated bound or row of the stage itself, and return its kind.
+
+    A penalty below 0 would earn money, so its bounds are held the more tightly.
+    """
     worst, found, sign = tolerance, -1, 0.0
     lower, upper = masters.lower[t], masters.upper[t]
     for j in range(len(lower)):
-        excess = max(lower[j] - u[j], u[j] - upper[j])
+        excess = max(lower[j] - u[j], u[j] - upper[j]) * min(max(abs(cost[j]) / STEEP, 1.0), STEEP**2)
         if excess > worst:
             worst, found = excess, j
     found_row = -1
@@ -103,10 +108,16 @@ def _read_violated(store: Pools, owner: int, x: Floats, cost: float, workspace: 
         if store.counts[pool]:
             workspace.counts[SCANNED] += store.counts[pool]
             above = tolerance if kind == FEASIBILITY else cost + tolerance + 1e-12 * abs(cost)
-            index, _ = pools.highest(store, pool, x, above, workspace.scratch)
+            index, highest = pools.highest(store, pool, x, above, workspace.scratch)
             if index >= 0:
                 pools.read(store, pool, index, workspace.cut)
-                return kind
+                if kind == FEASIBILITY or highest - above > _ROUNDING * abs(workspace.cut[0]):
+                    return kind
+                # A steep cut that holds exactly seems violated by its rounding, and may hide one that is.
+                index = pools.find_above(store, pool, x, above, _ROUNDING, workspace.scratch)
+                if index >= 0:
+                    pools.read(store, pool, index, workspace.cut)
+                    return kind
     return _SATISFIED
 
 
@@ -134,6 +145,12 @@ def _violated_cut(
     else:
         for j in range(known.future.points.shape[1]):
             row[OUTGOING + j] = -workspace.cut[j + 1]
+    steepest = 0.0
+    for j in range(len(row)):
+        steepest = max(steepest, abs(row[j]) if j != one else 0.0)
+    if steepest > STEEP:
+        for j in range(len(row)):
+            row[j] *= STEEP / steepest
     return True
 
 
@@ -158,7 +175,7 @@ def _optimise(
             if not simplex.refactor(basis, cost, workspace.square):
                 return False
             simplex.find_vertex(basis, workspace.u)
-        kind = _violated_limit(masters, t, one, workspace.u, workspace.entering, tolerance)
+        kind = _violated_limit(masters, t, one, cost, workspace.u, workspace.entering, tolerance)
         if kind == _SATISFIED:
             if not _violated_cut(masters, known, t, node, variant, one, workspace, tolerance):
                 return simplex.certify(basis, cost, workspace.u, workspace.reduced, tolerance)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import highspy
 import numpy as np
@@ -20,6 +21,7 @@ from hydrodsl.sddp.kernels import brief
 from hydrodsl.sddp.problem.failures import Infeasible, NumericalTrouble, Situation
 from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats, Graph, Ints, LinearProgram
 from hydrodsl.sddp.problem.highs import TOLERANCE, Projection, Solver, Status
+from hydrodsl.sddp.problem.penalties import CAUTION, STEEP, column_units, fine_units, in_units
 
 # A state this near to a feasible one is on the boundary, and off it by rounding alone.
 _ROUNDING = 1e-6
@@ -55,7 +57,8 @@ class StageSolver:
     ) -> None:
         self.stage = stage = graph.stages[t]
         self._graph, self._t, self._floor, self._shared, self._fresh = graph, t, floor, shared, fresh
-        program = stage.program
+        self._units = column_units(stage)
+        program = in_units(stage.program, self._units)
         self._rows, self._theta = program.matrix.shape
         matrix = csr_array(
             (program.matrix.data, program.matrix.indices, program.matrix.indptr), (self._rows, self._theta + 1)
@@ -68,8 +71,12 @@ class StageSolver:
 
         self._markov_state = -1
         self._loaded: set[bytes] = set()
+        self._holds_steep_cuts = False
         self._prices = b""
-        self._reward: Floats | None = None
+        self._is_deciding = False
+        self._reward = np.zeros(self._theta + 1)  # what settles ties, off each column's cost
+        if graph.tie_break is not None:
+            self._reward[stage.outgoing], self._reward[-1] = graph.tie_break, -CAUTION * stage.discount
         batch = graph.states + 3
         self._most_loaded = max(6 * batch, self._rows // 4)
         self._found = np.empty((4 * batch, graph.states + 2))
@@ -120,14 +127,26 @@ class StageSolver:
             yield index, self.solve(markov_states[index], states[index], noise[index], guess, decide=True)
 
     def vector(self, solution: Solution) -> Floats:
-        """[columns, row duals, slopes], as a readout expects."""
-        raw = solution.raw
-        return np.concatenate([raw.col_value[: self._theta], raw.row_dual[: self._rows], solution.slopes])
+        """[columns, row duals, slopes] of the latest solution, as a readout expects, without the reward for ties."""
+        raw, slopes = solution.raw, solution.slopes
+        duals = np.array(raw.row_dual[: self._rows])
+        if self._is_deciding:
+            shift = self.solver.dual_shift(self._reward)[: self._rows]
+            duals, slopes = duals + shift, slopes - self._incoming @ shift
+            # What is left where the reward was all of a dual is rounding.
+            for numbers in (duals, slopes):
+                numbers[np.abs(numbers) < _ROUNDING * self._reward.max()] = 0.0
+        return np.concatenate([self._units * raw.col_value[: self._theta], duals, slopes])
+
+    @cached_property
+    def _incoming(self) -> csr_array:
+        """(incoming state, row)."""
+        return csr_array(self.stage.program.matrix[:, : self.stage.states].T)
 
     def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
         self.solver.fix(np.concatenate([state, noise]))
         while True:
-            status = self.solver.solve()
+            status = self.solver.solve(checked=self._holds_steep_cuts)
             if status is Status.INFEASIBLE:
                 return None
             if status is not Status.OPTIMAL:
@@ -138,21 +157,19 @@ class StageSolver:
             if not self._load_violated(outgoing, future + TOLERANCE + 1e-11 * abs(future)):
                 slopes = np.array(raw.col_dual[: len(state)])
                 value = self.solver.highs.getObjectiveValue()
-                if self._reward is not None:
-                    value += float(self._reward @ outgoing)
+                if self._is_deciding:
+                    value += float(self._reward[self.stage.outgoing] @ outgoing + self._reward[-1] * future)
                 return Solution(value, future, self.stage.clip(outgoing), slopes, raw)
 
     def _set_prices(self, noise: Floats, decide: bool) -> None:
-        stage, reward = self.stage, self._graph.tie_break if decide else None
-        if len(stage.priced_columns) or reward is not self._reward:
-            columns = np.union1d(stage.priced_columns, np.r_[stage.outgoing])
-            prices = stage.cost(noise).copy()
-            if reward is not None:
-                prices[stage.outgoing] -= reward
+        stage = self.stage
+        if len(stage.priced_columns) or decide != self._is_deciding:
+            columns = np.union1d(stage.priced_columns, np.r_[stage.outgoing, self._theta])
+            prices = np.append(stage.cost(noise) * self._units, stage.discount) - decide * self._reward
             if (key := prices[columns].tobytes()) != self._prices:
                 self.solver.set_costs(columns, prices[columns])
                 self._prices = key
-            self._reward = reward
+            self._is_deciding = decide
 
     def _violated(self, outgoing: Floats, future: float) -> Floats:
         node = self._graph.node(self._t, self._markov_state)
@@ -168,6 +185,10 @@ class StageSolver:
                 new.append(index)
         if new:
             rows, count = rows[new], len(new)
+            if np.abs(rows[:, 2:]).max(initial=0.0) > 2 * STEEP:
+                # Unscaled, two such cuts that differ by rounding alone would seem to violate each other.
+                rows *= fine_units(np.abs(rows[:, 2:]).max(axis=1))[:, None]
+                self._holds_steep_cuts = True
             values = rows[:, 1:].ravel()
             limits = rows[:, 0].copy(), self._no_limit[:count]
             self.solver.highs.addRows(count, *limits, len(values), self._cut_starts, self._cut_columns, values)
@@ -177,6 +198,7 @@ class StageSolver:
         if count := len(self._loaded):
             self.solver.highs.deleteRows(count, np.arange(self._rows, self._rows + count, dtype=np.int32))
             self._loaded.clear()
+            self._holds_steep_cuts = False
 
     def _origin(self, situation: Situation, nearest: Floats | None) -> Situation:
         """Where the conflict began: here, or in the later stage that the binding feasibility cut came from."""
