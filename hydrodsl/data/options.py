@@ -1,4 +1,4 @@
-"""The named arguments of `csv(...)`."""
+"""The named arguments of `csv(...)`, `columns(...)` and `table(...)`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,8 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from hydrodsl.language.diagnostics import Diagnostic, ModelError, did_you_mean
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, did_you_mean, error
+from hydrodsl.language.tabular.rows import Where
 from hydrodsl.language.values import Column
 
 FIRST_YEAR, LAST_YEAR = 1000, 2999
@@ -67,6 +68,14 @@ def _separator(given: Any) -> str | None:
     return mark if len(mark) == 1 and mark not in '"\r\n\0' else None
 
 
+def _comment(given: Any) -> str | None:
+    return given if isinstance(given, str) and re.fullmatch(r'[^\w\s",.]{1,4}', given) else None
+
+
+def _where(given: Any) -> Where | None:
+    return given if isinstance(given, Where) else None
+
+
 def _zone(given: Any) -> tzinfo | None:
     if not isinstance(given, str):
         return None
@@ -81,6 +90,7 @@ def _zone(given: Any) -> tzinfo | None:
 
 _NAME = "a column's name in quotes"
 _ZONE = 'a time zone, such as "America/Santiago" or "-03:00"'
+_WHERE = 'a record of columns and values, such as `{ status = "in service" }`'
 _DURATION = "a duration, such as 6 h"
 
 
@@ -94,6 +104,10 @@ class Options:
     header: int | None = _argument(
         "the number of the header's row, or false", lambda given: 0 if given is False else _whole(given, 0, 10**7)
     )
+    header_rows: int | None = _argument("how many rows the header takes", lambda given: _whole(given, 1, 20))
+    comment: str | None = _argument('the mark that starts a comment, such as "%"', _comment)
+    ragged: bool = _argument("true or false", lambda given: given if isinstance(given, bool) else None, False)
+    where: Where | None = field(default=None, metadata={"wanted": _WHERE, "convert": _where})
     decimal: str | None = _choice(".", ",")
     missing: tuple[str | float, ...] = _argument("a number or text that marks a gap, or a list of them", _marks, ())
     time: str | bool | None = _argument(f"{_NAME}, or false", lambda given: given if given is False else _text(given))
@@ -123,14 +137,19 @@ _DECLARED = {argument.name: argument.metadata for argument in fields(Options)}
 _NEEDS = {"longest_gap": ("gaps", '"interpolate"'), "repeat": ("rows", '"stage"')}
 
 
-def options_of(column: Column) -> Options:
+def refuse_all_but(column: Column, names: tuple[str, ...], reason: str) -> None:
+    if unused := next((name for name, _ in column.options if name not in names), None):
+        raise error("csv-argument", f"`{unused}` does not apply here: {reason}", help=f"remove `{unused}`")
+
+
+def options_of(column: Column, function: str = "csv") -> Options:
     """The checked arguments of a call."""
     accepted: dict[str, Any] = {}
     faults: list[tuple[str, str | None]] = []
     written = [name for name, _ in column.options]
     for name, given in column.options:
         if name not in _DECLARED:
-            faults.append((f"`csv` has no argument `{name}`", did_you_mean(name, _DECLARED)))
+            faults.append((f"`{function}` has no argument `{name}`", did_you_mean(name, _DECLARED)))
         elif (value := _DECLARED[name]["convert"](given)) is None:
             faults.append((f"`{name}` must be {_DECLARED[name]['wanted']}", None))
         elif name in _NEEDS and value and _NEEDS[name][0] not in written:

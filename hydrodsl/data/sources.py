@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
@@ -28,16 +26,15 @@ from hydrodsl.data.series.steps import (
 from hydrodsl.data.series.traces import lay_trace, rows_as_stages
 from hydrodsl.data.series.undated import lay_undated
 from hydrodsl.data.series.whole_traces import Trace
-from hydrodsl.data.tables.files import read_sheets
 from hydrodsl.data.tables.numbers import read_numbers
-from hydrodsl.data.tables.sheets import Sheet
-from hydrodsl.data.tables.table import Table, choose_sheet, find_header, table_of
+from hydrodsl.data.tables.shelf import Shelf
+from hydrodsl.data.tables.table import Table
 from hydrodsl.data.time.dates import DAY
 from hydrodsl.data.time.layouts import Roles, only_value_column, period_columns, time_columns, year_column
 from hydrodsl.data.time.stamps import read_part
 from hydrodsl.data.time.timelines import Timeline, check_duplicates, held, monthly, timeline_of, weekly
 from hydrodsl.data.time.zones import offset_text
-from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
+from hydrodsl.language.diagnostics import Problems, error
 from hydrodsl.language.values import ByLoadBlock, ByStage, CalendarRate, Column, During, Leaf, Repeating
 from hydrodsl.wording import counted
 
@@ -60,13 +57,11 @@ class _Reading:
         return replace(series, edges=series.edges + shift)
 
 
-class Tables:
-    """Reads each file once. Errors are raised as ModelError; warnings go to `problems`."""
+class Tables(Shelf):
+    """Lays the tables of a shelf over time."""
 
     def __init__(self, problems: Problems) -> None:
-        self._problems = problems
-        self._sheets: dict[tuple[Any, ...], list[Sheet]] = {}
-        self._tables: dict[tuple[Sheet, int | None], Table] = {}
+        super().__init__(problems)
         self._timelines: dict[tuple[Any, ...], Timeline | None] = {}
         self._readings: dict[Column, _Reading] = {}
         self._clocks: dict[int | None, str] = {}  # offset from UTC, to the first file on that clock
@@ -146,17 +141,6 @@ class Tables:
                 series = interpolated(series, np.ones(len(series.values), dtype=bool), options, problems)
             return Trace(series.edges, series.values)
 
-    @contextmanager
-    def _reporting(self, call: Span | None) -> Iterator[Problems]:
-        """Ties each message to the call in the model, beside the row that it may name."""
-        problems = Problems()
-        try:
-            yield problems
-        except ModelError as failure:
-            raise ModelError(*(_tied(diagnostic, call) for diagnostic in failure.diagnostics)) from None
-        for warning in problems.warnings:
-            self._problems.add(_tied(warning, call))
-
     def _read(self, call: Column, options: Options, problems: Problems) -> _Reading:
         if call not in self._readings:
             table = self._table(call, options)
@@ -165,18 +149,6 @@ class Tables:
             _warn_of_gap_marks(found, options, problems)
             self._readings[call] = found
         return self._readings[call]
-
-    def _table(self, call: Column, options: Options) -> Table:
-        key = (call.path, options.encoding, options.separator, options.header)
-        if key not in self._sheets:
-            self._sheets[key] = read_sheets(call, options)
-        sheet = choose_sheet(self._sheets[key], options.sheet, call.name, call.file)
-        header = find_header(sheet, options.header, call.name or options.year)
-        if (sheet, header) not in self._tables:
-            self._tables[sheet, header] = table_of(sheet, header, call.name)
-            for warning in self._tables[sheet, header].warnings:
-                self._problems.add(_tied(warning, call.span))
-        return self._tables[sheet, header]
 
     def _read_long(self, table: Table, name: str | None, options: Options) -> _Reading:
         column = None if name is None else table.index(name)
@@ -235,9 +207,3 @@ def _warn_of_gap_marks(found: _Reading, options: Options, problems: Problems) ->
 def _refuse_unused(options: Options, names: tuple[str, ...], reason: str) -> None:
     if unused := next((name for name in names if getattr(options, name)), None):
         raise error("csv-argument", f"`{unused}` does not apply here: {reason}", help=f"remove `{unused}`")
-
-
-def _tied(diagnostic: Diagnostic, call: Span | None) -> Diagnostic:
-    if call is None or diagnostic.span in (None, call):
-        return diagnostic.at(call)
-    return replace(diagnostic, notes=(*diagnostic.notes, ("the table is read here", call)))

@@ -34,6 +34,7 @@ class Entries(dict[str, Any]):
         super().__init__(entries or {})
         self.spans: dict[str, Span | None] = {}
         self.key_spans: dict[str, Span | None] = {}
+        self.labels: dict[str, str] = {}  # the text from which a key was computed
         self.span = span
 
 

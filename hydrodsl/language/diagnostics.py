@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import difflib
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 _WIDEST_EXCERPT = 110
+_MOST_ROWS = 10  # reported for one place in a model
 
 
 @dataclass(frozen=True)
 class Span:
-    """A place in a file. Lines and columns count from 1; `text` is the whole line."""
+    """A place in a file. Lines and columns count from 1; `text` is the whole line.
+
+    In a block or a value that was made from tables, `rows` are the places in them.
+    """
 
     file: str
     line: int
     column: int = 1
     length: int = 1
     text: str = ""
+    rows: tuple[Span, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}:{self.column}"
@@ -104,15 +110,40 @@ class Problems:
 
     @property
     def errors(self) -> list[Diagnostic]:
-        return [found for found in self._found if found.severity == "error"]
+        return _condensed(found for found in self._found if found.severity == "error")
 
     @property
     def warnings(self) -> list[Diagnostic]:
-        return [found for found in self._found if found.severity == "warning"]
+        return _condensed(found for found in self._found if found.severity == "warning")
 
     def raise_errors(self) -> None:
         if errors := self.errors:
             raise ModelError(*sorted(errors, key=_reading_order))
+
+
+def _condensed(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
+    """A loop repeats a mistake in every row. It is reported once, with a note of the other rows."""
+    shown: dict[Any, list[Diagnostic]] = {}
+    counts: Counter[Any] = Counter()
+    for found in diagnostics:
+        key: Any = found
+        if found.span and found.span.rows:
+            place = (found.code, str(found.span))
+            key = (place, found.message)
+            counts[place] += key not in shown
+            key = key if key in shown or counts[place] < _MOST_ROWS else place
+        shown.setdefault(key, []).append(found)
+    return [_with_others(*alike) for alike in shown.values()]
+
+
+def _with_others(first: Diagnostic, *others: Diagnostic) -> Diagnostic:
+    rows = [found.span.rows[-1] for found in (first, *others) if found.span and found.span.rows]
+    lines = list(dict.fromkeys(row.line for row in rows))[1:]
+    if not lines:
+        return first
+    more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
+    note = f"likewise for row{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:5]))}{more}"
+    return replace(first, notes=(*first.notes, (note, None)))
 
 
 def _reading_order(diagnostic: Diagnostic) -> tuple[str, int, int]:
@@ -155,4 +186,5 @@ def _excerpt(span: Span | None) -> list[str]:
     indent = span.column - 1 - first
     carets = "^" * max(1, min(span.length, len(shown) - indent))
     number = f"{span.line:>5}"
-    return [f"{number} | {shown}", f"{' ' * len(number)} | {' ' * indent}{carets}"]
+    rows = [line for row in span.rows for line in (f"  {row}: from this row", *_excerpt(row))]
+    return [f"{number} | {shown}", f"{' ' * len(number)} | {' ' * indent}{carets}", *rows]

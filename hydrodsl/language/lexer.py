@@ -7,12 +7,14 @@ import unicodedata
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate
 
 from lark import Token
 
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import ModelError, Span, error
+from hydrodsl.language.units import is_unit
 
 _NAME = r"[^\W\d]\w*+"
 _SPACE = r"[^\S\n]"
@@ -23,11 +25,19 @@ ITEM_START = re.compile(
     rf"|(?:{_SPACE}*+{_NAME}{_SPACE}++)?{_NAME}{_SPACE}*+\n?{_SPACE}*+\{{)",
     re.MULTILINE,
 )
+_FOR = re.compile(rf"\bfor{_SPACE}++({_NAME}){_SPACE}++in\b")
+# After a syntax error, these start an item too. Before one, they may lie inside a list.
+LOOP_START = re.compile(rf"^{_SPACE}*+{_FOR.pattern}", re.MULTILINE)
+ANY_ITEM_START = re.compile(
+    rf"{ITEM_START.pattern}|^for{_SPACE}++{_NAME}{_SPACE}++in\b|^{_NAME}{_SPACE}*+\([^\n{{]*+\{{", re.MULTILINE
+)
+_NO_BLOCK = re.compile(rf"include{_SPACE}*+\"|param{_SPACE}++{_NAME}{_SPACE}*+=")
+_LINE_ENDS = re.compile(rf"{_SPACE}*+(?:[#\n*/+-]|$)")
 _UNIT = re.compile(r"(?:[^\W\d_]|[%$€£])(?:(?!->)[^\s,;\[\]{}#=<>\"])*+")
 _INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u2060\ufeff", " "))
 _CLOSERS = {"{": "}", "[": "]", "(": ")"}
 _BEFORE_UNIT = {"NUMBER", "CLOSE_LIST", "CLOSE_GROUP"}
-_OPERATORS = {"ADD", "MULTIPLY", "COMPARE", "_ARROW", "_EQUALS", "_COMMA", "OPEN_RECORD"}
+_OPERATORS = {"ADD", "MULTIPLY", "COMPARE", "_ARROW", "_EQUALS", "_COMMA", "OPEN_RECORD", "_IN"}
 _ADVICE = {
     "“”„«»″": 'curly quotes do not count: write straight ones, as in "wet"',
     "'‘’`´": 'write text between straight double quotes, as in "wet"',
@@ -55,6 +65,10 @@ class Source:
         self._lines = self.text.split("\n")
         self._starts = [0, *accumulate(len(line) + 1 for line in self._lines[:-1])]
 
+    @cached_property
+    def loop_variables(self) -> frozenset[str]:
+        return frozenset(_FOR.findall(self.text))
+
     def span(self, start: int, length: int = 1) -> Span:
         line = bisect_right(self._starts, start) - 1
         return Span(self.file, line + 1, start - self._starts[line] + 1, length, self._lines[line])
@@ -71,6 +85,7 @@ class _Bracket:
     token: Token
     tight_comma: int | None = None  # the first between two digits
     spaced_comma: bool = False
+    is_value: bool = True  # unlike the body of a block or of a loop
 
 
 class Lexer:
@@ -80,6 +95,10 @@ class Lexer:
         self.source, self.position = source, position
         self._terminals, self._whole = terminals, whole
         self._open: list[_Bracket] = []
+        self._closed: _Bracket | None = None  # the latest
+        self._recent = ("", "")  # the types of the last two tokens
+        self._in_value = whole  # of a param, or the list of a loop, outside any bracket of its own
+        self._in_header = False  # between a loop's `for` and its body
 
     @property
     def bracket(self) -> str:
@@ -99,17 +118,34 @@ class Lexer:
             if new_line and previous and previous.type not in _OPERATORS and not self._continues():
                 if not self._open and not self._whole:
                     return
-                if self.bracket == "{":
+                if self.bracket == "{" and not self._among_items and not _FOR.match(text, self.position):
                     yield Token("_LINE_END", "\n", end)
             token = self._next(previous, new_line)
             self._track(token, previous)
             self.position += len(token)
+            self._recent = (self._recent[1], token.type)
             yield token
-            if token == "}" and not self._open and not self._whole:
+            if token == "}" and not self._open and not self._whole and not self._value_goes_on():
                 return
             previous = token
 
+    @property
+    def _among_items(self) -> bool:
+        """At the top of the file, or directly in the body of a loop."""
+        return not self._open or self._open[-1].token.type == "OPEN_BODY"
+
+    def _value_goes_on(self) -> bool:
+        """Whether the record that has just closed is followed by more than the next item."""
+        if not self._in_value:
+            return False
+        text, start = self.source.text, BLANK.match(self.source.text, self.position).end()  # type: ignore[union-attr]
+        if (unit := _UNIT.match(text, start)) and "\n" not in text[self.position : start]:
+            return is_unit(unit[0]) and bool(_LINE_ENDS.match(text, unit.end()))
+        return text[start : start + 1] in tuple("{[.*/+-") and not text.startswith("//", start)
+
     def _at_next_item(self) -> bool:
+        if self._recent[1] == "_IN" or (self._open and self._among_items):
+            return False
         return not self._whole and bool(ITEM_START.match(self.source.text, self.source.line_start(self.position)))
 
     def _continues(self) -> bool:
@@ -118,7 +154,11 @@ class Lexer:
 
     def _next(self, previous: Token | None, new_line: bool) -> Token:
         text, start = self.source.text, self.position
-        if previous and previous.type in _BEFORE_UNIT and not new_line and (unit := _UNIT.match(text, start)):
+        if text[start] == "f" and _FOR.match(text, start) and self._recent[1] != "_DOT":
+            return Token("FOR", "for", start)
+        if self._recent == ("FOR", "NAME"):
+            return Token("_IN", "in", start)
+        if previous and not new_line and self._takes_unit(previous) and (unit := _UNIT.match(text, start)):
             return Token("UNIT", _up_to_stray_bracket(unit[0]), start)
         match = self._terminals.match(text, start)
         if match is None:
@@ -128,17 +168,45 @@ class Lexer:
             raise self._error(message, start, advice)
         if previous is None and not self._whole and match[0] in ("include", "param"):
             return Token(match[0].upper(), match[0], start)
+        if self._open and self._among_items and not self._in_value and _NO_BLOCK.match(text, start):
+            raise self._no_block(match[0])
+        if match[0] == "[" and previous and self._is_indexed(previous):
+            return Token("OPEN_INDEX", "[", start)
+        if match[0] == "{" and self._among_items and self._in_header and self._recent[1] not in _OPERATORS:
+            return Token("OPEN_BODY", "{", start)
         return Token(match.lastgroup or "", match[0], start)
 
+    def _takes_unit(self, previous: Token) -> bool:
+        if self._among_items and not self._in_value:
+            return False
+        if previous == "}":
+            return self._closed is not None and self._closed.is_value
+        is_variable = previous.type == "NAME" and previous in self.source.loop_variables
+        return previous.type in _BEFORE_UNIT or self._recent[0] == "_DOT" or is_variable
+
+    def _is_indexed(self, previous: Token) -> bool:
+        if (previous.start_pos or 0) + len(previous) != self.position:
+            return False
+        if previous == "]":
+            return self._closed is not None and self._closed.token.type == "OPEN_INDEX"
+        return previous.type in ("NAME", "STRING", "CLOSE_GROUP", "CLOSE_RECORD")
+
+    def _no_block(self, word: str) -> ModelError:
+        if self.source.line_start(self.position) == self.position:
+            return self._never_closed()
+        return self._error(f"a loop holds blocks only, so no `{word}`", self.position, "move it out of the loop")
+
     def _track(self, token: Token, previous: Token | None) -> None:
+        if token.type in ("PARAM", "FOR", "OPEN_BODY") and self._among_items:
+            self._in_value, self._in_header = token.type != "OPEN_BODY", token.type == "FOR"
         if token in _CLOSERS:
-            self._open.append(_Bracket(token))
+            self._open.append(_Bracket(token, is_value=self._in_value or not self._among_items))
             if len(self._open) > limits.NESTING:
                 raise self._error(f"brackets nest more than {limits.NESTING} deep", self.position)
         elif token in ("}", "]", ")") and self._open:
             if _CLOSERS[self.bracket] != token:
                 raise self._never_closed()
-            self._open.pop()
+            self._closed = self._open.pop()
         elif token == ",":
             self._check_comma(previous)
         elif token.type == "ADD" and self.bracket == "[" and previous and previous.type not in _OPERATORS:

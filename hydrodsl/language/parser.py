@@ -14,10 +14,12 @@ from lark import Lark, Token, Transformer, UnexpectedToken
 
 from hydrodsl.language import limits, syntax
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
-from hydrodsl.language.lexer import BLANK, ITEM_START, Lexer, Source
+from hydrodsl.language.lexer import ANY_ITEM_START, BLANK, LOOP_START, Lexer, Source
 from hydrodsl.language.units import TABLE, parse_unit
 
 _HEADING = re.compile(r"^[^\S\n]*+(\w++)(?:[^\S\n]++(\w++)|(?![^\S\n]*+=))", re.MULTILINE)
+_LOOP_END = re.compile(r"^\}", re.MULTILINE)
+_COMPUTED = re.compile(r"\w++[^\S\n]*+\(")
 _LONGEST_EXCERPT = 40
 
 
@@ -50,7 +52,16 @@ def parse_value(text: str, file: str, start: int = 0) -> syntax.Node:
 
 def _skip_item(source: Source, start: int, failed_at: int, document: syntax.Document) -> int:
     """Where the next item starts. Whatever looks like a name on the way is noted as broken."""
-    following = ITEM_START.search(source.text, max(start + 1, source.line_start(failed_at)))
+    following = ANY_ITEM_START.search(source.text, max(start + 1, source.line_start(failed_at)))
+    if LOOP_START.match(source.text, source.line_start(start)):
+        # The blocks of a loop mean nothing outside it, and may have had any names.
+        closed = _LOOP_END.search(source.text, start)
+        one_line = source.span(start).text.partition("#")[0].rstrip().endswith("}")
+        following = ANY_ITEM_START.search(source.text, start + 1) if one_line else None
+        if not one_line and closed:
+            following = ANY_ITEM_START.search(source.text, max(closed.end(), source.line_start(failed_at)))
+        document.complete = False
+    document.complete &= not _COMPUTED.match(source.text, start)
     end = following.start() if following else len(source.text)
     for kind, name in _HEADING.findall(source.text[start:end]):
         document.broken.add(name or kind)
@@ -111,6 +122,10 @@ def _expectation(expected: set[str], bracket: str, previous: Token) -> str:
         return "a block such as `kind name { ... }`, a `param` or an `include`"
     if "NUMBER" in expected:
         return "a value"
+    if "OPEN_BODY" in expected and previous.type != "NAME" and bracket in ("", "{") and "_COMMA" not in expected:
+        return "the `{` that opens the loop's blocks"
+    if expected == {"NAME", "FOR", "CLOSE_RECORD"}:
+        return "a block or a loop"
     if "_COMMA" in expected:
         if previous.type == "NAME" and not bracket:
             return "the end of the line"
@@ -124,6 +139,10 @@ def _expectation(expected: set[str], bracket: str, previous: Token) -> str:
 def _advice(token: Token, previous: Token, expected: set[str], bracket: str) -> str | None:
     if token == "/" and (previous == "/" or "PARAM" in expected or "NAME" in expected):
         return "a comment starts with `#`"
+    if "for" in (token, previous) and token.type != "FOR":
+        return "a loop reads `for NAME in LIST { ... }`, and a list `[VALUE for NAME in LIST]`"
+    if token == "." and "OPEN_RECORD" in expected and "NUMBER" not in expected:
+        return f"a computed name goes in brackets: `kind ({previous}.COLUMN) {{ ... }}`"
     if token.type == "NUMBER" and previous.type == "NUMBER":
         return "put commas between entries" if bracket == "[" else "write a number with no separator of thousands"
     if token.type == "NAME" and previous.type == "NAME" and token in TABLE and "MULTIPLY" in expected:
@@ -157,6 +176,15 @@ def _unquoted(token: Token) -> str:
     return token[1:-1].replace('""', '"') if token.type == "STRING" else str(token)
 
 
+def _member(owner: syntax.Node, key: str | syntax.Node, last: Any) -> syntax.Member:
+    inner, depth = owner, 1
+    while isinstance(inner, syntax.Member):
+        inner, depth = inner.owner, depth + 1
+    if depth > limits.MEMBERS:
+        raise error("too-large", f"this takes more than {limits.MEMBERS} members in a row", owner.span)
+    return syntax.Member(_from_to(owner, last), owner, key)
+
+
 class _Builder(Transformer[Token, Any]):
     """A method for each rule of the grammar. Lark calls them as it parses, so nothing recurses."""
 
@@ -168,13 +196,33 @@ class _Builder(Transformer[Token, Any]):
 
     def block(self, parts: list[Any]) -> syntax.Block:
         kind, name, body = parts
+        if isinstance(name, syntax.Node):
+            return syntax.Block(_from_to(kind, name), str(kind), None, body, name)
         return syntax.Block(_from_to(kind, name or kind), str(kind), name and str(name), body)
+
+    def each(self, parts: list[Any]) -> syntax.Each:
+        if parts[1] in ("true", "false", "unlimited"):
+            raise error(
+                "name", f"`{parts[1]}` is a value, so it cannot be a name", parts[1].span, "choose another name"
+            )
+        return syntax.Each(_from_to(parts[0], parts[2]), str(parts[1]), parts[2])
+
+    def loop(self, parts: list[Any]) -> syntax.Loop:
+        return syntax.Loop(parts[0].span, parts[0].variable, parts[0].entries, tuple(parts[2:-1]))
+
+    def comprehension(self, parts: list[Any]) -> syntax.Comprehension:
+        if len(parts) - 3 > limits.NESTING:
+            raise error("too-large", f"this has more than {limits.NESTING} loops", parts[0].span)
+        return syntax.Comprehension(_from_to(parts[0], parts[-1]), parts[1], tuple(parts[2:-1]))
+
+    def joined(self, parts: list[Any]) -> syntax.Joined:
+        return syntax.Joined(_from_to(parts[0], parts[-1]), tuple(parts[1:-1]))
 
     def comparison(self, parts: list[Any]) -> syntax.Compare:
         return syntax.Compare(_from_to(parts[0], parts[2]), parts[0], str(parts[1]), parts[2])
 
     def path(self, parts: list[Any]) -> syntax.Path:
-        return syntax.Path(_from_to(parts[0], parts[-1]), tuple(self.name([part]) for part in parts))
+        return syntax.Path(_from_to(parts[0], parts[-1]), tuple(parts))
 
     def sum(self, parts: list[Any]) -> syntax.Arithmetic:
         span = _from_to(parts[0], parts[-1])
@@ -221,10 +269,14 @@ class _Builder(Transformer[Token, Any]):
         return syntax.Name(parts[0].span, str(parts[0]))
 
     def member(self, parts: list[Any]) -> syntax.Member:
-        return syntax.Member(_from_to(*parts), self.name(parts), _unquoted(parts[1]))
+        return _member(parts[0], _unquoted(parts[1]), parts[1])
+
+    def index(self, parts: list[Any]) -> syntax.Member:
+        return _member(parts[0], parts[2], parts[3])
 
     def record(self, parts: list[Any]) -> syntax.Record:
         return syntax.Record(_from_to(parts[0], parts[-1]), tuple(parts[1:-1]))
 
     def entry(self, parts: list[Any]) -> syntax.Entry:
-        return syntax.Entry(parts[0].span, _unquoted(parts[0]), parts[1])
+        key = parts[0] if isinstance(parts[0], syntax.Node) else _unquoted(parts[0])
+        return syntax.Entry(parts[0].span, key, parts[1])

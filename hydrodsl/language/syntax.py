@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
 
 from hydrodsl.language.diagnostics import Span
@@ -26,15 +26,22 @@ class Name(Node):
 
 @dataclass(frozen=True, slots=True)
 class Member(Node):
-    """`owner.name`."""
+    """`owner.name`, or `owner[key]`."""
 
-    owner: Name
-    name: str
+    owner: Node
+    key: str | Node
+
+
+@dataclass(frozen=True, slots=True)
+class Joined(Node):
+    """`(a, b)`: a name made of parts."""
+
+    parts: tuple[Node, ...]
 
 
 @dataclass(frozen=True, slots=True)
 class Measured(Node):
-    """A number, a list or a call, with the unit after it."""
+    """A number, a list, a cell or a call, with the unit after it."""
 
     amount: Node
     unit: str
@@ -63,7 +70,7 @@ class Compare(Node):
 
 @dataclass(frozen=True, slots=True)
 class Path(Node):
-    stops: tuple[Name, ...]
+    stops: tuple[Node, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,15 +80,31 @@ class Listing(Node):
 
 @dataclass(frozen=True, slots=True)
 class Entry(Node):
-    """`key = value`. The span is the key's."""
+    """`key = value`. The span is the key's, which may be computed."""
 
-    key: str
+    key: str | Node
     value: Node
 
 
 @dataclass(frozen=True, slots=True)
 class Record(Node):
     entries: tuple[Entry, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Each(Node):
+    """`for variable in entries`."""
+
+    variable: str
+    entries: Node
+
+
+@dataclass(frozen=True, slots=True)
+class Comprehension(Node):
+    """`[item for ...]`, or `{ item for ... }` where the item is an entry."""
+
+    item: Node
+    loops: tuple[Each, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,11 +128,17 @@ class Param(Node):
 
 @dataclass(frozen=True, slots=True)
 class Block(Node):
-    """A settings block has no name."""
+    """A settings block has no name. A `computed` name is worked out when loops are written out."""
 
     kind: str
     name: str | None
     body: Record
+    computed: Node | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Loop(Each):
+    body: tuple[Block | Loop, ...]
 
 
 @dataclass
@@ -119,19 +148,29 @@ class Document:
     Where it is not `complete`, text was lost that may have declared any name.
     """
 
-    items: list[Include | Param | Block] = field(default_factory=list)
+    items: list[Include | Param | Block | Loop] = field(default_factory=list)
     broken: set[str] = field(default_factory=set)
     complete: bool = True
 
 
-def names_in(root: Node) -> Iterator[Name | Member]:
-    """Every name that an expression uses."""
-    pending: list[object] = [root]
+def names_in(root: Node, bound: Iterable[str] = ()) -> Iterator[tuple[Name, bool]]:
+    """Every name that an expression uses, other than the variables of loops, and whether a member of it is taken."""
+    pending: list[tuple[object, frozenset[str]]] = [(root, frozenset(bound))]
     while pending:
-        node = pending.pop()
-        if isinstance(node, Name | Member):
-            yield node
+        node, hidden = pending.pop()
+        if isinstance(node, Name):
+            if node.name not in hidden:
+                yield node, False
+        elif isinstance(node, Member) and isinstance(node.owner, Name):
+            pending.append((node.key, hidden))
+            if node.owner.name not in hidden:
+                yield node.owner, True
+        elif isinstance(node, Comprehension):
+            for loop in node.loops:
+                pending.append((loop.entries, hidden))
+                hidden |= {loop.variable}
+            pending.append((node.item, hidden))
         elif isinstance(node, tuple):
-            pending.extend(node)
+            pending.extend((part, hidden) for part in node)
         elif isinstance(node, Node) and not isinstance(node, Literal):
-            pending.extend(getattr(node, part.name) for part in fields(node))
+            pending.extend((getattr(node, part.name), hidden) for part in fields(node))

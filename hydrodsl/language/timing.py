@@ -7,8 +7,9 @@ from datetime import date, datetime
 from functools import reduce
 from typing import Any
 
-from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, shape_of
+from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import ModelError, Span, error
+from hydrodsl.language.tabular.rows import Empty
 from hydrodsl.language.units import describe
 from hydrodsl.language.values import ByLoadBlock, During, Value
 
@@ -17,7 +18,11 @@ def during(positional: Items, named: Entries, span: Span) -> Value:
     usage = "write `during(2030-06-01)`, or `during(2030-06-01, 2030-07-01)` for the month of June"
     if named or len(positional) not in (1, 2):
         raise error("call", "`during` takes a start, and perhaps an end", span, usage)
-    start, *ends = (_moment(given, place, usage) for given, place in zip(positional, positional.spans, strict=True))
+    # An empty cell sets no limit.
+    placed = [(given, place) for given, place in placed_items(positional, span) if not isinstance(given, Empty)]
+    if isinstance(positional[0], Empty):
+        return 1 - Value(During(_moment(*placed[0], usage), None, span), span=span) if placed else Value(1.0)
+    start, *ends = (_moment(given, place, usage) for given, place in placed)
     if ends and ends[0] <= start:
         message = f"this ends on {ends[0]:%Y-%m-%d %H:%M}, which is not after its start, {start:%Y-%m-%d %H:%M}"
         raise error("call", message, span, "the end is the first moment left out, so one day ends on the next date")

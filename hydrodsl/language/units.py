@@ -164,6 +164,14 @@ def parse_unit(text: str, *, declared: bool = False) -> Unit:
     return unit
 
 
+def is_unit(text: str) -> bool:
+    try:
+        parse_unit(text)
+    except ModelError:
+        return False
+    return True
+
+
 def dimension_of(unit: str) -> Dimension:
     """Of a declared unit."""
     return parse_unit(unit, declared=True).dimension

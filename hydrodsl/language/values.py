@@ -127,12 +127,16 @@ Tree: TypeAlias = float | Leaf | Operation
 
 @dataclass(frozen=True)
 class Value:
-    """A quantity in base units (MW, h, hm3, t, money). `+ - * /` check the dimensions."""
+    """A quantity in base units (MW, h, hm3, t, money). `+ - * /` check the dimensions.
+
+    `written` is the text of the cell that a number came from, since it may serve as a name.
+    """
 
     tree: Tree
     dimension: Dimension = NUMBER
     currency: str | None = None
     span: Span | None = field(default=None, compare=False)
+    written: str | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, number: float, unit: str = "") -> Value:
@@ -187,7 +191,7 @@ class Value:
         return _entrywise("*", _worked_out(self.tree), Value(1.0, self.dimension, self.currency))
 
     def at(self, span: Span | None) -> Value:
-        return Value(self.tree, self.dimension, self.currency, span)
+        return Value(self.tree, self.dimension, self.currency, span, self.written)
 
     def combine(self, symbol: str, other: Value | float) -> Value:
         other = other if isinstance(other, Value) else Value(float(other))

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from hydrodsl.data.tables.shelf import Shelf
 from hydrodsl.language import syntax
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, did_you_mean, error
 from hydrodsl.language.evaluation import CONSTANTS, Evaluator
 from hydrodsl.language.files import Files
 from hydrodsl.language.formulas import Formula
+from hydrodsl.language.tabular.members import key_in
+from hydrodsl.language.tabular.rows import Empty
+from hydrodsl.language.tabular.scope import Scope
 from hydrodsl.language.units import CURRENCIES, TABLE
 from hydrodsl.language.values import Column, RandomSeries, Reference, Value, leaves
 from hydrodsl.loading import overrides as setting
+from hydrodsl.loading.loops import Expansion
 from hydrodsl.loading.outline import Outline
 from hydrodsl.loading.settings import SETTINGS
 from hydrodsl.loading.system import System
@@ -23,6 +28,7 @@ from hydrodsl.model import registry
 from hydrodsl.model.blame import blame
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Block, Process
+from hydrodsl.model.conversion import filled_fields
 from hydrodsl.model.fields import parts
 
 # Each suggestion looks at every name, so a file full of unknown ones would take quadratic time.
@@ -42,10 +48,12 @@ def assemble(files: Files, overrides: Mapping[str, str]) -> System:
     problems = Problems()
     outline = Outline(files.read(problems), problems)
     for target, given in overrides.items():
-        text = files.origin.overrides[target] = str(given).lower() if isinstance(given, bool) else str(given)
-        with problems.catch():
-            setting.override(outline, target, text)
+        files.origin.overrides[target] = str(given).lower() if isinstance(given, bool) else str(given)
+    early = [target for target in overrides if setting.precedes_loops(outline, target)]
+    _override(outline, early, files, problems)
     model = _Model(outline, files, problems)
+    model.write_out_loops()
+    _override(outline, [target for target in overrides if target not in early], files, problems)
     model.work_out()
     outline.warn_of_hidden_kinds(problems)
     settings = model.settings()
@@ -57,39 +65,78 @@ def assemble(files: Files, overrides: Mapping[str, str]) -> System:
     model.check_stranded_data(Context(settings["horizon"].calendar(), {}, problems))
     blocks = [made for made in model.made.values() if isinstance(made, Block)]
     broken = outline.broken | (set() if outline.complete else {""})
-    return System(blocks=blocks, origin=files.origin, problems=problems, broken=broken, **settings)
+    labels = {name: label for name, label in outline.labels.items() if name in model.made}
+    return System(blocks=blocks, labels=labels, origin=files.origin, problems=problems, broken=broken, **settings)
+
+
+def _override(outline: Outline, targets: list[str], files: Files, problems: Problems) -> None:
+    for target in targets:
+        with problems.catch():
+            setting.override(outline, target, files.origin.overrides[target])
+
+
+class _NotYetMade(Exception):
+    """An expression needs a param or a process that could not be foreseen from its text."""
+
+    def __init__(self, name: str, span: Span) -> None:
+        self.name, self.span = name, span
 
 
 class _Model(Evaluator):
     """Works out each param and block once, after those that it uses."""
 
     def __init__(self, outline: Outline, files: Files, problems: Problems) -> None:
-        super().__init__()
+        super().__init__(Shelf(problems))
+        self.blocks = outline.blocks
         self.made: dict[str, Any] = {}
         self._outline, self._files, self._problems = outline, files, problems
         self._stranded: list[Any] = []
         self._suggestions = 0
+        self._foreseen: list[Reference] | None = None  # while loops are written out: names that they may yet declare
 
-    def work_out(self) -> None:
+    def write_out_loops(self) -> None:
+        if not self._outline.generators:
+            return
+        foreseen = self._foreseen = []
+        Expansion(self._outline, self, self._prepared, self._problems).run()
+        self._foreseen = None
+        if foreseen:
+            self.made.clear()  # it may have taken a process for a component
+        for reference in foreseen:
+            with self._problems.catch():
+                self.confirm(reference)
+
+    def work_out(self, names: Iterable[str] | None = None) -> None:
         """A depth-first walk with a stack of its own, since a chain of params may be of any length."""
-        for first in self._outline.named:
+        for first in names or self._outline.named:
             waiting = {first: self._needs(first)}
             while waiting:
                 name = next(reversed(waiting))
                 needed, span = next(waiting[name], (None, None))
                 if needed is None:
-                    waiting.popitem()
-                    self._make(name)
+                    try:
+                        self._make(name)
+                        waiting.popitem()
+                    except _NotYetMade as lack:
+                        waiting[name] = iter([(lack.name, lack.span)])
                 elif needed in waiting:
                     self._report_loop(name, needed, span)
                 else:
                     waiting[needed] = self._needs(needed)
 
+    def _prepared(self, step: Callable[[], Any]) -> Any:
+        while True:
+            try:
+                return step()
+            except _NotYetMade as lack:
+                self.work_out([lack.name])
+
     def settings(self) -> dict[str, Any]:
         made = {}
         for kind, block in self._outline.settings.items():
             with self._problems.catch(block.span):
-                made[kind] = SETTINGS[kind].from_entries(self.body(block, self._problems), f"`{kind}`")
+                entries = filled_fields(self.body(block, self._problems), SETTINGS[kind])
+                made[kind] = SETTINGS[kind].from_entries(entries, f"`{kind}`")
         return made
 
     def check_stranded_data(self, context: Context) -> None:
@@ -100,27 +147,31 @@ class _Model(Evaluator):
                     with self._problems.catch(leaf.span):
                         context.array(Value(leaf))
 
-    def lookup(self, node: syntax.Name) -> Any:
-        if isinstance(self._item(node), syntax.Block):
-            return Reference(node.name, node.span)
-        return self._made(node.name)
+    def lookup(self, name: str, span: Span) -> Any:
+        if self._foreseen is not None and name not in self._outline.named:
+            self._foreseen.append(Reference(name, span))
+        elif isinstance(self._item(name, span), syntax.Param):
+            return self._made(name, span)
+        return Reference(name, span)
 
-    def member(self, node: syntax.Member) -> Value | Formula:
-        owner = self.lookup(node.owner)
-        if isinstance(owner, dict):
-            if node.name not in owner:
-                message = f"`{node.owner.name}` has no entry `{node.name}`"
-                raise error("unknown-name", message, node.span, self._suggest(node.name, owner))
-            entry: Value = owner[node.name]
-            return entry
-        if not isinstance(self._item(node.owner), syntax.Block):
-            raise error("type", f"`{node.owner.name}` is a param with no parts", node.span, f"remove `.{node.name}`")
-        if not issubclass(self._class_of(owner.name), Process):
-            return super().member(node)
-        process = self._made(owner.name)
-        with blame(process, node.span):
-            series = process[node.name]
-        return Value(RandomSeries(owner.name, node.name, node.span), series.dimension, series.currency)
+    def part(self, block: Reference, name: str, span: Span) -> Value | Formula:
+        if self._foreseen is not None and block.name not in self._outline.named:
+            self._foreseen.append(block)
+            return super().part(block, name, span)
+        if not isinstance(self._item(block.name, span), syntax.Block):
+            raise error("type", f"`{block.name}` is a param, not a block", span)
+        if not issubclass(self._class_of(block.name), Process):
+            return super().part(block, name, span)
+        process = self._made(block.name, span)
+        with blame(process, span):
+            offered = process.dimensions()
+        name = key_in(offered, name, f"`{block.name}` has no series")
+        with blame(process, span):
+            series = process[name]
+        return Value(RandomSeries(block.name, name, span), series.dimension, series.currency)
+
+    def confirm(self, block: Reference) -> None:
+        self._item(block.name, block.span)
 
     def locate(self, file: str, span: Span) -> Path:
         return self._files.locate(file, span)
@@ -135,15 +186,14 @@ class _Model(Evaluator):
 
     def _needs(self, name: str) -> Iterator[tuple[str, Span]]:
         """The params that an item uses, and the processes whose series it uses."""
-        for node in () if self._is_settled(name) else syntax.names_in(self._outline.named[name]):
-            other = node.owner.name if isinstance(node, syntax.Member) else node.name
-            item = self._outline.named.get(other)
-            if item is None or self._is_settled(other):
+        bound = self._outline.scopes.get(name, Scope()).variables
+        for node, has_member in () if self._is_settled(name) else syntax.names_in(self._outline.named[name], bound):
+            item = self._outline.named.get(node.name)
+            if item is None or self._is_settled(node.name):
                 continue
             with suppress(ModelError):
-                is_series = isinstance(node, syntax.Member) and isinstance(item, syntax.Block)
-                if isinstance(item, syntax.Param) or (is_series and issubclass(self._class_of(other), Process)):
-                    yield other, node.span
+                if isinstance(item, syntax.Param) or (has_member and issubclass(self._class_of(node.name), Process)):
+                    yield node.name, node.span
 
     def _report_loop(self, name: str, needed: str, span: Span | None) -> None:
         message = f"`{name}` is defined by itself" + ("" if name == needed else f", through `{needed}`")
@@ -154,7 +204,7 @@ class _Model(Evaluator):
         if self._is_settled(name):
             return
         item = self._outline.named[name]
-        with self._problems.catch(item.span):
+        with self._problems.catch(item.span), self.within(self._outline.scopes.get(name, Scope())):
             self.made[name] = self.evaluate(item.value) if isinstance(item, syntax.Param) else self._block(item)
         if name not in self.made:
             self._outline.broken.add(name)
@@ -162,9 +212,13 @@ class _Model(Evaluator):
     def _block(self, node: syntax.Block) -> Block:
         entries = self.body(node, self._problems)
         cls = registry.find(node.kind, node.span)
+        for key, given in entries.items():
+            # A region may well be called NA.
+            if isinstance(given, Empty) and isinstance(self._outline.named.get(given.written), syntax.Block):
+                entries[key] = given.written
         try:
             with blame(cls, node.span):
-                return cls.from_entries(entries, f"`{node.kind}`", node.name)
+                return cls.from_entries(filled_fields(entries, cls), f"`{node.kind}`", node.name)
         except ModelError:
             self._stranded += [] if issubclass(cls, Process) else [entries]
             raise
@@ -174,24 +228,26 @@ class _Model(Evaluator):
         assert isinstance(block, syntax.Block)
         return registry.find(block.kind, block.span)
 
-    def _made(self, name: str) -> Any:
+    def _made(self, name: str, span: Span) -> Any:
+        if not self._is_settled(name):
+            raise _NotYetMade(name, span)
         if name not in self.made:
             raise ModelError()
         return self.made[name]
 
-    def _item(self, node: syntax.Name) -> syntax.Param | syntax.Block:
-        if node.name in self._outline.named:
-            return self._outline.named[node.name]
-        if self._outline.may_hide(node.name):
+    def _item(self, name: str, span: Span | None) -> syntax.Param | syntax.Block:
+        if name in self._outline.named:
+            return self._outline.named[name]
+        if self._outline.may_hide(name):
             raise ModelError()
-        if node.name in TABLE or node.name in CURRENCIES:
+        if name in TABLE or name in CURRENCIES:
             advice = "a unit follows its number and has no spaces inside it, as in `200 USD/MWh`"
-        elif node.name.lower() in ("inf", "infinity", "infinite"):
+        elif name.lower() in ("inf", "infinity", "infinite"):
             advice = "write `unlimited`"
         else:
-            near = self._suggest(node.name, self._outline.named.keys(), CONSTANTS)
-            advice = near or f'declare it as a param or a block, or write "{node.name}" in quotes for text'
-        raise error("unknown-name", f"unknown name `{node.name}`", node.span, advice)
+            near = self._suggest(name, self._outline.named.keys(), CONSTANTS)
+            advice = near or f'declare it as a param or a block, or write "{name}" in quotes for text'
+        raise error("unknown-name", f"unknown name `{name}`", span, advice)
 
     def _suggest(self, word: str, *groups: Any) -> str | None:
         self._suggestions += 1

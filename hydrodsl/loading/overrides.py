@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, get_origin
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Literal, get_origin
 from hydrodsl.language import syntax
 from hydrodsl.language.diagnostics import ModelError, Span, did_you_mean, error
 from hydrodsl.language.parser import parse_value
+from hydrodsl.language.values import Reference
 from hydrodsl.loading.settings import SETTINGS
 from hydrodsl.model import registry
 from hydrodsl.model.declarations import alternatives, declarations
@@ -19,11 +21,21 @@ if TYPE_CHECKING:
 FILE = "--set"
 
 
+def precedes_loops(outline: Outline, target: str) -> bool:
+    """Whether the target is there before loops are written out, so that it may bear on them."""
+    name, dot, _ = unicodedata.normalize("NFC", target).strip().partition(".")
+    return not (dot and outline.generators) or name in outline.named
+
+
 def override(outline: Outline, target: str, text: str) -> None:
     """Make `target`, which is `param` or `block.field`, read as `text`."""
     target, text = (unicodedata.normalize("NFC", part).strip() for part in (target, text))
     setting = _Setting(target, text, outline)
     name, _, field = target.partition(".")
+    if name not in outline.named and name not in SETTINGS and field:
+        # A block from a table may go by its label, which may hold full stops.
+        label, _, last = target.rpartition(".")
+        name, field = (found, last) if (found := outline.blocks.find(label.strip('"'))) else (name, field)
     try:
         if field:
             _set_field(outline, name, field, setting)
@@ -40,6 +52,10 @@ class _Setting:
     def __init__(self, target: str, text: str, outline: Outline) -> None:
         self._text, self._line, self._outline = text, f"{target}={text}", outline
         self.span = Span(FILE, 1, 1, len(target), self._line)
+
+    @property
+    def is_words(self) -> bool:
+        return bool(re.fullmatch(r"\w+(?:[ #-]+\w+)+", self._text))
 
     def value(self, *, takes_text: bool = False, only_text: bool = False) -> syntax.Node:
         """A shell strips quotes, so where text is wanted it may come without them."""
@@ -86,6 +102,8 @@ def _set_field(outline: Outline, name: str, field: str, setting: _Setting) -> No
         raise error("override", "a part of a field cannot be set alone", setting.span, advice)
     arms = [arm for found in declarations(cls) if found.spelling == field for arm in alternatives(found.type)]
     is_text = [arm is str or get_origin(arm) is Literal for arm in arms if arm is not type(None)]
-    entry = syntax.Entry(setting.span, field, setting.value(takes_text=any(is_text), only_text=all(is_text)))
+    is_label = set(arms) - {type(None)} == {Reference} and setting.is_words
+    value = setting.value(takes_text=any(is_text) or is_label, only_text=all(is_text) or is_label)
+    entry = syntax.Entry(setting.span, field, value)
     kept = (other for other in block.body.entries if other.key != field)
     blocks[name] = replace(block, body=replace(block.body, entries=(*kept, entry)))

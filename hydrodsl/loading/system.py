@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error, gather
+from hydrodsl.language.tabular.names import name_of
 from hydrodsl.language.values import Reference, Value
 from hydrodsl.loading.settings import Horizon, Risk, Training
 from hydrodsl.model.blame import blame
@@ -29,7 +30,8 @@ NO_CURRENCY = "XXX"  # the ISO code for "no currency"
 class System:
     """A horizon and its blocks, checked against each other and their data. Raises `ModelError` with every error.
 
-    The keyword-only arguments are for the reader of files, which has errors of its own to add.
+    `labels` gives, by name, the text that stands for a block in tables and charts. The other keyword-only arguments
+    are for the reader of files, which has errors of its own to add.
     """
 
     def __init__(
@@ -39,6 +41,7 @@ class System:
         training: Training | None = None,
         risk: Risk | None = None,
         *,
+        labels: Mapping[str, str] | None = None,
         origin: Origin | None = None,
         problems: Problems | None = None,
         broken: Collection[str] = (),
@@ -47,7 +50,9 @@ class System:
         self.origin = origin
         _check_types(self)
         problems = problems or Problems()
-        self.blocks = _by_name(blocks, problems)
+        self.labels = dict(labels or {})
+        self.blocks = _by_name(blocks, self.labels, problems)
+        _check_labels(self, problems)
         self.context = Context(horizon.calendar(), self.blocks, problems, broken)
         self.currency = _currency([*self.blocks.values(), self.training], problems)
         horizon.warn(self.context)
@@ -100,12 +105,21 @@ def _check_types(system: System) -> None:
             raise error("type", f"`{name}` must be a {kind.__name__}, not a {type(given).__name__}")
 
 
-def _by_name(blocks: Iterable[Block], problems: Problems) -> dict[str, Block]:
+def _check_labels(system: System, problems: Problems) -> None:
+    for name, label in system.labels.items():
+        if name not in system.blocks:
+            problems.add(Diagnostic("name", f"there is a label for `{name}`, but no such block"))
+        elif not isinstance(label, str) or name_of(label) != name:
+            advice = "a name is its label with `_` for each run of other characters than letters and digits"
+            problems.add(Diagnostic("name", f"the label {label!r} does not make the name `{name}`", None, advice))
+
+
+def _by_name(blocks: Iterable[Block], labels: Collection[str], problems: Problems) -> dict[str, Block]:
     named: dict[str, Block] = {}
     for block in blocks:
         if not isinstance(block, Block):
             problems.add(Diagnostic("type", f"a {type(block).__name__} is not a component or a process"))
-        elif not _NAME.fullmatch(block.name):
+        elif not _NAME.fullmatch(block.name) and not (block.name[:1].isdigit() and block.name in labels):
             advice = "a name is one word of letters, digits and `_`, other than true, false and unlimited"
             problems.add(Diagnostic("name", f"`{block.name}` cannot be a name", block.span(), advice))
         elif block.name in named:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import unicodedata
+import warnings
 from collections.abc import Mapping
 from datetime import timedelta
 from pathlib import Path
@@ -11,8 +12,9 @@ from typing import Any, Literal, get_args, get_origin
 
 import pydantic
 
-from hydrodsl.language.diagnostics import ModelError
+from hydrodsl.language.diagnostics import ModelError, Problems
 from hydrodsl.language.functions import policy_in
+from hydrodsl.language.tabular.names import block_named
 from hydrodsl.language.values import PolicyFile, Reference, Route, Value
 from hydrodsl.model.conversion import container_of, content_of, is_record
 from hydrodsl.model.declarations import alternatives, declarations
@@ -41,23 +43,32 @@ def adopt(given: Any, arms: list[Any], label: str) -> Any:
 
 
 def _text(text: str, arms: list[Any], label: str) -> Any:
-    from hydrodsl.language.evaluation import read_value
-
     choices = [choice for arm in arms if get_origin(arm) is Literal for choice in get_args(arm)]
     readable = [arm for arm in arms if get_origin(arm) is not Literal and arm is not type(None)]
     if str in arms or text in choices or not readable:
         return text
     if readable == [Reference]:
-        return Reference(text)
+        return Reference(text if text.isidentifier() else block_named(text))
     if Any not in arms:
-        return read_value(text, label)
+        return _read(text, label)
     try:
-        value = read_value(text, label)
+        value = _read(text, label)
     except ModelError:
         if text.lstrip()[:1] in "[(0123456789":
             raise
         return text
     return text if isinstance(value, Reference) else value
+
+
+def _read(text: str, label: str) -> Any:
+    from hydrodsl.data.tables.shelf import Shelf
+    from hydrodsl.language.evaluation import read_value
+
+    problems = Problems()
+    value = read_value(text, label, Shelf(problems))
+    for warning in problems.warnings:
+        warnings.warn(str(warning), stacklevel=2)
+    return value
 
 
 def _sequence(items: list[Any], arms: list[Any], label: str) -> Any:

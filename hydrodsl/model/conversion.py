@@ -10,6 +10,8 @@ from typing import Any, Literal, get_args, get_origin
 from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
+from hydrodsl.language.tabular.members import as_block, names_a_block
+from hydrodsl.language.tabular.rows import Empty, Row
 from hydrodsl.language.timing import by_load_block
 from hydrodsl.language.values import ByStage, PolicyFile, Reference, Route, Value
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
@@ -29,6 +31,7 @@ _SIMPLE: dict[Any, tuple[type, str]] = {
     Comparison: (Comparison, "a comparison such as `a.power + b.power <= 400 MW`"),
     type(None): (type(None), ""),
 }
+_ANSWERS = dict.fromkeys(("yes", "sí", "si", "sim", "1"), True) | dict.fromkeys(("no", "não", "nao", "0"), False)
 
 
 def is_record(annotation: Any) -> bool:
@@ -57,6 +60,7 @@ def is_supported(annotation: Any) -> bool:
 def convert(given: Any, annotation: Any, declared: Declaration, span: Span | None) -> Any:
     if given is BROKEN:
         raise ModelError()
+    given = _from_table(given, alternatives(annotation), declared, span)
     if isinstance(given, dict) and _is_by_load_block(given, alternatives(annotation), declared):
         return _number(by_load_block(given, span), Value, declared, span)
     arm = _choose(given, alternatives(annotation), declared, span)
@@ -65,7 +69,7 @@ def convert(given: Any, annotation: Any, declared: Declaration, span: Span | Non
     if isinstance(given, dict):
         entries = given if isinstance(given, Entries) else Entries(given, span)
         if is_record(arm):
-            return arm.from_entries(entries, f"`{declared.spelling}`")
+            return arm.from_entries(filled_fields(entries, arm), f"`{declared.spelling}`")
         return _record(entries, content_of(arm), declared, span)
     if isinstance(given, Value):
         return _number(given, arm, declared, span)
@@ -75,6 +79,40 @@ def convert(given: Any, annotation: Any, declared: Declaration, span: Span | Non
     if arm is datetime and not isinstance(given, datetime):
         return datetime(given.year, given.month, given.day)
     return given
+
+
+def filled_fields(entries: Entries, cls: Any) -> Entries:
+    """An empty cell leaves its field out. One in a required or unknown field stays, to be refused."""
+    if not any(isinstance(given, Empty) for given in entries.values()):
+        return entries
+    optional = {key for one in declarations(cls) if not one.required for key in (one.name, one.spelling)}
+    return _only(entries, [key for key in entries if not (isinstance(entries[key], Empty) and key in optional)])
+
+
+def _only(entries: Entries, keys: list[str]) -> Entries:
+    kept = Entries({key: entries[key] for key in keys}, entries.span)
+    kept.spans, kept.key_spans = entries.spans, entries.key_spans
+    return kept
+
+
+def _from_table(given: Any, arms: list[Any], declared: Declaration, span: Span | None) -> Any:
+    """What a cell, a row or a text stands for in a field that takes any of `arms`."""
+    if isinstance(given, Empty):
+        advice = "fill it, or say what it stands for, as in `default(row.COLUMN, 0)`"
+        raise error("empty-cell", f"`{declared.spelling}` needs a value, but its cell is empty", span, advice)
+    if isinstance(given, Row):
+        return given.entries(span or given.span)
+    if not names_a_block(given):
+        return given
+    text = given if isinstance(given, str) else given.written
+    if not any(_fits(given, arm, deep=True) for arm in arms):
+        if Reference in arms:
+            return as_block("", given, span)
+        if bool in arms and text.casefold() in _ANSWERS:
+            return _ANSWERS[text.casefold()]
+        if any(_fits(text, arm, deep=True) for arm in arms):
+            return text
+    return str(given) if isinstance(given, str) else given
 
 
 def _is_by_load_block(given: dict[str, Any], arms: list[Any], declared: Declaration) -> bool:
@@ -112,7 +150,9 @@ def _fits(given: Any, arm: Any, deep: bool) -> bool:
             return False
         inner = alternatives(content_of(arm))
         parts = given.values() if isinstance(given, dict) else given
-        return not deep or all(any(_fits(part, option, deep) for option in inner) for part in parts)
+        return not deep or all(
+            any(_fits(part, option, deep) for option in inner) for part in parts if not isinstance(part, Empty)
+        )
     if deep and arm in (float, int) and isinstance(given, Value):
         return given.is_constant and (arm is float or given.number.is_integer())
     return arm in _SIMPLE and isinstance(given, _SIMPLE[arm][0])
@@ -138,7 +178,7 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
     if isinstance(given, str) and PolicyFile in arms:
         mend = f'write `policy("{given}")`'
     elif isinstance(given, str) and any(arm in _SIMPLE for arm in arms):
-        mend = "remove the quotes"
+        mend = f'mend the cell, which holds "{given[:40]}"' if span and span.rows else "remove the quotes"
     elif isinstance(given, Reference) and any(_fits("", arm, deep=False) for arm in arms):
         mend = f'write "{given.name}"'
     return ModelError(
@@ -153,6 +193,7 @@ def _list(given: list[Any], content: Any, declared: Declaration, span: Span | No
 
 
 def _record(given: Entries, content: Any, declared: Declaration, span: Span | None) -> Entries:
+    given = _only(given, [key for key in given if not isinstance(given[key], Empty)])
     values = gather(partial(convert, given[key], content, declared, given.spans.get(key, span)) for key in given)
     record = Entries(dict(zip(given, values, strict=True)), span)
     record.spans, record.key_spans = given.spans, given.key_spans
@@ -183,4 +224,4 @@ def _number(value: Value, arm: Any, declared: Declaration, span: Span | None) ->
         return arm(value.number)
     allowed = declared.dimensions
     dimension = allowed[0] if len(allowed) == 1 and declared.units else value.dimension
-    return replace(value, dimension=dimension, span=span or value.span)
+    return replace(value, dimension=dimension, span=span or value.span, written=None)

@@ -9,7 +9,8 @@ from itertools import chain, islice
 from statistics import median_high
 
 from hydrodsl.data.options import Options
-from hydrodsl.data.tables.headers import SAMPLE_ROWS, body_of, filled_width, first_data_row
+from hydrodsl.data.tables.headers import SAMPLE_ROWS, body_of, filled_width, first_data_row, is_value
+from hydrodsl.data.tables.listings import is_comment
 from hydrodsl.data.tables.sheets import Sheet, check_size
 from hydrodsl.language.diagnostics import ModelError, Span, error
 
@@ -20,12 +21,14 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _CLOCK = re.compile(r"\d\d?:\d\d|[AaPp][Mm]$")
 
 
-def read_delimited(text: str, file: str, options: Options) -> Sheet:
+def read_delimited(text: str, file: str, options: Options, listing: bool = False) -> Sheet:
     text = text.rstrip("\x1a")
     check_size(file, text.count("\n"), max(map(text.count, "\t;|," + (options.separator or "").strip())))
-    lines = text.split("\n")
-    separator = options.separator or _find_separator(lines, file, options.header)
-    sheet = Sheet(file, [], [], separator, lines)
+    lines = written = text.split("\n")
+    if options.comment:
+        lines = [_before_comment(line, options.comment) for line in written]
+    separator = options.separator or (_listing_separator if listing else _find_separator)(lines, file, options.header)
+    sheet = Sheet(file, [], [], separator, written)
     cells_seen = 0
     for number, cells in _split(lines, separator, file):
         cells_seen += len(cells)
@@ -33,6 +36,34 @@ def read_delimited(text: str, file: str, options: Options) -> Sheet:
         sheet.rows.append(cells)
         sheet.numbers.append(number)
     return sheet
+
+
+def _before_comment(line: str, mark: str) -> str:
+    """A mark between quotes starts no comment."""
+    if mark not in line:
+        return line
+    parts = line.split('"')
+    for index in range(0, len(parts), 2):
+        if mark in parts[index]:
+            return '"'.join([*parts[:index], parts[index].partition(mark)[0]])
+    return line
+
+
+def _listing_separator(lines: list[str], file: str, header: int | None) -> str:
+    """For a listing, which may hold no number: the first separator that splits most rows."""
+    sample = list(islice(filter(str.strip, lines[max(0, (header or 0) - 1) :]), SAMPLE_ROWS))
+    for separator in _SEPARATORS:
+        widths = [len(row) for row in _split_sample(sample, separator, file) if not is_comment(row)]
+        split = [width for width in widths if width > 1]
+        if separator.strip(" ") and 2 * len(split) > len(widths):
+            return separator
+        if split and split == widths and len(set(split)) == 1 and (separator == "  " or _has_numbers(sample[-1])):
+            return separator
+    return _ONE_COLUMN
+
+
+def _has_numbers(line: str) -> bool:
+    return any(map(is_value, line.split()))
 
 
 def _find_separator(lines: list[str], file: str, header: int | None) -> str:

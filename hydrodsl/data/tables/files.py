@@ -18,7 +18,12 @@ _OTHER_FORMATS = {
 }
 
 
-def read_sheets(column: Column, options: Options) -> list[Sheet]:
+def read_sheets(column: Column, options: Options, *, listing: bool = False) -> list[Sheet]:
+    found = _by_format(column, options, listing)
+    return [sheet.without_comments(options.comment) for sheet in found] if options.comment else found
+
+
+def _by_format(column: Column, options: Options, listing: bool) -> list[Sheet]:
     """The file's content tells its format, whatever its name."""
     data = _read_bytes(column)
     if data.startswith(b"PK\x03\x04"):
@@ -28,7 +33,7 @@ def read_sheets(column: Column, options: Options) -> list[Sheet]:
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
             raise error("data-format", f"{column.file} is {kind}", help="save the table as .csv, .xlsx or Parquet")
-    return [read_delimited(decode(data, column.file, options.encoding), column.file, options)]
+    return [read_delimited(decode(data, column.file, options.encoding), column.file, options, listing)]
 
 
 def _read_bytes(column: Column) -> bytes:

@@ -34,16 +34,35 @@ _TWO_WAYS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 
 def read_numbers(table: Table, columns: list[int], options: Options) -> NDArray[np.float64]:
     """The cells of these columns, row by row, with NaN at gaps."""
-    cells = [row[column] for row in table.rows for column in columns]
-    missing = MISSING | {mark.strip().casefold() for mark in options.missing if isinstance(mark, str)}
-    cells = ["" if cell.casefold() in missing else cell for cell in cells]
-    reader = _Reader(table, columns, cells)
-    mark = options.decimal or reader.decimal_mark()
+    cells = _without_gaps(table, columns, options)
+    reader, whole = _Reader(table, columns, cells), table.whole
+    judge = _Reader(whole, columns, _without_gaps(whole, columns, options)) if whole else reader
+    mark = options.decimal or judge.decimal_mark()
     values = np.array([_number(cell, mark) for cell in cells], dtype=np.float64)
     if (wrong := np.flatnonzero(np.isinf(values))).size:
         raise reader.not_numbers(wrong.tolist(), mark)
     values[np.isin(values, [mark for mark in options.missing if not isinstance(mark, str)])] = np.nan
     return values
+
+
+def is_number(cell: str) -> bool:
+    """With either decimal mark."""
+    return any(math.isfinite(_number(cell, mark)) for mark in _PATTERNS)
+
+
+def reading_mark(table: Table, column: int, options: Options) -> str:
+    return options.decimal or _Reader(table, [column], _without_gaps(table, [column], options)).decimal_mark()
+
+
+def number_in(table: Table, row: int, column: int, mark: str) -> float:
+    if math.isinf(number := _number(table.rows[row][column], mark)):
+        raise _Reader(table, [column], table.cells(column)).not_numbers([row], mark)
+    return number
+
+
+def _without_gaps(table: Table, columns: list[int], options: Options) -> list[str]:
+    missing = MISSING | {mark.strip().casefold() for mark in options.missing if isinstance(mark, str)}
+    return ["" if row[column].casefold() in missing else row[column] for row in table.rows for column in columns]
 
 
 def _number(cell: str, mark: str) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hydrodsl.language.diagnostics import ModelError, Span, error
 
@@ -27,6 +27,16 @@ class Sheet:
     separator: str | None = None  # None unless the file is text
     lines: list[str] | None = None
     name: str | None = None
+
+    def without_comments(self, mark: str) -> Sheet:
+        """A cell that starts with the mark ends its row."""
+        rows, numbers = [], []
+        for cells, number in zip(self.rows, self.numbers, strict=True):
+            end = next((index for index, cell in enumerate(cells) if cell.startswith(mark)), len(cells))
+            if any(cells[:end]):
+                rows.append(cells[:end] + [""] * (len(cells) - end))
+                numbers.append(number)
+        return replace(self, rows=rows, numbers=numbers)
 
     def span(self, row: int, column: int = 0) -> Span:
         cells, number = self.rows[row], self.numbers[row]

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
+from hydrodsl.data.options import Options
 from hydrodsl.data.tables.delimited import rejoin_timestamps
 from hydrodsl.data.tables.headers import filled_width, header_names, is_text, is_value, likeliest_header, row_naming
+from hydrodsl.data.tables.listings import is_comment, listed_range
 from hydrodsl.data.tables.sheets import Sheet, check_size
 from hydrodsl.data.words import MISSING, SUMMARIES, TIME_WORDS, first_few, folded, keyword, loose, quoted
-from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
+from hydrodsl.language.diagnostics import Diagnostic, Span, did_you_mean, error
+from hydrodsl.language.tabular.names import likeness
+from hydrodsl.language.tabular.rows import Absent
 from hydrodsl.wording import counted
 
 
@@ -22,6 +27,7 @@ class Table:
     rows: list[list[str]] = field(default_factory=list)  # each as wide as `names`
     positions: list[int] = field(default_factory=list)  # of each row in the sheet
     warnings: list[Diagnostic] = field(default_factory=list)
+    whole: Table | None = None  # of which `where` kept these rows
 
     @property
     def file(self) -> str:
@@ -47,6 +53,10 @@ class Table:
         wanted = loose(name)
         found = [index for index, known in enumerate(self.names) if known == name]
         found = found or [index for index, known in enumerate(self.names) if loose(known) == wanted]
+        if not found and name.isidentifier():
+            found = [index for index, known in enumerate(self.names) if known and likeness(known) == likeness(name)]
+        if not found and name.isascii() and name.isdecimal() and len(name) < 7:
+            found = [index for index, known in enumerate(self.names) if not known and index + 1 == int(name)]
         if len(found) > 1:
             message = f"{self.file} has {len(found)} columns named {quoted(name)}"
             raise error("data-column", message, self.header_span(found[1]), "give each column a name of its own")
@@ -54,7 +64,7 @@ class Table:
             mend = did_you_mean(name, (known[:60] for known in self.names if known), otherwise="its columns are")
             wrong_row = "if this is not the header, or is split wrongly, give `header = ROW` or `separator`"
             message = f"{self.file} has no column {quoted(name)}"
-            raise ModelError(Diagnostic("data-column", message, self.header_span(), mend, ((wrong_row, None),)))
+            raise Absent(Diagnostic("data-column", message, self.header_span(), mend, ((wrong_row, None),)))
         return found[0]
 
 
@@ -93,23 +103,29 @@ def find_header(sheet: Sheet, given: int | None, column: str | None) -> int | No
     return found
 
 
-def table_of(sheet: Sheet, header: int | None, wanted: str | None) -> Table:
+def table_of(sheet: Sheet, header: int | None, wanted: str | None, options: Options, *, listing: bool) -> Table:
+    depth = options.header_rows or 1
     if header is None:
         width = max(map(filled_width, sheet.rows))
         names = [str(number) for number in range(1, width + 1)]
     else:
         names = header_names(sheet.rows[header])
+        if depth > 1:
+            lowest = sheet.rows[min(header + depth, len(sheet.rows)) - 1]
+            names = [below or above for above, below in zip_longest(names, lowest, fillvalue="")]
         names = names[1:] if _by_spaces(sheet) and not names[0] and sheet.rows[header][0] else names
         names = names[: filled_width(names)] or [""]
     table = Table(sheet, header, names)
     if wanted is not None:
         table.index(wanted)  # a wrong name or header is the cause of whatever else would be found
-    positions = _data_positions(table)
+    positions = _data_positions(table, depth, listing)
     if not positions:
         raise error("data-empty", f"{sheet.file} has no data below its header", table.header_span())
     check_size(sheet.file, len(positions), len(positions) * len(names))
     for position in positions:
         cells = sheet.rows[position]
+        if options.ragged and len(cells) < len(names):
+            cells = cells + [""] * (len(names) - len(cells))
         table.rows.append(cells if len(cells) == len(names) else _fitted(table, position))
     table.positions.extend(positions)
     return table
@@ -119,24 +135,30 @@ def _by_spaces(sheet: Sheet) -> bool:
     return sheet.separator in (" ", "  ")
 
 
-def _data_positions(table: Table) -> list[int]:
+def _data_positions(table: Table, depth: int, listing: bool) -> list[int]:
     """The rows below the header, less comments, repeats of the header, a row of units, and closing notes or totals."""
     rows = table.sheet.rows
     header = None if table.header is None else rows[table.header]
     if header and not any(map(is_text, header)):
         header = None  # a row of data may equal a header of numbers
-    below = range(0 if table.header is None else table.header + 1, len(rows))
-    positions = [position for position in below if rows[position] != header and not _is_comment(rows[position])]
-    first, end = 0, len(positions)
-    while first < end and (_is_note(cells := rows[positions[first]]) or _is_rule(cells, table.names)):
-        first += 1
-    while end > first and (_is_note(last := rows[positions[end - 1]]) or _is_summary(last)):
-        end -= 1
+    below = range(0 if table.header is None else table.header + depth, len(rows))
+    comments = is_comment if listing else _is_comment
+    positions = [position for position in below if rows[position] != header and not comments(rows[position])]
+    first, end = listed_range(table.sheet, positions) if listing else _series_range(table, positions)
     if skipped := positions[:first] + positions[end:]:
         numbers = first_few([str(table.sheet.numbers[position]) for position in skipped[:5]], len(skipped))
         message = f"left out {counted(len(skipped), 'row')} of notes or totals in {table.file}: row {numbers}"
         table.warnings.append(Diagnostic("data-skipped", message, table.sheet.span(skipped[0]), severity="warning"))
     return positions[first:end]
+
+
+def _series_range(table: Table, positions: list[int]) -> tuple[int, int]:
+    rows, first, end = table.sheet.rows, 0, len(positions)
+    while first < end and (_is_note(cells := rows[positions[first]]) or _is_rule(cells, table.names)):
+        first += 1
+    while end > first and (_is_note(last := rows[positions[end - 1]]) or _is_summary(last)):
+        end -= 1
+    return first, end
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -173,6 +195,8 @@ def _fitted(table: Table, position: int) -> list[str]:
     if len(cells) >= width and filled_width(cells) <= header_length and not split_number:
         return cells[:width]
     mend = "give the row one cell for each column, with NA for a missing value; or name the `separator`"
+    if len(cells) < width:
+        mend += "; `ragged = true` takes cells that a row lacks at its end as empty"
     if split_number:
         mend = "if the numbers have commas in them, put them in quotes or save the file with semicolons"
     count = len(cells) if len(cells) < width else filled_width(cells)

@@ -1,0 +1,1 @@
+"""What lets a model come from tables: computed names, rows and their cells, and functions of lists."""
