@@ -114,7 +114,10 @@ def _explain(seen: list[_Placed], expected: set[str], bracket: str) -> ModelErro
         return error("syntax", f"`{previous}` stands where a field should start", previous.span, advice)
     found = f"`{token[:_LONGEST_EXCERPT]}`" if token.strip() else "the end of the line"
     message = f"expected {_expectation(expected, bracket, previous)}, but found {found}"
-    return error("syntax", message, token.span, _advice(token, previous, expected, bracket))
+    advice = _advice(token, previous, expected, bracket)
+    if any(word == "for" and word.type != "FOR" for word in seen):
+        advice = "a loop reads `for NAME in LIST { ... }`, and a list `[VALUE for NAME in LIST]`"
+    return error("syntax", message, token.span, advice)
 
 
 def _expectation(expected: set[str], bracket: str, previous: Token) -> str:
@@ -139,8 +142,6 @@ def _expectation(expected: set[str], bracket: str, previous: Token) -> str:
 def _advice(token: Token, previous: Token, expected: set[str], bracket: str) -> str | None:
     if token == "/" and (previous == "/" or "PARAM" in expected or "NAME" in expected):
         return "a comment starts with `#`"
-    if "for" in (token, previous) and token.type != "FOR":
-        return "a loop reads `for NAME in LIST { ... }`, and a list `[VALUE for NAME in LIST]`"
     if token == "." and "OPEN_RECORD" in expected and "NUMBER" not in expected:
         return f"a computed name goes in brackets: `kind ({previous}.COLUMN) {{ ... }}`"
     if token.type == "NUMBER" and previous.type == "NUMBER":

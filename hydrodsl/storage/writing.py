@@ -9,6 +9,7 @@ from typing import Any
 
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.formulas import Comparison
+from hydrodsl.language.tabular.rows import Empty, Row, Where
 from hydrodsl.language.units import NUMBER, Dimension, base_unit, parse_unit, usual_unit
 from hydrodsl.language.values import (
     ByLoadBlock,
@@ -37,7 +38,8 @@ def write(system: System) -> tuple[str, dict[str, Path]]:
     writer = _Writer(system)
     headed = [(name, getattr(system, name)) for name in SETTINGS]
     headed = [(name, fields) for name, fields in headed if fields is not None and fields.given()]
-    headed += [(f"{kind_of(block)} {name}", block) for name, block in system.blocks.items()]
+    names = {name: f"({quoted(label)})" for name, label in system.labels.items()}
+    headed += [(f"{kind_of(block)} {names.get(name, name)}", block) for name, block in system.blocks.items()]
     blocks = ("\n  ".join([f"{heading} {{", *writer.entries(fields)]) + "\n}\n" for heading, fields in headed)
     return "\n".join(blocks), writer.data
 
@@ -64,7 +66,11 @@ class _Writer:
 
     def entries(self, fields: Fields) -> list[str]:
         spellings = {declared.name: declared.spelling for declared in declarations(type(fields))}
-        return [f"{spellings[name]} = {self._any(given)}" for name, given in fields.given().items()]
+        given = fields.given()
+        for name, cell in given.items():
+            if isinstance(cell, Value) and isinstance(made := getattr(fields, name), Reference | str | bool):
+                given[name] = made  # a number in a table that stood for a name
+        return [f"{spellings[name]} = {self._any(thing)}" for name, thing in given.items()]
 
     def _any(self, thing: Any) -> str:
         match thing:
@@ -81,20 +87,27 @@ class _Writer:
             case date():
                 return thing.isoformat()
             case Reference():
-                return thing.name
+                return _word(thing.name)
             case PolicyFile():
                 return f"policy({quoted(self._name_for(thing.path))})"
             case Route():
-                return " -> ".join(stop.name for stop in thing.stops)
+                return " -> ".join(_word(stop.name) for stop in thing.stops)
             case Comparison(formula=formula):
-                terms = [f"({self._value(t.coefficient)}) * {t.component}.{_word(t.quantity)}" for t in formula.terms]
+                terms = [
+                    f"({self._value(t.coefficient)}) * {_word(t.component)}.{_word(t.quantity)}" for t in formula.terms
+                ]
                 return (
                     " + ".join([*terms, *(f"({self._value(part)})" for part in formula.constant)]) + f" {thing.sense} 0"
                 )
             case Fields():
                 return "{ " + ", ".join(self.entries(thing)) + " }"
+            case Where():
+                return self._any(dict(thing.wanted))
+            case Row():
+                return self._any(thing.entries(thing.span))
             case dict():
-                return "{ " + ", ".join(f"{_word(key)} = {self._any(part)}" for key, part in thing.items()) + " }"
+                filled = ((key, part) for key, part in thing.items() if not isinstance(part, Empty))
+                return "{ " + ", ".join(f"{_word(key)} = {self._any(part)}" for key, part in filled) + " }"
             case list() | tuple():
                 return "[" + ", ".join(map(self._any, thing)) + "]"
         raise error("type", f"a model file cannot hold a Python {type(thing).__name__}")
@@ -104,7 +117,7 @@ class _Writer:
         if value.dimension.by_year and value.dimension.months == -1:
             return f"({self._tree(tree)}) {unit} * 1 month * 12 pu/year"
         if isinstance(tree, RandomSeries) and self._dimension_of(tree) == value.dimension:
-            return f"{tree.process}.{_word(tree.name)}"
+            return f"{_word(tree.process)}.{_word(tree.name)}"
         if value.dimension == NUMBER:
             return self._tree(tree)
         if not isinstance(tree, float) or math.isinf(tree):
@@ -135,7 +148,8 @@ class _Writer:
             case Column():
                 return self._column(tree)
             case RandomSeries():
-                return f"({tree.process}.{_word(tree.name)} / 1 {base_unit(self._dimension_of(tree), self._currency)})"
+                unit = base_unit(self._dimension_of(tree), self._currency)
+                return f"({_word(tree.process)}.{_word(tree.name)} / 1 {unit})"
         return _number(tree)
 
     def _dimension_of(self, series: RandomSeries) -> Dimension:

@@ -6,6 +6,7 @@ Such a table may be all words, and have gaps anywhere, so the rules for a series
 from __future__ import annotations
 
 import re
+from collections import Counter
 
 from hydrodsl.data.tables.headers import SAMPLE_ROWS, is_text, is_value
 from hydrodsl.data.tables.sheets import Sheet
@@ -46,6 +47,8 @@ def listed_range(sheet: Sheet, positions: list[int]) -> tuple[int, int]:
 
 def _is_units(cells: list[str], below: list[list[str]]) -> bool:
     """Words over columns of numbers, and nothing over any column of words."""
-    worded = {column for row in below for column, cell in enumerate(row) if is_text(cell)}
+    lead: Counter[int] = Counter()  # of words over values
+    for column, cell in (placed for row in below for placed in enumerate(row)):
+        lead[column] += is_text(cell) - is_value(cell)
     filled = [column for column, cell in enumerate(cells) if cell.strip("-")]
-    return bool(filled) and all(is_text(cells[column]) and column not in worded for column in filled)
+    return bool(filled) and all(is_text(cells[column]) and lead[column] <= 0 for column in filled)
