@@ -133,7 +133,7 @@ def _condensed(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
             counts[place] += key not in shown
             key = key if key in shown or counts[place] < _MOST_ROWS else place
         shown.setdefault(key, []).append(found)
-    return [_with_others(*alike) for alike in shown.values()]
+    return [_with_others(*sorted(alike, key=_reading_order)) for alike in shown.values()]
 
 
 def _with_others(first: Diagnostic, *others: Diagnostic) -> Diagnostic:
@@ -146,9 +146,9 @@ def _with_others(first: Diagnostic, *others: Diagnostic) -> Diagnostic:
     return replace(first, notes=(*first.notes, (note, None)))
 
 
-def _reading_order(diagnostic: Diagnostic) -> tuple[str, int, int]:
+def _reading_order(diagnostic: Diagnostic) -> tuple[str, int, int, list[int]]:
     span = diagnostic.span
-    return (span.file, span.line, span.column) if span else ("", 0, 0)
+    return (span.file, span.line, span.column, [row.line for row in span.rows]) if span else ("", 0, 0, [])
 
 
 def did_you_mean(word: str, choices: Iterable[str], *, otherwise: str = "choose from") -> str | None:

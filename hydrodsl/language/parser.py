@@ -114,10 +114,10 @@ def _explain(seen: list[_Placed], expected: set[str], bracket: str) -> ModelErro
         return error("syntax", f"`{previous}` stands where a field should start", previous.span, advice)
     found = f"`{token[:_LONGEST_EXCERPT]}`" if token.strip() else "the end of the line"
     message = f"expected {_expectation(expected, bracket, previous)}, but found {found}"
-    advice = _advice(token, previous, expected, bracket)
     if any(word == "for" and word.type != "FOR" for word in seen):
         advice = "a loop reads `for NAME in LIST { ... }`, and a list `[VALUE for NAME in LIST]`"
-    return error("syntax", message, token.span, advice)
+        return error("syntax", message, token.span, advice)
+    return error("syntax", message, token.span, _advice(token, previous, expected, bracket))
 
 
 def _expectation(expected: set[str], bracket: str, previous: Token) -> str:
