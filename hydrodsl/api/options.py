@@ -66,13 +66,11 @@ def stopping_rules(
     if all(rule is None for rule in given):
         return _DEFAULT_RULES_UNDER_RISK if is_risk_averse(system) else _DEFAULT_RULES
     target, *limits = given
-    others = "give a time limit, a number of iterations or a stall"
     if target is None or target.is_zero:
         if all(limit is None for limit in limits):
-            raise error("usage", "a gap of 0 is no rule, so nothing would stop training", span, others + " too")
+            advice = "give a time limit, a number of iterations or a stall too"
+            raise error("usage", "a gap of 0 is no rule, so nothing would stop training", span, advice)
         return Rules(None, None, *given[1:])
-    if is_risk_averse(system):
-        raise error("usage", "under `risk` there is no gap to measure, so it cannot stop training", span, others)
     if target.dimension == NUMBER:
         return Rules(target.number, None, *given[1:])
     return Rules(None, target.number, *given[1:])

@@ -23,6 +23,7 @@ class Progress:
     gap: float | None = None  # at the last check, as a share of the policy's cost
     paths_done: int | None = None
     paths: int | None = None
+    rough: bool = False  # the last check was a quick look that steers training, and no measurement of the policy
 
 
 Callback = Callable[[Progress], object]

@@ -60,7 +60,7 @@ class Session:
             "training_seconds": outcome.seconds + (before.get("training_seconds") or 0.0),
             "checking_seconds": outcome.checking_seconds + (before.get("checking_seconds") or 0.0),
         }
-        if outcome.estimate is None and self._compiled.graph.risk.is_neutral:
+        if outcome.estimate is None:
             figures["warnings"] = [*summaries.of_model(self._compiled.system)["warnings"], _BLOCKED]
         return figures
 
@@ -96,8 +96,9 @@ class Session:
             self._checkpoint()
         self._observed_at = time.monotonic()
         figures = {"iteration": step.number, "seconds": step.seconds, "lower_bound": step.lower_bound}
-        check = {"policy_cost": step.estimate.cost, "gap": step.estimate.relative} if step.estimate else {}
-        self._reporter.tell("measuring" if phase == "measuring" else "training", "", **figures, **check)
+        check = step.estimate
+        found = {"policy_cost": check.cost, "gap": check.relative, "rough": check.is_rough} if check else {}
+        self._reporter.tell("measuring" if phase == "measuring" else "training", "", **figures, **found)
 
     def _checkpoint(self) -> None:
         try:

@@ -74,7 +74,7 @@ def _line(progress: Progress, in_full: bool) -> str:
 
 def _standing(progress: Progress) -> str:
     bound = money(progress.lower_bound or 0.0, progress.currency)
-    gap = "" if progress.gap is None else f", gap about {percent(progress.gap)}"
+    gap = "" if progress.gap is None else f", {'rough' if progress.rough else 'measured'} gap {percent(progress.gap)}"
     return f"Iteration {progress.iteration:,}: bound {bound}{gap}, {progress.seconds:.1f} s"
 
 

@@ -70,14 +70,15 @@ def show_run(run: Run, as_json: bool) -> None:
 
 
 def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    currency = summary["currency"]
+    currency, adjusted = summary["currency"], ", adjusted for risk" * summary["risk_adjusted"]
     if summary["lower_bound"] is not None:
         label = "Optimum" if summary["method"] == "extensive" else "Lower bound"
-        yield label, money(summary["lower_bound"], currency) + (", adjusted for risk" * summary["risk_adjusted"])
+        yield label, money(summary["lower_bound"], currency) + adjusted
+    gap = summary["gap"] or {}
     if cost := summary["policy_cost"]:
-        yield "Policy cost", money(cost["mean"], currency, cost["ci95"])
-    if (gap := summary["gap"]) and gap["relative"] is not None:
-        yield "Gap", f"{percent(gap['relative'])}, and at most {percent(gap['upper95'])} within its 95 % interval"
+        yield "Policy cost", money(cost["mean"], currency, None if gap.get("exact") else cost["ci95"]) + adjusted
+    if gap.get("relative") is not None:
+        yield "Gap", f"{percent(gap['relative'])}, {_standing_of(gap, summary['risk_adjusted'])}"
     if cost := summary["simulated_cost"]:
         label, noun = ("Historical cost", "year") if summary["historical"] else ("Simulated cost", "path")
         yield label, f"{money(cost['mean'], currency, cost['ci95'])}, over {counted(cost['paths'], noun)}"
@@ -89,6 +90,14 @@ def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if any((fallbacks := summary["fallbacks"] or {}).values()):
         yield "Fallbacks", ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in fallbacks.items())
+
+
+def _standing_of(gap: dict[str, Any], is_risk_adjusted: bool) -> str:
+    if gap.get("exact"):
+        return "exact: every state that the policy can reach was visited"
+    if is_risk_adjusted:
+        return f"an estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}"
+    return f"and at most {percent(gap['upper95'])} within its 95 % interval"
 
 
 def _energy(run: Run) -> list[str]:

@@ -36,7 +36,7 @@ def _runs_table(comparison: Comparison) -> Table:
         adjusted = " (risk-adjusted)" if run.summary.get("risk_adjusted") else ""
         cells = [
             MISSING if bound is None else number(bound / size, 4) + adjusted,
-            _cell(Mean(policy["mean"], policy["ci95"]) if policy else None, size, signed=False),
+            _cell(Mean(policy["mean"], policy["ci95"]), size, signed=False) + adjusted if policy else MISSING,
             percent(gap["relative"] if gap else None),
             _cell(cost, size, signed=False),
         ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +20,7 @@ from hydrodsl.wording import counted, duration, money, money_scale, number, perc
 
 Summary = dict[str, Any]
 _LONG_TRAINING = 200
-_ORANGE = charts.EXAMPLE_COLOURS["dry"]
+_ORANGE, _GREY = charts.EXAMPLE_COLOURS["dry"], "#a3a9b1"
 
 
 def subtitle(summary: Summary, results: xr.Dataset | None) -> str:
@@ -42,13 +43,7 @@ def figures(summary: Summary) -> list[Figure]:
         elif summary.get("method") == "extensive":
             label, note = "Optimum", "Exact, from the whole tree of outcomes."
         found.append(Figure(label, money(bound, currency), note))
-    if not summary.get("risk_adjusted"):
-        if cost := summary.get("policy_cost"):
-            note = "Expected, with its 95 % interval."
-            found.append(Figure("Policy cost", money(cost["mean"], currency, cost["ci95"]), note))
-        if (gap := summary.get("gap")) and gap["relative"] is not None:
-            note = f"The most that more training could save; up to {percent(gap['upper95'])} within its interval."
-            found.append(Figure("Gap", percent(gap["relative"]), note))
+    found += _cost_and_gap(summary)
     if cost := summary.get("simulated_cost"):
         label, noun = ("Historical cost", "year") if summary.get("historical") else ("Simulated cost", "path")
         note = f"Mean of {counted(cost['paths'], noun)}."
@@ -60,12 +55,27 @@ def figures(summary: Summary) -> list[Figure]:
     return found
 
 
+def _cost_and_gap(summary: Summary) -> Iterator[Figure]:
+    cost, gap, is_adjusted = summary.get("policy_cost"), summary.get("gap") or {}, summary.get("risk_adjusted")
+    if cost:
+        margin, note = (None, "exact") if gap.get("exact") else (cost["ci95"], "with its 95 % interval")
+        note = f"{'Risk-adjusted' if is_adjusted else 'Expected'}, {note}."
+        yield Figure("Policy cost", money(cost["mean"], summary["currency"], margin), note)
+    if gap.get("relative") is not None:
+        note = f"The most that more training could save; up to {percent(gap['upper95'])} within its interval."
+        if gap.get("exact"):
+            note = "The most that more training could save. Exact: every state that the policy can reach was visited."
+        elif is_adjusted:
+            note = f"An estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}."
+        yield Figure("Gap", percent(gap["relative"]), note)
+
+
 def notes(summary: Summary, results: xr.Dataset | None) -> list[str]:
     found = []
     if summary.get("risk_adjusted"):
         found.append(
-            "The policy is averse to risk, so its bound is risk-adjusted. A mean of simulated costs is not comparable "
-            "with it, and there is no gap."
+            "The policy is averse to risk, so its bound and its cost are risk-adjusted. A mean of simulated costs is "
+            "not comparable with them."
         )
     if results is None:
         return [*found, "Nothing was simulated, so there are no levels, dispatch or prices to show."]
@@ -89,16 +99,32 @@ def convergence(summary: Summary, log: pd.DataFrame) -> Section:
     log = log[np.isfinite(log["lower_bound"].astype(float))] if len(log) else log
     if not len(log):
         return Section("Convergence", text, [])
-    checks = log.dropna(subset="policy_cost") if not summary.get("risk_adjusted") else log[:0]
-    checks = checks.iloc[spread_out(len(checks), 200)]
-    title = "Risk-adjusted bound" if summary.get("risk_adjusted") else "Bound and policy cost"
-    panels = [single(title, _bound_chart(log, checks, summary["currency"]))]
-    if len(gaps := checks.dropna(subset="gap")):
-        text += " The optimum lies between it and the policy's cost, which is measured now and then."
-        trace = charts.points("gap", gaps["iteration"], 100 * gaps["gap"], _ORANGE) | {"mode": "lines+markers"}
+    log = _with_rough_gaps(log, summary)
+    checks, rough = (_thinned(log.dropna(subset=column)) for column in ("policy_cost", "rough_gap"))
+    title = "Bound and policy cost" + ", risk-adjusted" * bool(summary.get("risk_adjusted"))
+    panels, traces = [single(title, _bound_chart(log, checks, summary["currency"]))], []
+    if len(checks):
+        text += " The optimum lies between it and the policy's cost."
+        traces.append(charts.points("measured", checks["iteration"], 100 * checks["gap"], _ORANGE))
+    if len(rough):
+        text += " Rough checks only steer the training: they do not measure the policy, and can be too low."
+        traces.insert(0, charts.points("rough check", rough["iteration"], 100 * rough["rough_gap"], _GREY))
+    if traces:
         y_axis = axis("% of the policy's cost", rangemode="tozero")
-        panels.append(single("Gap", charts.chart([trace], _iterations(log), y_axis)))
+        panels.append(single("Gap", charts.chart(traces, _iterations(log), y_axis)))
     return Section("Convergence", text, panels)
+
+
+def _with_rough_gaps(log: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+    """A log without that column has its rough checks among the measured ones. Only its last is surely measured."""
+    if "rough_gap" in log:
+        return log
+    is_rough = (log.index != log.index[-1]) | (not summary.get("policy_cost"))
+    return log.assign(rough_gap=log["gap"].where(is_rough), policy_cost=log["policy_cost"].mask(is_rough))
+
+
+def _thinned(checks: pd.DataFrame) -> pd.DataFrame:
+    return checks.iloc[spread_out(len(checks), 200)]
 
 
 def _iterations(log: pd.DataFrame) -> charts.Spec:

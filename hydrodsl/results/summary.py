@@ -16,7 +16,7 @@ from hydrodsl.results import by_role
 from hydrodsl.results.findings import findings
 from hydrodsl.results.labels import model_name
 from hydrodsl.sddp.problem.graph import RiskMeasure
-from hydrodsl.sddp.training.history import Estimate, Iteration, half_width
+from hydrodsl.sddp.training.history import Basis, Estimate, Iteration, half_width
 
 Summary = dict[str, Any]
 
@@ -26,7 +26,10 @@ _KEYS = (
     "traffic",
     *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
 )
-_COLUMNS = ["iteration", "seconds", "lower_bound", "passes", "cuts", "policy_cost", "policy_cost_ci95", "gap"]
+_COLUMNS = [
+    *("iteration", "seconds", "lower_bound", "passes", "cuts"),
+    *("policy_cost", "policy_cost_ci95", "gap", "rough_gap"),
+]
 
 
 def is_risk_averse(system: System) -> bool:
@@ -50,7 +53,11 @@ def of_estimate(estimate: Estimate | None) -> Summary:
         return {"policy_cost": None, "gap": None}
     return {
         "policy_cost": {"mean": finite(estimate.cost), "ci95": finite(estimate.ci95)},
-        "gap": {"relative": finite(estimate.relative), "upper95": finite(estimate.upper95)},
+        "gap": {
+            "relative": finite(estimate.relative),
+            "upper95": finite(estimate.upper95),
+            "exact": estimate.basis is Basis.EXACT,
+        },
     }
 
 
@@ -71,12 +78,18 @@ def warned(summary: Summary, *warnings: str) -> Summary:
 
 def convergence(history: Sequence[Iteration]) -> pd.DataFrame:
     rows = [
-        (step.number, step.seconds, step.lower_bound, step.passes, step.cuts)
-        + ((check.cost, check.ci95, check.relative) if (check := step.estimate) else (None,) * 3)
+        (step.number, step.seconds, step.lower_bound, step.passes, step.cuts, *_check_cells(step.estimate))
         for step in history
     ]
     kinds = {name: int if name in ("iteration", "passes", "cuts") else float for name in _COLUMNS}
     return pd.DataFrame(rows, columns=_COLUMNS).astype(kinds)
+
+
+def _check_cells(check: Estimate | None) -> tuple[float | None, ...]:
+    """A rough check is no cost of the policy, so it has a column of its own."""
+    if check is None or check.is_rough:
+        return None, None, None, check.relative if check else None
+    return check.cost, check.ci95, check.relative, None
 
 
 def finite(number: float | None) -> float | None:

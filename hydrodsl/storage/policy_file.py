@@ -20,7 +20,7 @@ from hydrodsl.language.units import base_unit, dimension_of, size_of, usual_unit
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Flags, Floats, Graph, Ints
-from hydrodsl.sddp.training.history import Estimate, Iteration
+from hydrodsl.sddp.training.history import Basis, Estimate, Iteration
 from hydrodsl.storage.disk import replacing
 from hydrodsl.storage.fingerprint import changes
 from hydrodsl.storage.versions import require_readable
@@ -30,6 +30,7 @@ FORMAT, FORMAT_VERSION = "hydrodsl policy", 1
 _CUTS_AT_ONCE = 50_000
 _ITERATION = ("iteration", "seconds", "lower_bound", "passes", "cuts_held")
 _ESTIMATE = ("policy_cost", "policy_cost_ci95", "checked_bound", "checked_paths")
+_BASIS = "checked_basis"  # a file may lack it
 _CUT_ARRAYS = {"intercept": "f8", "slope": "f8", "point": "f4"}
 _SOLVE_AGAIN = "solve the model again, or take the file from a copy"
 
@@ -104,11 +105,11 @@ def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance) ->
 
 def _small_arrays(model: Labelled, counts: Ints, provenance: Provenance) -> dict[str, tuple[str, np.ndarray]]:
     calendar = model.system.context.calendar
-    unchecked = (np.nan,) * len(_ESTIMATE)
+    unchecked = (np.nan,) * (len(_ESTIMATE) + 1)
     history = np.array(
         [
             (step.number, step.seconds, step.lower_bound, step.passes, step.cuts)
-            + (astuple(step.estimate)[: len(_ESTIMATE)] if step.estimate else unchecked)
+            + (astuple(step.estimate) if step.estimate else unchecked)
             for step in provenance.history
         ],
         dtype=float,
@@ -120,7 +121,10 @@ def _small_arrays(model: Labelled, counts: Ints, provenance: Provenance) -> dict
         "discount": ("stage", calendar.discount.astype(float)),
         "trained": ("stage markov", provenance.trained.astype(np.int8)),
         "cut_count": ("stage markov kind", counts.reshape(calendar.stages, -1, 2)),
-        **{name: ("iteration", column) for name, column in zip(_ITERATION + _ESTIMATE, history.T, strict=True)},
+        **{
+            name: ("iteration", column)
+            for name, column in zip((*_ITERATION, *_ESTIMATE, _BASIS), history.T, strict=True)
+        },
     }
 
 
@@ -178,7 +182,7 @@ class SavedPolicy:
         file.set_auto_maskandscale(False)
         self._check_format()
         self._check_sum()
-        columns = zip(*(file[name][:].tolist() for name in _ITERATION + _ESTIMATE), strict=True)
+        columns = zip(*(file[name][:].tolist() for name in _ITERATION + _ESTIMATE), _bases(file), strict=True)
         history = [_iteration(*row) for row in columns]
         self.provenance = Provenance(
             json.loads(file.fingerprint), json.loads(file.summary), history, file["trained"][:].astype(bool)
@@ -258,8 +262,18 @@ class SavedPolicy:
             raise ValueError("its contents do not match its checksum")
 
 
+def _bases(file: netCDF4.Dataset) -> list[float]:
+    """Where a file does not say, only the check behind its summary is surely a measurement."""
+    if _BASIS in file.variables:
+        return list(file[_BASIS][:])
+    last = Basis.SAMPLED if json.loads(file.summary).get("policy_cost") else Basis.ROUGH
+    return [*[Basis.ROUGH] * (len(file["iteration"]) - 1), last]
+
+
 def _iteration(number: float, seconds: float, bound: float, passes: float, cuts: float, *check: float) -> Iteration:
-    estimate = None if np.isnan(check[0]) else Estimate(check[0], check[1], check[2], int(check[3]))
+    estimate = (
+        None if np.isnan(check[0]) else Estimate(check[0], check[1], check[2], int(check[3]), Basis(int(check[4])))
+    )
     return Iteration(int(number), seconds, bound, int(passes), int(cuts), estimate)
 
 

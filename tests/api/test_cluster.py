@@ -62,7 +62,7 @@ def test_a_worker_dies_and_another_joins_in_mid_run(cluster, tmp_path):
         model, iterations=40, engine="split", scheduler=cluster.address, simulations=0, progress=meddle
     )
     assert [word for note in notes for word in ("is gone", "has joined") if word in note] == ["is gone", "has joined"]
-    assert run.convergence.cuts[:8].is_monotonic_increasing
+    assert run.convergence.cuts[3:8].min() >= run.convergence.cuts[2], "no cut went with the worker"
     assert run.convergence.passes[:4].tolist() == [2, 4, 6, 8], "the dead worker's job was done by the other"
     assert bounds[-1] == pytest.approx(hydrodsl.solve(model, method="extensive").summary["lower_bound"], rel=1e-6)
 

@@ -83,13 +83,22 @@ def test_a_wrong_option_is_named(options, words):
         hydrodsl.solve(in_code(), **options)
 
 
-def test_under_risk_there_is_no_gap():
-    with pytest.raises(ModelError, match="under `risk`"):
-        hydrodsl.solve(in_code(risk=AVERSE), gap="1 %")
-    summary = hydrodsl.solve(in_code(risk=AVERSE), **QUICK).summary
-    assert (summary["stopped_by"], summary["gap"], summary["risk_adjusted"]) == ("stall", None, True)
-    exact = hydrodsl.solve(in_code(risk=AVERSE), method="extensive").summary
-    assert summary["lower_bound"] == pytest.approx(exact["lower_bound"])
+def test_under_risk_the_default_rule_is_a_stall_and_a_gap_is_accepted():
+    optimum = hydrodsl.solve(in_code(risk=AVERSE), method="extensive").summary["lower_bound"]
+    for rules, reason in (({}, "stall"), ({"gap": "0.0001 %"}, "gap")):
+        summary = hydrodsl.solve(in_code(risk=AVERSE), **rules, **QUICK).summary
+        assert (summary["stopped_by"], summary["gap"]["exact"], summary["risk_adjusted"]) == (reason, True, True)
+        assert (summary["lower_bound"], summary["policy_cost"]["mean"]) == pytest.approx((optimum, optimum))
+
+
+def test_rough_checks_are_kept_apart_from_measurements(tmp_path):
+    seen = []
+    first = hydrodsl.solve(in_code(), iterations=40, out=tmp_path, progress=seen.append, **QUICK).convergence
+    assert first["policy_cost"].notna().tolist() == [False] * 39 + [True]
+    assert first["rough_gap"].notna().any() and first["rough_gap"].isna().iloc[-1]
+    assert {each.rough for each in seen if each.gap is not None and each.iteration < 40} == {True}
+    resumed = hydrodsl.solve(in_code(), iterations=1, out=tmp_path, resume=True, **QUICK).convergence
+    assert resumed[:40].equals(first)
 
 
 def pressing_ctrl_c(*phases):

@@ -5,6 +5,7 @@ import time
 
 import hydrodsl
 from tests.benchmarks import audit, inside, peer, systems
+from tests.benchmarks.calibration import study
 from tests.benchmarks.harness import HYDRODSL, ROOT, URUGUAY, measure
 from tests.support.cluster import LoopbackCluster
 
@@ -20,6 +21,10 @@ def startup(bench):
 
 def gap5(bench):
     return bench.uruguay("--gap 5% --workers 2").figures()
+
+
+def calibration(bench):
+    return study().to_dict("index")
 
 
 def gap3(bench):
@@ -160,6 +165,7 @@ def choice(bench):
 
 
 ALL = [
-    startup, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large, ten_minutes, brazil,
+    startup, calibration, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large,
+    ten_minutes, brazil,
     stages, paper, audit_m2, parallel_paths, choice,
 ]  # fmt: skip

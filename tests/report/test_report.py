@@ -3,7 +3,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from hydrodsl.report import network, power, quantities, render_report, stores
+from hydrodsl.report import headline, network, power, quantities, render_report, stores
 from hydrodsl.report.differences import render_comparison
 from hydrodsl.report.timeline import Timeline
 from hydrodsl.results.comparison import Side, compare_sides
@@ -114,11 +114,21 @@ def test_charts_follow_plotlys_schema():
     assert all(go.Figure(chart.traces, chart.layout).layout.yaxis.title.text for chart in charts)
 
 
-def test_a_risk_adjusted_bound_has_no_gap():
-    assert "Gap" in prose(report(small()))
+def test_a_gap_is_labelled_for_what_it_is():
+    assert "within its interval" in prose(report(small()))
+    assert "Exact: every state" in prose(report(small(), gap={"relative": 0.1, "upper95": 0.1, "exact": True}))
     text = prose(report(small(), risk_adjusted=True))
-    assert "Risk-adjusted bound" in text
-    assert "Gap" not in text and "Lower bound" not in text
+    assert "Risk-adjusted bound" in text and "may be too low under risk" in text
+    assert "Lower bound" not in text and "Expected" not in text
+
+
+def test_only_the_last_check_of_a_log_without_marks_counts_as_measured():
+    columns = {"policy_cost": [7.0, None, 10.0], "policy_cost_ci95": [1.0, None, 1.0], "gap": [0.3, None, 0.1]}
+    log = pd.DataFrame({"iteration": [1, 2, 3], "lower_bound": [5.0, 8.0, 9.0], **columns})
+    section = headline.convergence({"currency": "USD", "policy_cost": {"mean": 10.0}}, log)
+    bounds, gaps = (next(iter(part.charts.values())).traces for part in section.parts)
+    assert [trace["name"] for trace in gaps] == ["rough check", "measured"]
+    assert [list(trace["x"]) for trace in (bounds[1], *gaps)] == [[3], [1], [3]]
 
 
 def test_a_replay_names_its_years():

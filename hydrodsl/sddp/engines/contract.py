@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints, RiskMeasure
 from hydrodsl.sddp.problem.grouping import Groups
 
 EVERY = -1
@@ -31,21 +31,31 @@ class TrialPoints(NamedTuple):
     states: Floats
 
 
-class Evaluation(NamedTuple):
-    """For each visit: the stage's value over all that its parent could have led to, and the answer for what it drew.
+class Successors(NamedTuple):
+    """All that can follow some incoming states, over (state, scenario). Odds of 0 fill up the shorter rows.
 
-    `expected` is infinite where some outcome is infeasible.
+    A state from which some outcome is infeasible is `blocked`, and its row is empty.
     """
 
-    expected: Floats
-    value: Floats
-    future: Floats
-    outgoing: Floats
+    blocked: Flags
+    odds: Floats
+    markov_states: Ints
+    outcomes: Ints
+    values: Floats  # the stage's cost plus the discounted future cost
+    futures: Floats
+    outgoing: Floats  # (state, scenario, outgoing state)
 
     @classmethod
-    def empty(cls, visits: Visits) -> Evaluation:
-        expected, value, future = np.zeros((3, len(visits.parents)))
-        return cls(expected, value, future, visits.states.copy())
+    def empty(cls, graph: Graph, count: int) -> Successors:
+        shape = count, graph.most_scenarios
+        odds, values, futures = np.zeros((3, *shape))
+        markov_states, outcomes = np.zeros((2, *shape), dtype=np.int64)
+        outgoing = np.zeros((*shape, graph.states))
+        return cls(np.zeros(count, dtype=bool), odds, markov_states, outcomes, values, futures, outgoing)
+
+    def expected(self, risk: RiskMeasure) -> Floats:
+        """The stage's value at each incoming state."""
+        return np.where(self.blocked, np.inf, (risk.adjusted(self.odds, self.values) * self.values).sum(axis=1))
 
 
 def likeness_order(markov_states: Ints, states: Floats) -> Ints:
@@ -81,8 +91,13 @@ class Engine(Protocol):
     def backward(self, trials: TrialPoints, groups: Groups, least_gain: float = 0.0) -> None:
         """Make cuts from the `fine` groups; at a point of one node, only if the `rough` ones promise `least_gain`."""
 
-    def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
-        """Solve every scenario that could follow each visit's parent. With `groups`, only `expected` is filled."""
+    def evaluate(
+        self, t: int, parents: Ints, states: Floats, groups: int | None = None, *, decide: bool = False
+    ) -> Successors:
+        """Solve every scenario that can follow each parent. To `decide` is to settle ties as the policy does."""
+
+    def refine(self, stages: Ints, visits: Visits, work: float) -> None:
+        """Improve the engine's own approximations at the first visits, as far as so much work allows."""
 
     def guess(self, t: int, visits: Visits) -> Guesses | None:
         """Cheap estimates of the answers, if the engine has any."""

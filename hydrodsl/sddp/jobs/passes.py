@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hydrodsl.sddp.engines.contract import Engine
 from hydrodsl.sddp.jobs.trial_points import ForwardPass, SampledPath
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.problem.grouping import Groups
@@ -33,11 +34,14 @@ def make_passes(worker: Worker, job: Passes) -> Bounded:
             if job.backward:
                 worker.engine.backward(points, Groups(job.groups, job.groups))
     worker.go_on(10)
-    bound = worker.engine.evaluate(0, worker.start()).expected[0]
-    return Bounded(*worker.report(), float(bound))
+    return _bounded(worker, worker.engine)
 
 
 def exact_bound(worker: Worker, _: None = None) -> Bounded:
     """The lower bound with the first stage solved whole, whichever the engine."""
-    bound = worker.whole.evaluate(0, worker.start()).expected[0]
+    return _bounded(worker, worker.whole)
+
+
+def _bounded(worker: Worker, engine: Engine) -> Bounded:
+    [bound] = engine.evaluate(0, *worker.start()).expected(worker.graph.risk)
     return Bounded(*worker.report(), float(bound))

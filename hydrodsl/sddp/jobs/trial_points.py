@@ -39,7 +39,7 @@ def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats
     """Follow part of a path again, with new outcomes and the newest cuts, and replace its `states` there."""
     for t in window:
         worker.go_on(2)
-        parent, state = (markov_states[t - 1 : t], states[t - 1 : t]) if t else worker.start()[:2]
+        parent, state = (markov_states[t - 1 : t], states[t - 1 : t]) if t else worker.start()
         outcome = np.array([worker.sampler.outcome(random, t, markov_states[t])])
         states[t] = worker.engine.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
 

@@ -53,10 +53,9 @@ class Worker:
         CutStore.load_kernels()
         self.engine.load_kernels()
 
-    def start(self) -> Visits:
-        """The visit that stands before the first stage."""
-        nowhere = np.array([-1])
-        return Visits(nowhere, self.graph.initial_state[None].copy(), nowhere, nowhere)
+    def start(self) -> tuple[Ints, Floats]:
+        """The parent and the state before the first stage."""
+        return np.array([-1]), self.graph.initial_state[None].copy()
 
     def walk(self, paths: Paths, states: Floats) -> Iterator[tuple[int, Ints, Visits]]:
         """Move all paths on together, a stage at a time. The caller updates `states` in between."""

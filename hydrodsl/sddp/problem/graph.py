@@ -112,6 +112,15 @@ class RiskMeasure:
     def is_neutral(self) -> bool:
         return self.weight == 0 or self.tail == 1
 
+    def adjusted(self, odds: Floats, costs: Floats) -> Floats:
+        """The odds under which each row's mean is its measure."""
+        if self.is_neutral:
+            return odds
+        order = np.argsort(-costs, axis=1, kind="stable")
+        ranked, inside = np.take_along_axis(odds, order, axis=1), np.empty_like(odds)
+        np.put_along_axis(inside, order, np.clip(self.tail - (ranked.cumsum(axis=1) - ranked), 0, ranked), axis=1)
+        return (1 - self.weight) * odds + self.weight / self.tail * inside
+
 
 @dataclass(frozen=True, eq=False)
 class FinalCost:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Protocol, Self
 
+from hydrodsl.sddp.jobs.trails import Trail
 from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.sddp.problem.grouping import Groups
 from hydrodsl.sddp.training.history import Estimate
@@ -73,20 +74,23 @@ class Step:
     needs_finer_groups: bool = False
 
 
+@dataclass(frozen=True)
+class Check:
+    """An estimate, which is None if the policy can still run into an infeasible stage."""
+
+    estimate: Estimate | None
+    work: float
+    trails: tuple[Trail, ...]  # the states that it reached
+    grouping_loss: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Guidance:
     """What is known of the gap, to steer the making of cuts."""
 
     gap: float  # in the currency; a guess until there is an estimate
     residuals: Floats  # each stage's share of it
-
-
-@dataclass(frozen=True)
-class Check:
-    """An estimate, which is None if the policy can still run into an infeasible stage."""
-
-    estimate: Estimate | None
-    grouping_loss: float = 0.0
+    checks: tuple[Check, ...] = ()  # made since the last iteration
 
 
 class CutMaker(Protocol):
@@ -127,8 +131,11 @@ class GapEstimator(Protocol):
     def is_promising(self, status: Status, allowed: float) -> bool:
         """Whether a measurement would probably show a gap of at most `allowed`."""
 
-    def measure(self, status: Status) -> Check:
-        """The figure to report: the cost of the policy itself, on paths that it was not trained on."""
+    def measure(self, status: Status, may_stop: bool) -> Check:
+        """The figure to report: the cost of the policy itself, on paths that it was not trained on.
+
+        The measurements that `may_stop` training share one chance of being wrong among them.
+        """
 
 
 class StoppingRule(Protocol):

@@ -1,4 +1,4 @@
-"""Measuring the gap between the lower bound and the policy's cost, and deciding when that is worth its work."""
+"""Estimating the gap between the lower bound and the policy's cost, and deciding when that is worth its work."""
 
 from __future__ import annotations
 
@@ -6,145 +6,201 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
 
-from hydrodsl.sddp.jobs.upper_bound import CostSample, estimate_cost
+from hydrodsl.sddp.jobs.enumeration import enumerate_states
+from hydrodsl.sddp.jobs.populations import Populations, rounds_followed, sample_populations
 from hydrodsl.sddp.problem.highs import solve_work
-from hydrodsl.sddp.problem.paths import ESTIMATING, Paths, Sampler
-from hydrodsl.sddp.training.contracts import (
-    Check,
-    CheckTiming,
-    GroupSchedule,
-    Guidance,
-    Status,
-)
-from hydrodsl.sddp.training.history import Estimate, half_width
+from hydrodsl.sddp.problem.paths import ESTIMATING
+from hydrodsl.sddp.training.contracts import Check, CheckTiming, GroupSchedule, Guidance, Status
+from hydrodsl.sddp.training.history import Basis
+from hydrodsl.sddp.training.intervals import ONE_SIDED_RISK, Intervals, risk_of_attempt, widened
 from hydrodsl.sddp.training.rounds import Rounds, total
 
-# Shares of the training work. Together they keep checks under a fifth of the time.
-_SCREENING_SHARE = 0.06
-_MEASURING_SHARE = 0.12
-_FIRST_SCREENING_SHARE = 0.5
+# Shares of the training work.
+_ROUGH_SHARE, _FIRST_ROUGH_SHARE, _MEASURING_SHARE = 0.06, 0.5, 0.12
+_RARE_STATES_MATTER = 0.25  # their share of the gap from which rough checks lead the training
 _FIRST_CHECK = 10  # passes
-_FREE_WORK = 300_000  # too little to notice
-_FEWEST_SCREENED, _FEWEST_MEASURED, _MOST_PATHS = 4, 20, 1000
+_FREE_WORK = 1_000_000  # too little to matter, once
+_FEWEST_POPULATIONS = {Basis.ROUGH: 3, Basis.SAMPLED: 8}
+_MOST_POPULATIONS = 16
+_USUAL_SIZE = 12
+_FEWEST_ROUGH, _FEWEST_MEASURED, _MOST_PATHS = 8, 24, 1000
+_USUAL_VARIATION, _ITS_WEIGHT = 0.5, 2  # what is expected before any sample, and as how many populations that counts
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
 
 
 class Outlook(NamedTuple):
     pace: float  # the gap falls about as this power of the passes
-    caution: float  # standard errors by which the forecast must clear the target before it is measured
+    caution: float  # the part of a measurement's half-width by which the forecast must clear the target
 
 
 # A sweep takes much longer than a measurement, so before the next one even a slim chance is worth trying.
-BETWEEN_PASSES, BETWEEN_SWEEPS = Outlook(0.5, 3.0), Outlook(0.9, 1.2)
+BETWEEN_PASSES, BETWEEN_SWEEPS = Outlook(0.5, 1.2), Outlook(0.9, 0.7)
+
+
+class _Seen(NamedTuple):
+    passes: int
+    gap: float
+    paths: int
+    populations: int
+    variation: float  # the deviation of one path's estimate, as a share of the gap
 
 
 class GapMeter:
-    """A `GapEstimator` from the Bellman residuals along sampled paths."""
+    """A `GapEstimator`. It visits every reachable state where it can, and otherwise samples weighted populations."""
 
     def __init__(self, rounds: Rounds, seed: int, earlier_iterations: int) -> None:
         self._rounds, self._seed = rounds, (seed, ESTIMATING, earlier_iterations)
         self._graph = graph = rounds.graph
+        self._intervals = Intervals(graph)
         self._residuals = np.zeros(len(graph.stages))  # each stage's share, over recent samples
-        self._sampler = Sampler(graph)
-        self._samples = 0
-        self._recent: list[tuple[int, Estimate]] = []
+        self._rare_share = 0.0
+        self._recent: list[_Seen] = []
+        self._populations = self._attempts = 0
         self._path_work: float | None = None
-        self._dispatch_work = 1.3 * graph.expected_cycles * sum(solve_work(stage.program) for stage in graph.stages)
-        self._screened_at = self._next_measurement = 0.0
+        dispatch = 1.3 * rounds_followed(graph) * sum(solve_work(stage.program) for stage in graph.stages)
+        self._dispatch_work = dispatch if rounds.executor.plan.split else 0.0
+        self._checked_at = self._next_measurement = self._wasted = 0.0
 
     def guidance(self, status: Status) -> Guidance:
         gap = self._forecast(status)
-        if gap is None:
-            gap = (0.1 if self._graph.risk.is_neutral else 0.01) * abs(status.bound)
-        return Guidance(max(gap, 0.0), self._residuals)
+        return Guidance(0.1 * abs(status.bound) if gap is None else max(gap, 0.0), self._residuals)
 
     def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool:
-        if not self._graph.risk.is_neutral or status.own_passes < _FIRST_CHECK:
+        since = status.work - self._checked_at
+        if self._leads_training:
+            return since >= self._rough_paths(status, groups) * self._work_of_a_path(status, groups) / 2
+        if timing is CheckTiming.LATER or status.own_passes < _FIRST_CHECK:
             return False
-        if self._path_work is None:
-            plan = self._rounds.executor.plan
-            solves = [sum(len(node.weights) for node in plan.scenarios(each)) for each in (None, groups.of_passes)]
-            self._path_work = status.pass_work * 1.5 * solves[0] / solves[1] / self._graph.markov_states
-        least = _FEWEST_SCREENED * self._path_work
+        least = _FEWEST_ROUGH * self._work_of_a_path(status, groups)
         # The first comes early whatever it costs, since the groups and the pricing of hours are steered by the gap.
-        share = _SCREENING_SHARE if self._samples else _FIRST_SCREENING_SHARE
-        interval = max(0.15 * status.work, least / share if least > _FREE_WORK / 20 else 0)
-        return timing is CheckTiming.NOW or status.work - self._screened_at >= interval
+        share = _ROUGH_SHARE if self._populations else _FIRST_ROUGH_SHARE
+        interval = max(0.15 * status.work, least / share if least > _FREE_WORK / 30 else least)
+        return timing is CheckTiming.NOW or since >= interval
 
     def check_roughly(self, status: Status, groups: GroupSchedule) -> Check:
-        assert self._path_work is not None
-        count = _SCREENING_SHARE * (status.work - self._screened_at) / self._path_work
-        self._screened_at = status.work
-        check, self._path_work = self._sample(min(max(count, _FEWEST_SCREENED), 200), status, False, groups.watched)
+        paths = self._rough_paths(status, groups)
+        self._checked_at = status.work
+        check = self._sample(status, paths, Basis.ROUGH, groups.watched)
+        self._path_work = check.work / paths
         return check
 
     def is_promising(self, status: Status, allowed: float) -> bool:
         gap = self._forecast(status)
         if gap is None or status.work < self._next_measurement:
             return False
-        error = self._variation() / math.sqrt(self._paths_to_measure(status.work))
-        return gap * (1 + _outlook(status).caution * error) <= allowed
+        paths = self._measured_paths(status)
+        risk, error = risk_of_attempt(self._attempts + 1), gap * self._variation() / math.sqrt(paths)
+        return gap + _outlook(status).caution * widened(error, gap, self._count(paths, Basis.SAMPLED), risk) <= allowed
 
-    def measure(self, status: Status) -> Check:
-        count = self._paths_to_measure(status.work)
-        check, path_work = self._sample(count, status, True, None)
-        self._next_measurement = status.work + min(status.work, 3 * count * path_work)
+    def measure(self, status: Status, may_stop: bool) -> Check:
+        check = self._enumerate(status)
+        if check is None:
+            risk = risk_of_attempt(self._attempts + 1) if may_stop else ONE_SIDED_RISK
+            check = self._sample(status, self._measured_paths(status), Basis.SAMPLED, risk=risk)
+            self._attempts += may_stop
+        # More training cannot narrow the interval of a sample without spread, but more paths can.
+        patience = 0 if self._intervals.paths_without_spread else 3
+        self._next_measurement = status.work + min(status.work, patience * check.work)
         return check
+
+    @property
+    def _leads_training(self) -> bool:
+        """Passes follow the nominal odds, so they seldom go where rare states or the risk measure put the gap."""
+        return self._rare_share >= _RARE_STATES_MATTER or not self._graph.risk.is_neutral
+
+    def _work_of_a_path(self, status: Status, groups: GroupSchedule | None = None) -> float:
+        if self._path_work is not None:
+            return self._path_work
+        graph, plan, grouped = self._graph, self._rounds.executor.plan, groups.of_passes if groups else None
+        solves = [sum(len(node.weights) for node in plan.scenarios(each)) for each in (None, grouped)]
+        lengths = rounds_followed(graph) / graph.expected_cycles
+        return max(status.pass_work, 1.0) * 1.5 * lengths * solves[0] / solves[1] / graph.markov_states
+
+    def _rough_paths(self, status: Status, groups: GroupSchedule) -> float:
+        path_work = self._work_of_a_path(status, groups)
+        affordable = _ROUGH_SHARE * (status.work - self._checked_at) / path_work
+        least = max(_FEWEST_ROUGH, min(2 * _USUAL_SIZE, _FREE_WORK / 10 / path_work))
+        return min(max(affordable, 2 * _USUAL_SIZE if self._leads_training else least), 200)
+
+    def _measured_paths(self, status: Status) -> float:
+        path_work = self._work_of_a_path(status) + self._dispatch_work
+        affordable = min(_MEASURING_SHARE * status.work / path_work, (2 * self._variation() / _PRECISION) ** 2)
+        free = min(_FEWEST_POPULATIONS[Basis.SAMPLED] * _USUAL_SIZE, 1.5 * _FREE_WORK / path_work)
+        least = _FEWEST_MEASURED * (2 if self._leads_training else 1) * min(1 + self._attempts / 2, 3)
+        return min(max(affordable, free, least, self._intervals.paths_without_spread), _MOST_PATHS)
+
+    def _count(self, paths: float, basis: Basis) -> int:
+        """Of populations. Large ones reach rarer states, and many give a narrower interval."""
+        count, workers = round(paths / 2 / _USUAL_SIZE), self._rounds.executor.size
+        return workers * math.ceil(min(max(count, _FEWEST_POPULATIONS[basis]), _MOST_POPULATIONS) / workers)
+
+    def _enumerate(self, status: Status) -> Check | None:
+        # Attempts that run out of work are held to a share of the training, unless samples can show no more.
+        in_need = self._intervals.paths_without_spread > 0
+        budget = (_FREE_WORK + _MEASURING_SHARE * status.work) * (5 if in_need else 1)
+        if self._wasted > budget:
+            return None
+        [found] = self._rounds.run(enumerate_states, [budget])
+        work, trails = found.counts["work"], (found.trail,) if found.trail else ()
+        if found.cost is None:
+            self._wasted += work
+            return None
+        if math.isinf(found.cost):
+            return self._blocked(Check(None, work, trails))
+        estimate = self._intervals.exact(self._graph.money * found.cost, status.bound, found.states)
+        self._recent = [_Seen(status.passes, estimate.gap, _USUAL_SIZE, 0, 0.0)]
+        return Check(estimate, work, trails)
+
+    def _sample(
+        self, status: Status, paths: float, basis: Basis, groups: int | None = None, risk: float = ONE_SIDED_RISK
+    ) -> Check:
+        count = self._count(paths, basis)
+        size = max(round(paths / count), 2)
+        shares = np.array_split(self._populations + np.arange(count), self._rounds.executor.size)
+        self._populations += count
+        jobs = [Populations((*self._seed, share[0]), share, size, basis is Basis.SAMPLED, groups) for share in shares]
+        reports, money = self._rounds.run(sample_populations, jobs), self._graph.money
+        work, trails = total(reports), tuple(report.trail for report in reports if report.trail)
+        costs = money * np.concatenate([report.costs for report in reports])
+        if not np.isfinite(costs).all():
+            return self._blocked(Check(None, work, trails))
+
+        estimate = self._intervals.sampled(costs, status.bound, count * size, basis, risk)
+        variation = float(costs.std(ddof=1)) * math.sqrt(size) / estimate.gap if estimate.gap > 0 else 0.0
+        self._remember(status, _Seen(status.passes, estimate.gap, estimate.paths, count, variation))
+        residuals = np.sum([report.residuals for report in reports], axis=0)
+        if estimate.gap > 0:
+            rare = money * sum(report.rare_residuals for report in reports) / count / estimate.gap
+            self._rare_share = (self._rare_share + min(max(rare, 0.0), 1.0)) / 2
+            if residuals.sum() > 0:
+                self._residuals = (self._residuals + residuals / residuals.sum()) / 2
+        loss = money * np.concatenate([report.grouping_losses for report in reports]).mean()
+        return Check(estimate, work, trails, float(loss))
+
+    def _blocked(self, check: Check) -> Check:
+        """What is infeasible matters however rare it is."""
+        self._recent, self._rare_share = [], 1.0
+        return check
+
+    def _remember(self, status: Status, seen: _Seen) -> None:
+        forecast, error = self._forecast(status), seen.gap * max(seen.variation, self._variation()) / seen.paths**0.5
+        if forecast is not None and abs(forecast - seen.gap) > 3 * error:
+            self._recent.clear()
+        self._recent = [*(each for each in self._recent[-5:] if each.passes >= status.passes / 2), seen]
 
     def _forecast(self, status: Status) -> float | None:
         """The gap now, from recent estimates."""
         if not self._recent:
             return None
-        gaps = [estimate.gap * (then / status.passes) ** _outlook(status).pace for then, estimate in self._recent]
-        return float(np.average(gaps, weights=[estimate.paths for _, estimate in self._recent]))
+        gaps = [seen.gap * (seen.passes / status.passes) ** _outlook(status).pace for seen in self._recent]
+        return float(np.average(gaps, weights=[seen.paths for seen in self._recent]))
 
     def _variation(self) -> float:
-        """The deviation of one path's estimate, as a share of the gap."""
-        seen = [estimate for _, estimate in self._recent if estimate.gap > 0]
-        shares = [each.ci95 * math.sqrt(each.paths) / stdtrit(each.paths - 1, 0.975) / each.gap for each in seen]
-        return float(np.average(shares, weights=[estimate.paths for estimate in seen])) if seen else 0.5
-
-    def _paths_to_measure(self, work: float) -> float:
-        path_work = (self._path_work or 0.0) + self._dispatch_work
-        affordable = min(_MEASURING_SHARE * work / path_work, (2 * self._variation() / _PRECISION) ** 2)
-        return min(max(affordable, _FREE_WORK / path_work, _FEWEST_MEASURED), _MOST_PATHS)
-
-    def _sample(self, count: float, status: Status, exact: bool, groups: int | None) -> tuple[Check, float]:
-        """The check, and the work of one path."""
-        executor, money = self._rounds.executor, self._graph.money
-        self._samples += 1
-        paths = self._sampler.many((*self._seed, self._samples), executor.size * math.ceil(count / executor.size))
-        distinct, copies = _distinct(paths)
-        shares = [share for share in np.array_split(np.arange(len(distinct)), executor.size) if len(share)]
-        reports = self._rounds.run(estimate_cost, [CostSample(distinct[share], exact, groups) for share in shares])
-        path_work = total(reports) / len(paths)
-        costs = money * np.concatenate([report.costs for report in reports])[copies]
-        if not np.isfinite(costs).all():
-            self._recent.clear()
-            return Check(None), path_work
-        loss = money * np.concatenate([report.grouping_losses for report in reports])[copies].mean()
-        estimate = Estimate(float(costs.mean()), half_width(costs), status.bound, len(paths))
-        self._remember(status, estimate)
-        residuals = np.sum([report.residuals for report in reports], axis=0)
-        if estimate.gap > 0 and residuals.sum() > 0:
-            self._residuals = (self._residuals + residuals / residuals.sum()) / 2
-        return Check(estimate, float(loss)), path_work
-
-    def _remember(self, status: Status, estimate: Estimate) -> None:
-        forecast, passes = self._forecast(status), status.passes
-        if forecast is not None and abs(forecast - estimate.gap) > 1.5 * estimate.ci95:
-            self._recent.clear()
-        self._recent = [*(entry for entry in self._recent if entry[0] >= passes / 2), (passes, estimate)]
+        variations = [_USUAL_VARIATION, *(min(seen.variation, 5.0) for seen in self._recent)]
+        weights = [_ITS_WEIGHT, *(max(seen.populations - 1, 0) for seen in self._recent)]
+        return math.sqrt(np.average(np.square(variations), weights=weights))
 
 
 def _outlook(status: Status) -> Outlook:
     return BETWEEN_SWEEPS if status.sweeps else BETWEEN_PASSES
-
-
-def _distinct(paths: Paths) -> tuple[Paths, np.ndarray]:
-    """Each different path once, and which of those each path is. Small trees repeat their paths often."""
-    table = np.column_stack([paths.lengths, paths.markov_states, paths.outcomes])
-    _, first, copies = np.unique(table, axis=0, return_index=True, return_inverse=True)
-    return paths[first], copies.ravel()

@@ -32,7 +32,7 @@ class DoublingGroups:
         graph = plan.graph
         outcomes = np.array([(stage.probabilities > 0).sum(axis=1) for stage in graph.stages]) * graph.reachable
         work = outcomes.sum(axis=1) @ [solve_work(stage.program) for stage in graph.stages]
-        # Only the gap shows when to refine the groups, and under risk there is none.
+        # The means of groups hide the tail that a risk measure weighs.
         pays = work >= _PAYS_FROM and graph.risk.is_neutral
         fine = math.inf if not pays else _ROUGHNESS if with_sweeps else 2
         return cls(fine, int(outcomes.max()), with_sweeps, in_masters=plan.split is not None)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from dataclasses import dataclass
+from enum import IntEnum
 
 from scipy.special import stdtrit
 
@@ -17,20 +18,31 @@ def half_width(samples: Floats) -> float:
     return float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)) if count > 1 else math.inf
 
 
+class Basis(IntEnum):
+    """What an estimate rests on. The numbers are stored in policy.nc."""
+
+    ROUGH = 0  # a small sample of the engine's own answers, which can lie below the optimum
+    SAMPLED = 1  # a fresh sample of the policy itself
+    EXACT = 2  # every state that the policy can reach
+
+
 @dataclass(frozen=True)
 class Estimate:
-    """The policy's expected cost and the bound at that time, in the currency."""
+    """The policy's expected or risk-adjusted cost, and the bound at that time, in the currency."""
 
     cost: float
     ci95: float
     bound: float
-    paths: int
+    paths: int  # or the states, if they were all visited
+    basis: Basis
+
+    @property
+    def is_rough(self) -> bool:
+        return self.basis is Basis.ROUGH
 
     @property
     def gap(self) -> float:
-        # Rounding can leave a converged policy's cost a hair either side of the bound.
-        gap = self.cost - self.bound
-        return 0.0 if abs(gap) <= 1e-10 * abs(self.bound) else gap
+        return self.cost - self.bound
 
     @property
     def relative(self) -> float | None:
@@ -60,7 +72,7 @@ class Iteration:
 class Outcome:
     history: list[Iteration]
     lower_bound: float
-    estimate: Estimate | None  # None under risk, or where the policy can still be blocked
+    estimate: Estimate | None  # None where the policy can still be blocked
     stopped_by: str
     seconds: float
     checking_seconds: float

@@ -42,6 +42,7 @@ class Trainer:
         self.status = Status(earlier.number, earlier.passes, earlier.lower_bound)
         self._maker, self._groups, self._gap = choose_strategies(self.rounds, seed, self.status)
         self._feasibility_cuts, self._checking_seconds = 0, 0.0
+        self._checks: list[Check] = []
         # Compiling happens once for all runs, so it does not count against this one's time.
         executor.run(Worker.load_kernels, [None] * executor.size)
         self._started = time.perf_counter()
@@ -52,14 +53,14 @@ class Trainer:
             step = self._iterate()
             stopped_by = self._limit_reached() or self._check_gap(step.check)
             self._observe("training", self.history[-1])
-        estimate = self.history[-1].estimate if stopped_by == "gap" else self._measure()
+        estimate = self.history[-1].estimate if stopped_by == "gap" else self._measure(may_stop=False)
         seconds = time.perf_counter() - self._started
         return Outcome(
             self.history, self.status.bound, estimate, stopped_by, seconds, self._checking_seconds, self.rounds.counts
         )
 
     def _iterate(self) -> Step:
-        guidance = self._gap.guidance(self.status)
+        guidance, self._checks = replace(self._gap.guidance(self.status), checks=tuple(self._checks)), []
         # A stalled bound must not be the fault of an engine that thinks its own approximations good enough.
         if self._rules.stall and self.status.stalled:
             guidance = replace(guidance, gap=0.0)
@@ -80,31 +81,32 @@ class Trainer:
         return reason
 
     def _check_gap(self, timing: CheckTiming) -> str | None:
-        if timing is CheckTiming.LATER:
-            return None
-        if self._gap.is_rough_check_due(self.status, timing, self._groups):
+        # Before a stall ends training, the rare states get their turn.
+        is_last_chance = self.status.stalled + 1 == self._rules.stall
+        if is_last_chance or self._gap.is_rough_check_due(self.status, timing, self._groups):
             groups = self._groups
             check = self._checked(lambda: self._gap.check_roughly(self.status, groups))
             if check.estimate and groups.watched:
                 self._groups = self._groups.after_loss(check.grouping_loss, check.estimate.gap)
+        elif timing is CheckTiming.LATER:
+            return None
         allowed = self._rules.allowed_gap(self.status.bound + self._gap.guidance(self.status).gap)
         if allowed is None or not self._gap.is_promising(self.status, allowed):
             return None
-        measured = self._measure()
+        measured = self._measure(may_stop=True)
         return self._rules.reason(self.status, measured) if measured else None
 
-    def _measure(self) -> Estimate | None:
+    def _measure(self, may_stop: bool) -> Estimate | None:
         self.status = replace(self.status, bound=max(self.status.bound, self.rounds.lower_bound()))
         self.history[-1] = replace(self.history[-1], lower_bound=self.status.bound)
-        if not self.rounds.graph.risk.is_neutral:
-            return None
         self._observe("measuring", self.history[-1])
-        return self._checked(lambda: self._gap.measure(self.status)).estimate
+        return self._checked(lambda: self._gap.measure(self.status, may_stop)).estimate
 
     def _checked(self, make: Callable[[], Check]) -> Check:
         started, check = time.perf_counter(), make()
         self._checking_seconds += time.perf_counter() - started
         self.history[-1] = replace(self.history[-1], estimate=check.estimate)
+        self._checks.append(check)
         self._heed_feasibility_cuts()
         return check
 

@@ -26,7 +26,7 @@ class Rules:
     def reason(self, status: Status, measured: Estimate | None = None) -> str | None:
         if measured is not None:
             allowed = self.allowed_gap(measured.cost)
-            return "gap" if allowed is not None and measured.gap + measured.ci95 <= allowed else None
+            return "gap" if allowed is not None and 0 <= measured.gap + measured.ci95 <= allowed else None
         if self.iterations is not None and status.own_iterations >= self.iterations:
             return "iterations"
         if self.seconds is not None and status.seconds >= self.seconds:

@@ -13,6 +13,7 @@ from hydrodsl.sddp.training.groups import DoublingGroups
 from hydrodsl.sddp.training.passes import PassMaker
 from hydrodsl.sddp.training.rounds import Rounds
 from hydrodsl.sddp.training.sweeps import PassesAndSweeps, has_many_states, is_long
+from hydrodsl.sddp.training.trails import AlongTrails
 
 
 def choose_strategies(rounds: Rounds, seed: int, start: Status) -> tuple[CutMaker, GroupSchedule, GapEstimator]:
@@ -23,4 +24,8 @@ def choose_strategies(rounds: Rounds, seed: int, start: Status) -> tuple[CutMake
         maker = PassesAndSweeps(rounds, seed, start.passes)
     else:
         maker = PassMaker(rounds, seed, with_windows=is_long(graph) and has_many_states(graph))
-    return maker, DoublingGroups.first(rounds.executor.plan, with_sweeps), GapMeter(rounds, seed, start.iterations)
+    return (
+        AlongTrails(rounds, maker),
+        DoublingGroups.first(rounds.executor.plan, with_sweeps),
+        GapMeter(rounds, seed, start.iterations),
+    )

@@ -70,7 +70,7 @@ def test_finer_groups_give_higher_bounds_and_all_are_valid(season):
 
 @pytest.mark.parametrize(("engine", "gap"), [("highs", 1e-2), ("split", 1e-6)])
 def test_training_with_sweeps_reaches_the_optimum(season, engine, gap, monkeypatch):
-    monkeypatch.setattr(GapMeter, "_paths_to_measure", lambda *_: 20)
+    monkeypatch.setattr(GapMeter, "_measured_paths", lambda *_: 24)
     outcome, optimum = train(season, engine, workers=2, relative_gap=gap, iterations=3000), optimum_on_the_grid()
     assert outcome.stopped_by == "gap"
     assert 0 < outcome.counts["backward_steps"] - 12 * outcome.history[-1].passes < outcome.counts["trial_points"]

@@ -78,10 +78,6 @@ def test_an_interrupt_keeps_the_policy_and_training_resumes(model):
     assert second.lower_bound > first.lower_bound
 
 
-def test_no_gap_is_reported_under_risk():
-    assert train(MODEL + "risk { tail = 20 %, weight = 50 % }", iterations=15).estimate is None
-
-
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_seed_repeats_exactly(model, engine):
     def run(seed):

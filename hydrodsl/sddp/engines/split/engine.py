@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from hydrodsl.sddp.cuts import bellman
-from hydrodsl.sddp.engines.contract import Evaluation, Guesses, TrialPoints, Visits, likeness_order
+from hydrodsl.sddp.engines.contract import Guesses, Successors, TrialPoints, Visits, likeness_order
 from hydrodsl.sddp.engines.plan import Cuts, Plan
 from hydrodsl.sddp.engines.split import master, passes
 from hydrodsl.sddp.engines.split.pricing import Pricing
@@ -60,7 +60,7 @@ class SplitEngine:
             0.0,
             0,
         )
-        self.evaluate(0, Visits(none, states, none, none))
+        self.evaluate(0, none, states)
 
     def forward(self, markov_states: Ints, outcomes: Ints, gap: float | None) -> Floats:
         stages = np.arange(len(outcomes)) % len(self.graph.stages)
@@ -98,14 +98,26 @@ class SplitEngine:
                 self._whole.backward_one(t, parent, state, groups, least_gain)
                 index += 1
 
-    def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
-        result, kept, index = Evaluation.empty(visits), np.zeros(2 + self.graph.states), 0
-        tables = self._table(groups), self._chain, self._answers
-        while (index := passes.evaluate(*self._tools(), *tables, t, visits, index, result, kept)) < len(visits.parents):
+    def evaluate(
+        self, t: int, parents: Ints, states: Floats, groups: int | None = None, *, decide: bool = False
+    ) -> Successors:
+        found, index = Successors.empty(self.graph, len(parents)), 0
+        tools = self._deciding_tools if decide else self._tools
+        reward = self.graph.tie_break if decide and self.graph.tie_break is not None else np.zeros(0)
+        table = self._table(groups)
+        while True:
+            index = passes.evaluate(*tools(), table, self._chain, t, parents, states, reward, index, found)
+            if index == len(parents):
+                return found
             self._fallbacks += 1
-            self._whole.evaluate_one(t, visits, index, groups, result)
+            self._whole.evaluate_one(t, parents[index], states[index], groups, decide, found, index)
             index += 1
-        return result
+
+    def refine(self, stages: Ints, visits: Visits, work: float) -> None:
+        count = int(work / self._pricing.work_of_one)
+        for t in np.unique(stages[:count]).tolist():
+            here = Visits._make(column[:count][stages[:count] == t] for column in visits)
+            self.fresh.hours.add(self._pricing.at(t, here.outcomes, self._follow(t, here)[1]))
 
     def guess(self, t: int, visits: Visits) -> Guesses | None:
         if not len(self.shared.hours):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydrodsl.sddp.cuts import bellman
 from hydrodsl.sddp.cuts.bellman import Answers
-from hydrodsl.sddp.engines.contract import EVERY, Evaluation, TrialPoints, Visits
+from hydrodsl.sddp.engines.contract import EVERY, Successors, TrialPoints
 from hydrodsl.sddp.engines.split import master
 from hydrodsl.sddp.engines.split.master import Known, Workspace
 from hydrodsl.sddp.engines.split.structure import FUTURE, OUTGOING, Masters
@@ -95,13 +95,8 @@ def _answer(
     odds: Floats,
     state: Floats,
     answers: Answers,
-    watched: tuple[np.int64, np.int64],
-    kept: Floats,
 ) -> int:
-    """Solve the scenarios of each Markov state that has odds. Returns their number, or -1 if one failed.
-
-    For the `watched` (Markov state, outcome), `kept` receives [value, future cost, outgoing state].
-    """
+    """Solve the scenarios of each Markov state that has odds. Returns their number, or -1 if one failed."""
     count, n = 0, masters.lower.shape[1]
     for child in range(len(odds)):
         node = t * len(odds) + child
@@ -113,9 +108,6 @@ def _answer(
             for j in range(len(state)):
                 answers.slopes[count, j] = workspace.reduced[n + j]
             count += 1
-            if child == watched[0] and table.outcomes[k] == watched[1]:
-                kept[0], kept[1] = value, workspace.u[FUTURE]
-                _keep_outgoing(masters, t, workspace.u, kept[2:])
     return count
 
 
@@ -137,7 +129,7 @@ def backward(
     that promises `least_gain`. A table with no more scenarios than are solved already has nothing to add.
     """
     stages, markov_states = chain.reachable.shape
-    futures, nobody = bellman.Futures(known.future, known.fresh), (np.int64(-1), np.int64(-1))
+    futures = bellman.Futures(known.future, known.fresh)
     for i in range(first, len(trials.stages)):
         t, parent, state = trials.stages[i], trials.markov_states[i], trials.states[i]
         following, node, floor = (t + 1) % stages, t * markov_states, chain.floors[t]
@@ -147,7 +139,7 @@ def backward(
             table = tables[look]
             if (look == 0 and parent == EVERY) or count == _size(table, following, odds):
                 continue
-            count = _answer(masters, known, workspace, table, following, odds, state, answers, nobody, workspace.cut)
+            count = _answer(masters, known, workspace, table, following, odds, state, answers)
             if count < 0:
                 return i
             if look == 0 and not bellman.is_worth_a_cut(
@@ -178,20 +170,30 @@ def evaluate(
     workspace: Workspace,
     table: Table,
     chain: Chain,
-    answers: Answers,
     t: int,
-    visits: Visits,
+    parents: Ints,
+    states: Floats,
+    reward: Floats,
     first: int,
-    result: Evaluation,
-    kept: Floats,
+    found: Successors,
 ) -> int:
-    """Fill `result` for the visits from `first` on. Returns the first that failed."""
-    for i in range(first, len(visits.parents)):
-        odds, watched = chain.transitions[t, visits.parents[i]], (visits.markov_states[i], visits.outcomes[i])
-        count = _answer(masters, known, workspace, table, t, odds, visits.states[i], answers, watched, kept)
-        if count < 0:
-            return i
-        result.expected[i], result.value[i], result.future[i] = bellman.weigh(answers, count, odds), kept[0], kept[1]
-        for j in range(len(kept) - 2):
-            result.outgoing[i, j] = kept[2 + j]
-    return len(visits.parents)
+    """Fill the rows of `found` from `first` on. Returns the first that failed.
+
+    `reward` is what the masters' costs earn on each outgoing state to settle ties. It is no part of a value.
+    """
+    for i in range(first, len(parents)):
+        odds, count = chain.transitions[t, parents[i]], 0
+        for child in range(len(odds)):
+            node = t * len(odds) + child
+            for k in range(table.starts[node], table.starts[node + 1] if odds[child] > 0 else 0):
+                value = _solve_one(masters, known, workspace, t, node, table.variants[k], states[i], table.noise[k])
+                if np.isnan(value):
+                    return i
+                found.odds[i, count], found.markov_states[i, count] = odds[child] * table.weights[k], child
+                found.outcomes[i, count], found.futures[i, count] = table.outcomes[k], workspace.u[FUTURE]
+                _keep_outgoing(masters, t, workspace.u, found.outgoing[i, count])
+                for j in range(len(reward)):
+                    value += reward[j] * found.outgoing[i, count, j]
+                found.values[i, count] = value
+                count += 1
+    return len(parents)

@@ -28,7 +28,7 @@ class Pricing:
         self._graph, self._split, self._tally, self._pool = graph, split, tally, SolverPool(tally)
         self._pricers: dict[tuple[int, int | None], HoursPricer] = {}
         length = graph.expected_cycles * len(graph.stages)
-        work = float(np.mean([solve_work(hours.program) for hours in split.hours]))
+        self.work_of_one = work = float(np.mean([solve_work(hours.program) for hours in split.hours]))
         self._budgets: dict[int | None, Budget] = {None: Budget(length, work)}
         if length * work >= _CHEAP_WORK and _BLOCKS_PAY_FROM * (less := solve_work(self._program(0, _BLOCKS))) <= work:
             self._budgets = {_BLOCKS: Budget(length, less)} | self._budgets
@@ -56,10 +56,24 @@ class Pricing:
                     failed.append(position)
                 owners += [pool_of(split.variants[t][outcome], kind) for kind, _ in found]
                 cuts += [cut for _, cut in found]
-        padded = np.zeros((len(cuts), split.links + 1))
+        return self._batch(owners, cuts), failed
+
+    def at(self, t: int, outcomes: Ints, vectors: Floats) -> CutBatch:
+        """Cuts from all the hours, at some masters' `vectors` in one stage. They are no sample of the usual error."""
+        split, owners, cuts = self._split, [], []
+        for outcome, vector in zip(outcomes, vectors, strict=True):
+            if np.isfinite(vector[HOURS]):
+                links = vector[split.masters.links[t, : split.hours[t].links]]
+                found, _ = self._pricer(t, None).price(links, self._graph.stages[t].noise[outcome], vector[HOURS])
+                owners += [pool_of(split.variants[t][outcome], kind) for kind, _ in found]
+                cuts += [cut for _, cut in found]
+        return self._batch(owners, cuts)
+
+    def _batch(self, owners: list[int], cuts: list[Floats]) -> CutBatch:
+        padded = np.zeros((len(cuts), self._split.links + 1))
         for row, cut in zip(padded, cuts, strict=True):
             row[: len(cut)] = cut
-        return CutBatch(np.array(owners, dtype=np.int64), padded, np.zeros((len(cuts), split.links))), failed
+        return CutBatch(np.array(owners, dtype=np.int64), padded, np.zeros((len(cuts), self._split.links)))
 
     def error(self, gap: float = 0.0) -> float:
         return sum(budget.error(gap) for budget in self._budgets.values())

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 
 from hydrodsl.sddp.cuts import bellman
 from hydrodsl.sddp.cuts.store import pool_of
-from hydrodsl.sddp.engines.contract import EVERY, Evaluation, Guesses, TrialPoints, Visits, likeness_order
+from hydrodsl.sddp.engines.contract import EVERY, Guesses, Successors, TrialPoints, Visits, likeness_order
 from hydrodsl.sddp.engines.plan import Cuts, Plan
-from hydrodsl.sddp.engines.whole.stage_solver import Blocked, StageSolver
+from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution, StageSolver
 from hydrodsl.sddp.problem.failures import Infeasible
 from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats, Ints
 from hydrodsl.sddp.problem.grouping import Groups
@@ -58,11 +59,16 @@ class WholeEngine:
         for t, parent, state in zip(*trials, strict=True):
             self.backward_one(t, parent, state, groups, least_gain)
 
-    def evaluate(self, t: int, visits: Visits, groups: int | None = None) -> Evaluation:
-        result = Evaluation.empty(visits)
-        for index in range(len(visits.parents)):
-            self.evaluate_one(t, visits, index, groups, result)
-        return result
+    def evaluate(
+        self, t: int, parents: Ints, states: Floats, groups: int | None = None, *, decide: bool = False
+    ) -> Successors:
+        found = Successors.empty(self.graph, len(parents))
+        for index in likeness_order(parents, states).tolist():
+            self.evaluate_one(t, parents[index], states[index], groups, decide, found, index)
+        return found
+
+    def refine(self, stages: Ints, visits: Visits, work: float) -> None:
+        pass
 
     def guess(self, t: int, visits: Visits) -> Guesses | None:
         return None
@@ -70,11 +76,11 @@ class WholeEngine:
     def shortfall(self) -> float:
         return 0.0
 
-    def learn_from(self, t: int, visits: Visits, index: int, blocked: Blocked) -> None:
+    def forbid(self, t: int, parent: int, child: int, state: Floats, blocked: Blocked) -> None:
         """Keep later paths away from a state at which one was blocked."""
-        if visits.parents[index] < 0:
+        if parent < 0:
             raise Infeasible(blocked.origin)
-        self._add_feasibility_cut(t, visits.markov_states[index], visits.states[index], blocked)
+        self._add_feasibility_cut(t, child, state, blocked)
 
     def counts(self) -> Counter[str]:
         return self.tally.copy()
@@ -121,44 +127,48 @@ class WholeEngine:
     def _futures(self) -> bellman.Futures:
         return bellman.Futures(self.shared.future.pools, self.fresh.future.pools)
 
-    def evaluate_one(self, t: int, visits: Visits, index: int, groups: int | None, result: Evaluation) -> None:
-        parent, state = visits.parents[index], visits.states[index]
+    def evaluate_one(
+        self, t: int, parent: int, state: Floats, groups: int | None, decide: bool, found: Successors, row: int
+    ) -> None:
         odds = self.graph.odds(t, parent)
-        watched = None if groups else (visits.markov_states[index], visits.outcomes[index], index, result)
-        count, blocked = self._answer(t, odds > 0, state, groups, watched)
-        for child, answer in blocked.items():
-            if parent < 0:
-                raise Infeasible(answer.origin)
-            self._add_feasibility_cut(t, child, state, answer)
-        result.expected[index] = np.inf if blocked else bellman.weigh(self._answers, count, odds)
+        for k, (child, outcome, weight, answer) in enumerate(self._solved(t, odds > 0, state, groups, decide)):
+            if isinstance(answer, Blocked):
+                self.forbid(t, parent, child, state, answer)
+                found.blocked[row], found.odds[row] = True, 0
+                return
+            found.odds[row, k], found.markov_states[row, k], found.outcomes[row, k] = (
+                odds[child] * weight,
+                child,
+                outcome,
+            )
+            found.values[row, k], found.futures[row, k] = answer.value, answer.future
+            found.outgoing[row, k] = answer.outgoing
 
-    def _answer(
-        self,
-        t: int,
-        children: Flags,
-        state: Floats,
-        groups: int | None,
-        watched: tuple[int, int, int, Evaluation] | None = None,
-    ) -> tuple[int, dict[int, Blocked]]:
+    def _answer(self, t: int, children: Flags, state: Floats, groups: int | None) -> tuple[int, dict[int, Blocked]]:
         """Solve the scenarios of some Markov states into `_answers`. Returns their number, and the blocked states."""
-        answers, solver, count = self._answers, self.solver(t), 0
+        answers, count = self._answers, 0
         blocked: dict[int, Blocked] = {}
+        for child, _, weight, answer in self._solved(t, children, state, groups, decide=False):
+            if isinstance(answer, Blocked):
+                blocked[child] = answer
+                continue
+            answers.values[count], answers.slopes[count] = answer.value, answer.slopes
+            answers.weights[count], answers.markov_states[count] = weight, child
+            count += 1
+        return count, blocked
+
+    def _solved(
+        self, t: int, children: Flags, state: Floats, groups: int | None, decide: bool
+    ) -> Iterator[tuple[int, int, float, Solution | Blocked]]:
+        """The Markov state, the outcome, the weight and the answer of each scenario."""
+        solver = self.solver(t)
         for child in np.flatnonzero(children).tolist():
             scenarios = self.plan.scenarios(groups)[self.graph.node(t, child)]
             for noise, weight, outcome in zip(scenarios.noise, scenarios.weights, scenarios.outcomes, strict=True):
-                answer = solver.solve(child, state, noise)
+                answer = solver.solve(child, state, noise, decide=decide)
+                yield child, outcome, weight, answer
                 if isinstance(answer, Blocked):
-                    # Finding a feasibility cut is costly, and one is enough to move the policy on.
-                    blocked[child] = answer
-                    break
-                answers.values[count], answers.slopes[count] = answer.value, answer.slopes
-                answers.weights[count], answers.markov_states[count] = weight, child
-                count += 1
-                if watched and watched[:2] == (child, outcome):
-                    index, result = watched[2:]
-                    result.value[index], result.future[index] = answer.value, answer.future
-                    result.outgoing[index] = answer.outgoing
-        return count, blocked
+                    break  # finding a feasibility cut is costly, and one is enough to move the policy on
 
     def _add_feasibility_cut(self, t: int, child: int, state: Floats, blocked: Blocked) -> None:
         """Forbid, in every node that can lead to this one, the states that the projection shows to be infeasible."""

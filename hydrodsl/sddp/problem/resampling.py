@@ -1,0 +1,111 @@
+"""Choosing the next members of weighted populations of paths from all their successors.
+
+The successors of a population are sorted by Markov state and by how much they have stored, and cut into strata. Each
+stratum keeps one of its members, drawn by weight, with the weight of them all. That leaves the mean of any sum over the
+members unchanged, wherever the strata are cut, and it keeps the total weight, so that errors do not compound over
+the stages. Strata are narrow where weight, or weight times cost, is high, and also where states are rare.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
+
+_BY_WEIGHT, _BY_COST, _BY_RARITY = 0.35, 0.35, 0.3  # shares of the strata
+_ALL_EXTREMES_FROM = 12  # members; a smaller population keeps its lowest state alone
+_LEAST_WEIGHT = 1e-280  # a long run of rare outcomes would otherwise underflow
+
+
+class Candidates(NamedTuple):
+    populations: Ints
+    markov_states: Ints
+    stored: Floats  # the state, along the population's own direction
+    costs: Floats  # those that are still in doubt
+    weights: Floats
+
+
+def directions(graph: Graph, numbers: Ints, random: np.random.Generator) -> Floats:
+    """What each population counts as stored. Half take the total energy, and the others one state each, in turn.
+
+    A small lake can run dry, or a budget run out, while the total stays high. A state that is no store may be costly
+    at either end, and so may a store in a flood.
+    """
+    energy = np.zeros(graph.states) if graph.tie_break is None else graph.tie_break
+    total = energy / energy.max() if energy.any() else np.ones(graph.states)
+    chosen = np.tile(total, (len(numbers), 1))
+    for row in np.flatnonzero(numbers % 2 == 1) if graph.states else ():
+        state = numbers[row] // 2 % graph.states
+        # A little of the total settles ties, as when that one store is empty in many successors.
+        chosen[row] *= 1e-3
+        chosen[row, state] = -1.0 if random.random() < (0.2 if energy[state] else 0.5) else 1.0
+    return chosen
+
+
+def resample(candidates: Candidates, size: int, random: np.random.Generator) -> tuple[Ints, Floats]:
+    """About `size` of each population's candidates, in order of likeness, and their new weights."""
+    candidates = candidates._replace(stored=candidates.stored.round(8))  # so that rounding settles no tie
+    order = np.lexsort([-candidates.costs, candidates.stored, candidates.markov_states, candidates.populations])
+    populations, markov_states, stored, costs, weights = Candidates._make(column[order] for column in candidates)
+    weights = np.maximum(weights, _LEAST_WEIGHT)
+    opens = _changes(populations)
+    population, opens_group = np.cumsum(opens) - 1, opens | _changes(markov_states)
+    is_new = opens_group | _changes(stored) | _changes(costs, 1e-6)
+
+    # Equal states count once, at the first of them.
+    distinct, run = np.flatnonzero(is_new), np.cumsum(is_new) - 1
+    group = np.cumsum(opens_group)[distinct] - 1
+    first_of_stratum = _strata(
+        population[distinct], group, stored[distinct], costs[distinct], _sums(weights, run), size
+    )
+    begins = np.zeros(len(order), dtype=bool)
+    begins[distinct[first_of_stratum]] = True
+
+    # The least of exponential clocks falls on each with a chance in proportion to its weight.
+    stratum = np.cumsum(begins) - 1
+    clocks = np.log(random.standard_exponential(len(order))) - np.log(weights)
+    return order[np.lexsort([clocks, stratum])[begins]], _sums(weights, stratum)
+
+
+def _strata(population: Ints, group: Ints, stored: Floats, costs: Floats, weights: Floats, size: int) -> Flags:
+    """Marks the first of each stratum. A group is a population's candidates in one Markov state."""
+    starts, group_starts = np.flatnonzero(_changes(population)), np.flatnonzero(_changes(group))
+    low, high = (extreme.reduceat(stored, starts)[population] for extreme in (np.minimum, np.maximum))
+    bands = max(2, size // 3)
+    band = np.floor((stored - low) / np.maximum(high - low, 1e-9) * (bands - 1e-6))
+    cell = np.cumsum(_changes(group) | _changes(band)) - 1
+    above_least = costs - np.minimum.reduceat(costs, starts)[population]
+    score = (
+        _BY_WEIGHT * _shares(weights, population)
+        + _BY_COST * _shares(weights * (above_least + 1e-12), population)
+        + _BY_RARITY * _shares(_shares(weights, cell), population)
+    )
+
+    extremes = [stored] if size < _ALL_EXTREMES_FROM else [stored, -stored, -costs]
+    places = size - len(extremes)
+    reached = np.cumsum(score) - score / 2 - population
+    begins = _changes(population) | _changes(np.floor(places * reached))
+    # Where there is room, no stratum mixes Markov states, and a small population keeps all that it has.
+    begins[group_starts] |= (2 * np.bincount(population[group_starts]) <= places)[population[group_starts]]
+    begins |= (np.bincount(population) <= size)[population]
+    for measure in extremes:
+        alone = np.lexsort([-costs, measure, population])[starts]
+        begins[alone] = begins[(alone + 1) % len(begins)] = True
+    return begins
+
+
+def _sums(amounts: Floats, owners: Ints) -> Floats:
+    return np.bincount(owners, amounts).astype(float)
+
+
+def _shares(amounts: Floats, owners: Ints) -> Floats:
+    return amounts / _sums(amounts, owners)[owners]
+
+
+def _changes(numbers: Floats | Ints, tolerance: float = 0) -> Flags:
+    """Marks the first, and each that differs from the one before."""
+    marks = np.ones(len(numbers), dtype=bool)
+    marks[1:] = np.abs(numbers[1:] - numbers[:-1]) > tolerance
+    return marks
