@@ -13,6 +13,7 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.results.summary import Summary, convergence
 from hydrodsl.results.tables import table_texts
 from hydrodsl.sddp.cuts.store import CutStore
+from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage import folder as layout
 from hydrodsl.storage.disk import write_text
@@ -22,13 +23,14 @@ from hydrodsl.storage.policy_file import Provenance
 class Output:
     """A locked folder, or None to write nothing. An earlier run stays in place until there is something to write."""
 
-    def __init__(self, folder: Path | None, compiled: Compiled, reporter: Reporter, resumed: bool) -> None:
-        self.folder, self._compiled, self._reporter, self._resumed = folder, compiled, reporter, resumed
+    def __init__(self, folder: Path | None, compiled: Compiled, reporter: Reporter, floors: Floats | None) -> None:
+        self.folder, self._compiled, self._reporter, self._floors = folder, compiled, reporter, floors
+        self.goes_on = False  # from the policy in the folder, which is then replaced and not set aside
         self._is_ours = False
 
     def save_policy(self, cuts: CutStore, provenance: Provenance) -> None:
         if folder := self._claim():
-            policy_file.save(folder / layout.POLICY, self._compiled.labelled, cuts, provenance)
+            policy_file.save(folder / layout.POLICY, self._compiled.labelled, cuts, provenance, self._floors)
 
     def save_summary(self, summary: Summary, provenance: Provenance) -> None:
         if folder := self._claim():
@@ -45,7 +47,7 @@ class Output:
 
     def _claim(self) -> Path | None:
         if self.folder is not None and not self._is_ours:
-            if self._resumed:
+            if self.goes_on:
                 layout.remove_derived(self.folder)
             elif aside := layout.set_aside(self.folder):
                 self._reporter.note(f"The earlier run in {self.folder} has been moved to {aside}.")
@@ -56,8 +58,8 @@ class Output:
 
 @contextmanager
 def writing_to(
-    out: str | PathLike[str] | None, compiled: Compiled, reporter: Reporter, resumed: bool = False
+    out: str | PathLike[str] | None, compiled: Compiled, reporter: Reporter, floors: Floats | None = None
 ) -> Iterator[Output]:
     folder = None if out is None else Path(out)
     with layout.locked(folder) if folder else nullcontext():
-        yield Output(folder, compiled, reporter, resumed)
+        yield Output(folder, compiled, reporter, floors)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydrodsl.api import stored
 from hydrodsl.api.machinery import explained
 from hydrodsl.api.questions import Amount, Questions, When
 from hydrodsl.compile.compiler import Compiled, compile_system
@@ -110,10 +111,10 @@ class Policy:
 
 def open_policy(folder: Path) -> Policy:
     with policy_file.opened(folder / POLICY) as saved:
-        system = bundle.restore(folder)
-        saved.require_same(system, allow_start=True, advice="the stored model has been changed: solve it again")
-        compiled = compile_system(system, stored=True)
+        compiled = compile_system(bundle.restore(folder), stored=True)
+        advice = "the stored model has been changed: solve it again"
+        corrections = stored.match(saved, folder, compiled, allow_start=True, advice=advice)
         cuts = CutStore(compiled.graph.nodes, compiled.graph.states)
-        saved.load_into(cuts, compiled.labelled)
+        saved.load_into(cuts, compiled.labelled, corrected=bool(corrections))
     with explained(compiled):
         return Policy(compiled, cuts, make_plan(compiled.graph, "highs").floors)

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.language.diagnostics import error
+from hydrodsl.storage import bundle
 from hydrodsl.storage import folder as layout
 
 if TYPE_CHECKING:
@@ -54,7 +55,10 @@ class Run:
 
 
 def open_run(folder: str | PathLike[str]) -> Run:
-    """A run from its folder. Results and policy are read on first use."""
+    """A run from its folder. Results and policy are read on first use.
+
+    The model of a run that another release wrote is compiled, to warn of the corrections that have touched it since.
+    """
     path = Path(folder)
 
     def policy() -> Policy:
@@ -62,9 +66,17 @@ def open_run(folder: str | PathLike[str]) -> Run:
 
         return open_policy(path)
 
+    def reviewed(summary: dict[str, Any], made_with: list[str]) -> dict[str, Any]:
+        if not bundle.made_by_other_code(path):
+            return summary
+        from hydrodsl.api import stored
+
+        return stored.reviewed(summary, path, made_with)
+
     if (path / layout.SUMMARY).exists():
         summary, log = layout.read_summary(path), layout.read_convergence(path)
         has_policy = summary.get("method") != "extensive"
+        summary = reviewed(summary, bundle.corrections_of(path))
         return Run(summary, log, path, lambda: layout.read_results(path), policy if has_policy else None)
     if not (path / layout.POLICY).exists():
         raise error("file", f"{path} holds no run", help="name a folder that `hydrodsl solve` wrote")
@@ -74,4 +86,6 @@ def open_run(folder: str | PathLike[str]) -> Run:
 
     # Training is under way or was killed, and the policy is all there is.
     with opened(path / layout.POLICY) as saved:
-        return Run(saved.provenance.summary, convergence(saved.provenance.history), path, policy=policy)
+        provenance = saved.provenance
+    summary = reviewed(provenance.summary, provenance.corrections or [])
+    return Run(summary, convergence(provenance.history), path, policy=policy)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 
-from hydrodsl.api import options
+from hydrodsl.api import options, stored
 from hydrodsl.api.machinery import Scheduler, executor_for
 from hydrodsl.api.options import Sampling
 from hydrodsl.api.output import Output, writing_to
@@ -54,35 +54,29 @@ def simulate(
     if simulations == 0:
         raise error("usage", "with no paths there is nothing to simulate", help="ask for 1 or more")
     with policy_file.opened(Path(folder) / POLICY) as saved:
-        provenance = saved.provenance
-        system = bundle.restore(folder, overrides)
-        saved.require_same(system, allow_start=True, advice=_ONLY_THE_START)
+        system, trained = bundle.restore(folder, overrides), saved.provenance.summary
         if simulations is None and system.training.simulations == 0:
             simulations = options.DEFAULT_SIMULATIONS
         sampling = options.sampling(
-            system, simulations, detail, provenance.summary["seed"] if seed is None else seed, workers, scheduler
+            system, simulations, detail, trained["seed"] if seed is None else seed, workers, scheduler
         )
         reporter = Reporter(progress, currency_of(system))
         reporter.tell("compiling")
         compiled = compile_system(system, sampling.workers, stored=True)
+        corrections = stored.match(saved, Path(folder), compiled, allow_start=True, advice=_ONLY_THE_START)
+        provenance = saved.provenance
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
-        engine = "highs" if provenance.summary["engine"] == "highs" else "auto"
+        engine = "highs" if trained["engine"] == "highs" else "auto"
         with (
             executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,
-            writing_to(out, compiled, reporter) as output,
+            writing_to(out, compiled, reporter, executor.plan.floors) as output,
         ):
-            saved.load_into(executor.cuts.future, compiled.labelled)
+            saved.load_into(executor.cuts.future, compiled.labelled, corrected=bool(corrections))
             saved.close()
-            run = conclude(
-                compiled,
-                executor,
-                provenance,
-                _standing(compiled, executor, provenance),
-                sampling,
-                output,
-                reporter,
-                years,
-            )
+            summary = stored.with_notices(_standing(compiled, executor, provenance), system, corrections)
+            if corrections:  # the gap was measured on another problem
+                summary |= summaries.of_estimate(None)
+            run = conclude(compiled, executor, provenance, summary, sampling, output, reporter, years)
             output.save_policy(executor.cuts.future, provenance)
             return output.finish(run)
 

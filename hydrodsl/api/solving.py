@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from hydrodsl.api import extensive, options
+from hydrodsl.api import extensive, options, stored
 from hydrodsl.api.machinery import Scheduler, executor_for
-from hydrodsl.api.output import writing_to
+from hydrodsl.api.output import Output, writing_to
 from hydrodsl.api.progress import Callback, Reporter
 from hydrodsl.api.run import Run
 from hydrodsl.api.simulating import conclude
@@ -76,21 +76,33 @@ def solve(
     compiled = compile_system(system, sampling.workers)
     with (
         executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,
-        writing_to(out, compiled, reporter, resume) as output,
+        writing_to(out, compiled, reporter, executor.plan.floors) as output,
     ):
-        earlier = _resume(output.folder, compiled, executor, reporter) if resume and output.folder else None
+        earlier, warnings = _resume(output, compiled, executor, reporter) if resume else (None, [])
         reporter.note(f"Engine {executor.plan.engine}, on {counted(executor.size, 'worker')}: {executor.plan.reason}.")
         provenance = Session(compiled, executor, output, reporter, earlier).train(rules, sampling.seed)
-        return output.finish(conclude(compiled, executor, provenance, provenance.summary, sampling, output, reporter))
+        summary = summaries.warned(provenance.summary, *warnings)
+        return output.finish(conclude(compiled, executor, provenance, summary, sampling, output, reporter))
 
 
-def _resume(folder: Path, compiled: Compiled, executor: Executor, reporter: Reporter) -> Provenance:
-    with policy_file.opened(folder / POLICY) as saved:
-        saved.require_same(compiled.system, allow_start=False, advice="undo the change, or start a new run")
+def _resume(
+    output: Output, compiled: Compiled, executor: Executor, reporter: Reporter
+) -> tuple[Provenance | None, list[str]]:
+    """What training goes on from; or nothing, with the warnings that say why."""
+    assert output.folder is not None
+    with policy_file.opened(output.folder / POLICY) as saved:
+        advice = "undo the change, or start a new run"
+        if corrections := stored.match(saved, output.folder, compiled, allow_start=False, advice=advice):
+            warning = (
+                f"The run to resume predates a correction that changes its model. {' '.join(corrections)} "
+                "Its cuts and its bound may no longer hold, so training starts afresh, and it is kept under `earlier`."
+            )
+            reporter.note(warning)
+            return None, [warning]
         saved.load_into(executor.cuts.future, compiled.labelled)
-    done = saved.provenance.history[-1].number
+    output.goes_on, done = True, saved.provenance.history[-1].number
     reporter.note(f"Resuming after {counted(done, 'iteration')}, with {counted(len(executor.cuts.future), 'cut')}.")
-    return saved.provenance
+    return saved.provenance, []
 
 
 def _solve_whole(system: System, out: str | PathLike[str] | None, reporter: Reporter, unused: list[str]) -> Run:

@@ -89,7 +89,8 @@ def compile_system(system: System, workers: int = 1, *, stored: bool = False) ->
         if not stored:
             raise ModelError(complaint)
         context.problems.warn(complaint.code, complaint.message, complaint.span, complaint.help)
-    return replace(compiled, graph=replace(compiled.graph, final=final_cost(compiled.labelled)))
+    final = final_cost(compiled.labelled, stored, lambda longer: compile_system(longer, stored=True).graph)
+    return replace(compiled, graph=replace(compiled.graph, final=final))
 
 
 class _Compiler:

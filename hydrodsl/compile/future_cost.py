@@ -2,42 +2,49 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from datetime import datetime, timedelta
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from hydrodsl.compile.saved_future import SavedFuture
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language.diagnostics import ModelError, error
-from hydrodsl.loading.system import currency_of
+from hydrodsl.loading.system import System, currency_of
 from hydrodsl.sddp.cuts.store import pool_of
-from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, FinalCost, Floats, Graph, Ints
+from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, FinalCost, Floats, Graph, Ints, LinearProgram
+from hydrodsl.sddp.problem.highs import TOLERANCE, Solver, Status
 from hydrodsl.storage import policy_file
 from hydrodsl.storage.policy_file import Labelled, SavedPolicy
 from hydrodsl.wording import listed
 
 _SECOND = 1 / 3600
+_SMALL_GAP = 0.01
 
 
-def final_cost(model: Labelled) -> FinalCost | None:
+def final_cost(model: Labelled, stored: bool, compile_stored: Callable[[System], Graph]) -> FinalCost | None:
     """The cuts of `horizon.future_cost`, which stand after the last stage."""
     horizon = model.system.horizon
     if horizon.future_cost is None:
         return None
     try:
         with policy_file.opened(horizon.future_cost.path) as saved:
-            return _final_cost(model, saved)
+            return _final_cost(model, SavedFuture(model, saved, horizon.future_cost.path, compile_stored), stored)
     except ModelError as failure:
         raise ModelError(*(found.at(horizon.span("future_cost")) for found in failure.diagnostics)) from None
 
 
-def _final_cost(model: Labelled, saved: SavedPolicy) -> FinalCost:
-    graph, currency = model.graph, currency_of(model.system)
+def _final_cost(model: Labelled, future: SavedFuture, stored: bool) -> FinalCost:
+    graph, currency, saved = model.graph, currency_of(model.system), future.saved
     if saved.currency != currency:
         raise error("future", f"the saved policy is in {saved.currency}, but this model is in {currency}")
     stage = _matching_stage(model.system.context.calendar, saved)
     needed = saved.needed_states(model)
     places, last = _state_places(model, saved, needed), len(graph.stages) - 1
-    pools, tables, floors = [], [], []
+    future.check_numbered_states(stored)
+    future.check_risk()
+    pools, tables = [], []
     for ours in np.flatnonzero(graph.reachable[last]).tolist():
         theirs = _matching_markov_state(model.markov_states[ours], saved, stage)
         for kind, worth in ((OPTIMALITY, graph.money), (FEASIBILITY, 1.0)):
@@ -46,8 +53,8 @@ def _final_cost(model: Labelled, saved: SavedPolicy) -> FinalCost:
             table[:, 0], table[:, 1 + places] = intercepts, slopes[:, needed] * graph.state_scale[places]
             tables.append(table / worth)
             pools += [pool_of(graph.node(last, ours), kind)] * len(table)
-        floors.append(_floor(graph, tables[-2]))
-    return FinalCost(np.array(pools, dtype=np.int64), np.concatenate(tables), min(floors))
+    floor = _floor(model, future, stage, tables[OPTIMALITY::2])
+    return FinalCost(np.array(pools, dtype=np.int64), np.concatenate(tables), floor)
 
 
 def _matching_stage(calendar: Calendar, saved: SavedPolicy) -> int:
@@ -103,13 +110,40 @@ def _matching_markov_state(label: str, saved: SavedPolicy, stage: int) -> int:
     return labels.index(label)
 
 
-def _floor(graph: Graph, cuts: Floats) -> float:
+def _floor(model: Labelled, future: SavedFuture, stage: int, nodes: list[Floats]) -> float:
+    """What the cost after the end never goes below: the saved policy's own floor, or its cuts' if that is higher."""
+    graph, last = model.graph, model.graph.stages[-1]
+    box = last.program.lower[last.outgoing], last.program.upper[last.outgoing]
+    of_cuts = min(_corner_floor(cuts, *box) for cuts in nodes)
+    if future.floors is None:
+        message = "the saved policy is an older file without its model beside it, so its floor is unknown"
+        advice = "name the whole folder that `hydrodsl solve` wrote, or solve its model again"
+        if not np.isfinite(of_cuts):
+            raise error("future", f"{message}, and no cut bounds the cost after that date", help=advice)
+        future.warn(f"{message}, and `future_cost` may be far too low at levels that it never visited", advice)
+        return of_cuts
+    floor, summary = float(future.floors[stage]) / graph.money, future.saved.provenance.summary
+    if floor > of_cuts and any(_dips_below(floor, cuts, *box) for cuts in nodes):
+        model.system.context.corrected("future-floor", "`future_cost` now keeps the saved policy's floor.")
+    if not all(map(len, nodes)) and summary.get("stopped_by") not in ("gap", "stall"):
+        gap = (summary.get("gap") or {}).get("relative")
+        if gap is None or gap > _SMALL_GAP:
+            message = "the saved policy has no cut on that date and has not converged, so it puts no value on any store"
+            future.warn(message, "train it longer")
+    return max(floor, of_cuts)
+
+
+def _corner_floor(cuts: Floats, lower: Floats, upper: Floats) -> float:
     """A number that the highest cut never goes below, within the states' bounds."""
-    stage, slopes = graph.stages[-1], cuts[:, 1:]
-    corners = np.where(slopes > 0, stage.program.lower[stage.outgoing], stage.program.upper[stage.outgoing])
-    floor = (cuts[:, 0] + (slopes * np.where(slopes == 0, 0, corners)).sum(axis=1)).max(initial=-np.inf)
-    if not np.isfinite(floor):
-        raise error(
-            "future", "the saved policy has no cut that bounds the cost after that date", help="train it longer"
-        )
-    return float(floor)
+    slopes = cuts[:, 1:]
+    corners = np.where(slopes > 0, lower, upper)
+    return float((cuts[:, 0] + (slopes * np.where(slopes == 0, 0, corners)).sum(axis=1)).max(initial=-np.inf))
+
+
+def _dips_below(floor: float, cuts: Floats, lower: Floats, upper: Floats) -> bool:
+    """Whether all the cuts lie below the floor somewhere within the states' bounds."""
+    matrix = csr_array(np.column_stack([np.ones(len(cuts)), -cuts[:, 1:]]))
+    bounds = np.append(floor - 1, lower), np.append(np.inf, upper)
+    solver = Solver(LinearProgram(matrix, cuts[:, 0], np.full(len(cuts), np.inf), *bounds, np.eye(len(lower) + 1)[0]))
+    is_solved = solver.solve() is Status.OPTIMAL
+    return not is_solved or solver.highs.getObjectiveValue() < floor - 100 * TOLERANCE * (1 + abs(floor))

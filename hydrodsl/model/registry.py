@@ -77,6 +77,12 @@ def _breach(cls: Any, base: type[Block]) -> str | None:
     return None
 
 
+def packages() -> set[str]:
+    """The top-level packages that offer kinds. None is imported."""
+    points = (point for group in _GROUPS.values() for point in metadata.entry_points(group=group))
+    return {point.module.partition(".")[0] for point in points}
+
+
 @cache
 def _entries() -> dict[str, list[Entry]]:
     offers: dict[str, list[tuple[Role, str, str, metadata.EntryPoint]]] = {}

@@ -15,6 +15,7 @@ from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats
 from hydrodsl.results.pairing import Pairing, pair, same_stages
 from hydrodsl.sddp.training.history import half_width
+from hydrodsl.storage.corrections import PREDATES
 from hydrodsl.wording import counted, duration, money
 
 _YEAR, _NEARLY_A_YEAR = 8760, 360 * 24
@@ -132,6 +133,12 @@ def compare_sides(runs: Sequence[Side], notes: Sequence[str] = ()) -> Comparison
         f"`{run.name}` is averse to risk: it does not aim at the lowest mean cost, and its bound gives no range."
         for run in runs
         if run.summary.get("risk_adjusted")
+    ]
+    warnings += [
+        f"`{run.name}`{warning.removeprefix('This run')}"
+        for run in runs
+        for warning in run.summary.get("warnings") or ()
+        if warning.startswith(PREDATES)
     ]
     return Comparison(currency, runs, differences, warnings, remarks)
 

@@ -2,6 +2,8 @@
 
 model.json      the manifest: the overrides, and which stored file each name in the sources means
 model/          the files, each under a digest of its contents, so that names cannot collide
+
+A saved policy that an older release wrote is stored with its own model beside it, from which its floor is worked out.
 """
 
 from __future__ import annotations
@@ -9,6 +11,7 @@ from __future__ import annotations
 import hashlib
 import math
 import os
+import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -21,6 +24,7 @@ from hydrodsl.language.files import Files, Origin
 from hydrodsl.loading import overrides as setting
 from hydrodsl.loading.loader import assemble
 from hydrodsl.loading.system import System
+from hydrodsl.storage.corrections import code_digest
 from hydrodsl.storage.disk import replacing
 from hydrodsl.storage.writing import write
 
@@ -38,6 +42,8 @@ class _Manifest(pydantic.BaseModel):
     includes: dict[str, dict[str, _Stored]] = {}
     data: dict[str, dict[str, _Stored]] = {}
     overrides: dict[str, str] = {}
+    code: str = ""  # the digest of the code that wrote the folder
+    corrections: list[str] = []  # that the folder's summary was made with, or speaks of
 
     def files(self) -> set[str]:
         tables = [*self.includes.values(), *self.data.values()]
@@ -51,6 +57,7 @@ def save(system: System, folder: str | os.PathLike[str]) -> None:
     try:
         stored = {name: _store(folder, name, text, index) for index, (name, text) in enumerate(origin.sources.items())}
         manifest = _Manifest(version=FORMAT_VERSION, main=stored[origin.main], overrides=origin.overrides)
+        manifest.code, manifest.corrections = code_digest(), sorted(system.context.corrections)
         for (source, written), target in origin.includes.items():
             manifest.includes.setdefault(stored[source], {})[written] = stored[target]
         # A param that nothing uses may name a file that does not exist.
@@ -60,6 +67,8 @@ def save(system: System, folder: str | os.PathLike[str]) -> None:
         for (source, written), path in origin.data.items():
             if path in tables:
                 manifest.data.setdefault(stored.get(source, source), {})[written] = tables[path]
+        if (future := system.horizon.future_cost) and future.path in tables:
+            _store_its_model(future.path.parent, (folder / tables[future.path]).parent)
         stale = _stored_files(folder) - manifest.files()
         _write(folder / MANIFEST, manifest.model_dump_json(indent=2).encode())
     except OSError as failure:
@@ -67,7 +76,29 @@ def save(system: System, folder: str | os.PathLike[str]) -> None:
     for name in stale:
         with suppress(OSError):
             (folder / name).unlink()
+            if name.endswith(".nc") and (its_model := (folder / name).with_name(MANIFEST)).exists():
+                shutil.rmtree(its_model.with_name("model"))
+                its_model.unlink()
             (folder / name).parent.rmdir()
+
+
+def _store_its_model(source: Path, target: Path) -> None:
+    manifest = _manifest_in(source)
+    if manifest and not manifest.code and all((source / name).is_file() for name in manifest.files()):
+        for name in (*manifest.files(), MANIFEST):
+            (target / name).parent.mkdir(parents=True, exist_ok=True)
+            _write(target / name, (source / name).read_bytes())
+
+
+def made_by_other_code(folder: Path) -> bool:
+    """Whether the folder holds a model that another release, or other plugins, stored."""
+    manifest = _manifest_in(folder)
+    return manifest is not None and manifest.code != code_digest()
+
+
+def corrections_of(folder: Path) -> list[str]:
+    manifest = _manifest_in(folder)
+    return manifest.corrections if manifest else []
 
 
 def restore(folder: str | os.PathLike[str], overrides: Mapping[str, str] | None = None) -> System:
@@ -130,7 +161,12 @@ def _write(path: Path, contents: bytes) -> None:
 
 
 def _stored_files(folder: Path) -> set[str]:
+    manifest = _manifest_in(folder)
+    return manifest.files() if manifest else set()
+
+
+def _manifest_in(folder: Path) -> _Manifest | None:
     try:
-        return _Manifest.model_validate_json((folder / MANIFEST).read_bytes()).files()
+        return _Manifest.model_validate_json((folder / MANIFEST).read_bytes())
     except (OSError, pydantic.ValidationError):
-        return set()
+        return None

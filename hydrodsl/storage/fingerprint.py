@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import combinations, islice
 from typing import Any
 
 import numpy as np
@@ -13,31 +14,29 @@ from hydrodsl.language.diagnostics import Diagnostic, ModelError
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER
 from hydrodsl.language.values import Column, Operation, PolicyFile, RandomSeries, Reference, Route, Tree, Value, leaves
-from hydrodsl.loading.settings import Horizon
 from hydrodsl.loading.system import NO_CURRENCY, System
-from hydrodsl.model.contracts import Block
-from hydrodsl.model.fields import Declaration, Fields, declarations
+from hydrodsl.model.fields import Declaration, Fields, declarations, parts
 from hydrodsl.model.registry import kind_of
 
 _LONGEST_TEXT = 80
 # Converting units moves the last few bits of a number. Data is compared to 7 digits, far from those.
 _BITS = 24
 _ABSENT = "not given"
+_MOST_GUESSES = 2000  # of which fields a nested record has gained
 
 
 def fingerprint(system: System) -> dict[str, str]:
     """The kind of each block under its name, and each field under `block.field`. Training plays no part."""
     entries = {name: kind_of(block) for name, block in system.blocks.items()}
     for key, owner, declared in _fields(system):
-        text = _Describer(system, declared).any(getattr(owner, declared.name))
-        entries[key] = text if len(text) <= _LONGEST_TEXT else f"{text[:40]}... ({_digest(text.encode())})"
+        entries[key] = _Describer(system, declared).entry(getattr(owner, declared.name))
     return entries
 
 
 def changes(old: Mapping[str, str], system: System, allow_start: bool = False) -> list[Diagnostic]:
     """How `system` differs from the model that had the fingerprint `old`. Starting conditions may be let pass.
 
-    A field that a kind has since gained counts only if it is given.
+    A field that a kind or a nested record has since gained counts only if it is given.
     """
     new = fingerprint(system)
     found, replaced = [], set()
@@ -52,11 +51,32 @@ def changes(old: Mapping[str, str], system: System, allow_start: bool = False) -
     for key in sorted(key for key in old.keys() | new.keys() if "." in key and key.partition(".")[0] not in replaced):
         before, now = old.get(key, _ABSENT), new.get(key, _ABSENT)
         owner, declared = fields.get(key, (None, Declaration()))
-        is_gained = key not in old and isinstance(owner, Block | Horizon) and declared.name not in owner.given()
-        if before != now and not is_gained and not (allow_start and declared.start):
+        is_gained = key not in old and owner is not None and declared.name not in owner.given()
+        if key.partition(".")[0] == "risk" and not any(each.startswith("risk.") for each in old):
+            is_gained = False  # the whole block is new
+        if before == now or is_gained or (allow_start and declared.start):
+            continue
+        if owner is None or before not in _earlier_entries(system, declared, getattr(owner, declared.name)):
             span = owner.span(declared.name) if owner is not None else None
             found.append(Diagnostic("changed", f"`{key}` was {before}, and is now {now}", span))
     return found
+
+
+def _earlier_entries(system: System, declared: Declaration, thing: Any) -> Iterator[str]:
+    """What a field's entry was, if its nested records then lacked some of the fields that the model leaves out."""
+    left_out = list(dict.fromkeys(_left_out(thing)))
+    guesses = (lacked for count in range(1, len(left_out) + 1) for lacked in combinations(left_out, count))
+    for lacked in islice(guesses, _MOST_GUESSES):
+        yield _Describer(system, declared, lacked).entry(thing)
+
+
+def _left_out(thing: Any) -> Iterator[tuple[type, str]]:
+    for record in (part for part in parts(thing) if isinstance(part, Fields)):
+        for declared in declarations(type(record)):
+            if declared.name in record.given():
+                yield from _left_out(getattr(record, declared.name))
+            else:
+                yield type(record), declared.name
 
 
 def _fields(system: System) -> Iterator[tuple[str, Fields, Declaration]]:
@@ -66,8 +86,12 @@ def _fields(system: System) -> Iterator[tuple[str, Fields, Declaration]]:
 
 
 class _Describer:
-    def __init__(self, system: System, declared: Declaration) -> None:
-        self._system, self._declared = system, declared
+    def __init__(self, system: System, declared: Declaration, lacked: tuple[tuple[type, str], ...] = ()) -> None:
+        self._system, self._declared, self._lacked = system, declared, lacked
+
+    def entry(self, thing: Any) -> str:
+        text = self.any(thing)
+        return text if len(text) <= _LONGEST_TEXT else f"{text[:40]}... ({_digest(text.encode())})"
 
     def any(self, thing: Any) -> str:
         match thing:
@@ -92,8 +116,9 @@ class _Describer:
                 return " + ".join([*terms, *sorted(map(self.any, formula.constant))]) + f" {thing.sense} 0"
             case Fields():
                 inner = {
-                    d.spelling: _Describer(self._system, d).any(getattr(thing, d.name))
+                    d.spelling: _Describer(self._system, d, self._lacked).any(getattr(thing, d.name))
                     for d in declarations(type(thing))
+                    if d.name in thing.given() or (type(thing), d.name) not in self._lacked
                 }
                 return _record(inner)
             case dict():

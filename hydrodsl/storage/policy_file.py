@@ -26,6 +26,7 @@ from hydrodsl.storage.fingerprint import changes
 from hydrodsl.storage.versions import require_readable
 
 FORMAT, FORMAT_VERSION = "hydrodsl policy", 1
+RISK_IN_FUTURE = "future-risk"  # the code of the warning that a model's `future_cost` is risk-adjusted
 
 _CUTS_AT_ONCE = 50_000
 _ITERATION = ("iteration", "seconds", "lower_bound", "passes", "cuts_held")
@@ -58,6 +59,7 @@ class Provenance:
     summary: dict[str, Any]  # as it stood when they were saved, before any simulation
     history: list[Iteration]
     trained: Flags  # (stage, Markov state): the nodes that training could reach
+    corrections: list[str] | None = None  # that they were made with; None for those that their model notes now
 
     def changes(self, system: System, allow_start: bool = False) -> list[Diagnostic]:
         return changes(self.fingerprint, system, allow_start)
@@ -80,14 +82,16 @@ class _Checksum:
         return hashlib.sha256("".join(lines).encode()).hexdigest()
 
 
-def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance) -> None:
+def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance, floors: Floats | None = None) -> None:
+    """`floors` are the graph's, in its scaled money."""
     graph, checksum = model.graph, _Checksum()
     counts = cuts.pools.counts.copy()
     with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
         sizes = {"stage": len(graph.stages), "markov": graph.markov_states, "kind": 2, "state": graph.states}
         for name, size in (sizes | {"cut": int(counts.sum()), "iteration": len(provenance.history)}).items():
             file.createDimension(name, size)
-        for name, (dims, array) in _small_arrays(model, counts, provenance).items():
+        of_floors = {} if floors is None else {"floor": ("stage", floors * graph.money)}
+        for name, (dims, array) in (_small_arrays(model, counts, provenance) | of_floors).items():
             file.createVariable(name, array.dtype, dims.split())[:] = array
             checksum.add(name, array)
         for name, kind in _CUT_ARRAYS.items():
@@ -129,7 +133,7 @@ def _small_arrays(model: Labelled, counts: Ints, provenance: Provenance) -> dict
 
 
 def _attributes(model: Labelled, provenance: Provenance) -> dict[str, Any]:
-    calendar = model.system.context.calendar
+    calendar, corrections = model.system.context.calendar, provenance.corrections
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -139,6 +143,8 @@ def _attributes(model: Labelled, provenance: Provenance) -> dict[str, Any]:
         **{name: json.dumps(names) for name, names in model.names().items()},
         "spent_states": json.dumps(_spent_states(model)),
         "fingerprint": json.dumps(provenance.fingerprint),
+        "corrections": json.dumps(sorted(model.system.context.corrections if corrections is None else corrections)),
+        "ends_in_risk": int(any(warning.code == RISK_IN_FUTURE for warning in model.system.warnings)),
         "summary": json.dumps(provenance.summary),
     }
 
@@ -185,8 +191,14 @@ class SavedPolicy:
         columns = zip(*(file[name][:].tolist() for name in _ITERATION + _ESTIMATE), _bases(file), strict=True)
         history = [_iteration(*row) for row in columns]
         self.provenance = Provenance(
-            json.loads(file.fingerprint), json.loads(file.summary), history, file["trained"][:].astype(bool)
+            json.loads(file.fingerprint),
+            json.loads(file.summary),
+            history,
+            file["trained"][:].astype(bool),
+            json.loads(getattr(file, "corrections", "[]")),
         )
+        self.floors: Floats | None = file["floor"][:] if "floor" in file.variables else None
+        self.ends_in_risk = bool(getattr(file, "ends_in_risk", 0))
         self.currency, self.cyclic, self.stage_ends = str(file.currency), bool(file.cyclic), file["stage_end"][:]
         self.start = None if file.start == "none" else datetime.fromisoformat(file.start)
 
@@ -213,18 +225,27 @@ class SavedPolicy:
             message = f"the model is not the one that {self._path} was trained on"
             raise ModelError(Diagnostic("changed", message, None, advice, notes))
 
-    def load_into(self, cuts: CutStore, model: Labelled) -> None:
-        """Fill an empty store, a piece at a time."""
+    def load_into(self, cuts: CutStore, model: Labelled, *, corrected: bool = False) -> None:
+        """Fill an empty store, a piece at a time.
+
+        A `corrected` model may have gained or lost states and nodes. The cuts put no value on those that it gained,
+        and take those that it lost as they were where each cut was made.
+        """
         graph, file = model.graph, self._file
-        needed, width = self.needed_states(model), len(self.names("states"))
-        self._require_fit(model, needed)
+        names = self.names("states")
+        if not corrected or self.names("markov_states") != model.markov_states:
+            self._require_fit(model, self.needed_states(model))
+        # A spent state stood at 0 wherever a cut was made, so it too is among the lost.
+        placing = np.equal.outer(np.array(names, dtype=object), np.array(model.states, dtype=object)).astype(float)
+        lost = ~placing.any(axis=1)
         counts = file["cut_count"][:].ravel()
         cuts.reserve(counts)
         for first, last, rows in _pieces(counts):
             pools = np.repeat(np.arange(first, last), counts[first:last])
-            slopes, points = (file[name][rows].reshape(len(pools), width)[:, needed] for name in ("slope", "point"))
-            table = np.column_stack([file["intercept"][rows], slopes * graph.state_scale]) / _worth(graph, pools)
-            cuts.add(CutBatch(pools, table, points / graph.state_scale))
+            slopes, points = (file[name][rows].reshape(len(pools), len(names)) for name in ("slope", "point"))
+            intercepts = file["intercept"][rows] + (slopes[:, lost] * points[:, lost]).sum(axis=1)
+            table = np.column_stack([intercepts, slopes @ placing * graph.state_scale]) / _worth(graph, pools)
+            cuts.add(CutBatch(pools, table, points @ placing / graph.state_scale))
         # They were kept once. Counting them as new would set off a selection, and so change the policy.
         cuts.mark_selected()
 

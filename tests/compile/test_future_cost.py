@@ -9,7 +9,7 @@ import hydrodsl
 from hydrodsl_standard.demand import Demand
 from hydrodsl_standard.reservoir import Reservoir
 from hydrodsl_standard.thermal import Thermal
-from tests.support.runs import QUICK, written
+from tests.support.runs import QUICK, RECORDED, written
 
 SYSTEM = """
 markov climate { states = ["wet", "dry"], initial = "wet", transitions = [[0.7, 0.3], [0.4, 0.6]] }
@@ -90,3 +90,50 @@ def test_a_cyclic_policy_serves_in_a_later_round_and_from_python(tmp_path):
 def test_a_policy_that_does_not_fit_is_refused_at_its_line(long, text, message):
     with pytest.raises(hydrodsl.ModelError, match=rf"(?s)m.hydro:1:\d+: .*{message}"):
         hydrodsl.solve(written(long[0], text), iterations=1, **QUICK)
+
+
+def after(folder, long, short, **options):
+    """The summary of a short model whose end a long one values."""
+    hydrodsl.solve(written(folder, long, "long.hydro"), stall=20, out=folder / "long", **QUICK)
+    return hydrodsl.solve(written(folder, short), **(options or {"iterations": 10, **QUICK})).summary
+
+
+PLAIN = """
+demand load { power = 10 MW }
+thermal gas { capacity = 10 MW, cost = 90 USD/MWh, minimum = 2 MW }
+reservoir lake { capacity = 5000 MWh, initial = 240 MWh, max_power = 10 MW, final_value = 0 }
+"""
+FULL = PLAIN.replace("240 MWh", "4000 MWh")
+
+
+@pytest.mark.parametrize("trained_on", [PLAIN, FULL], ids=["steep", "flat"])
+@pytest.mark.parametrize("options", [{"engine": "split", "iterations": 5, **QUICK}, {"method": "extensive"}])
+def test_the_floor_holds_far_from_the_cuts_and_where_there_are_none(tmp_path, trained_on, options):
+    summary = after(tmp_path, model(4, system=trained_on), model(1, FUTURE, system=FULL), **options)
+    assert summary["lower_bound"] == pytest.approx(2 * 24 * 90 * (1 + 0.9 + 0.81 + 0.729))
+    assert not any("saved policy" in warning for warning in summary["warnings"])
+
+
+def test_numbered_states_must_be_the_same_ranks(tmp_path):
+    def short(old, new):
+        return RECORDED.replace("stages = 3", f"stages = 1{FUTURE}").replace("[50, 90, 70]", "50").replace(old, new)
+
+    summary = after(tmp_path, RECORDED, short("", ""))
+    assert not any("Markov" in warning for warning in summary["warnings"])
+    for states in (1, 3):
+        with pytest.raises(hydrodsl.ModelError, match=f"has 2 Markov states and this model has {states}"):
+            hydrodsl.solve(written(tmp_path, short("states = 2", f"states = {states}")), iterations=1, **QUICK)
+    other_years = written(tmp_path, short("states = 2", "states = 2, last_year = 1945"))
+    warnings = hydrodsl.solve(other_years, iterations=1, **QUICK).summary["warnings"]
+    assert any("`rivers.last_year` differed" in warning for warning in warnings)
+
+
+def test_risk_in_the_future_is_told_also_at_second_hand(tmp_path):
+    risk = "risk { tail = 50 %, weight = 1 }"
+    assert after(tmp_path, model(4) + risk, model(2, FUTURE) + risk)["warnings"] == []
+    [warning] = hydrodsl.solve(written(tmp_path, model(3, FUTURE)), stall=5, out=tmp_path / "mid", **QUICK).summary[
+        "warnings"
+    ]
+    assert "risk-adjusted" in warning
+    last = written(tmp_path, model(1, ', future_cost = policy("mid")'))
+    assert hydrodsl.solve(last, iterations=1, **QUICK).summary["warnings"] == [warning]

@@ -140,7 +140,7 @@ main(resume)
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL and a limit on the size of files")
 def test_a_full_disk_or_a_kill_in_mid_write_leaves_the_last_policy(trained, folder):
-    command = [sys.executable, "-c", SPOILED_SAVE, trained.parent / "m.hydro", folder]
+    command = [sys.executable, "-B", "-c", SPOILED_SAVE, trained.parent / "m.hydro", folder]
     child = subprocess.run(command, capture_output=True, text=True)
     assert (child.stdout, child.returncode) == ("1\n", -9), child.stderr
     assert "policy.nc: " in child.stderr
