@@ -15,7 +15,7 @@ CASES = {case.__name__: case for case in cases.ALL}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")
-parser.add_argument("--data", type=Path, default=SHARED, help="a folder with uruguay/ and brazil/")
+parser.add_argument("--data", type=Path, default=SHARED, help="a folder with uruguay/, brazil/ and brazil_plants/")
 parser.add_argument("--cobre-python", help="a Python that has Cobre")
 parser.add_argument("--long", type=int, default=600, metavar="SECONDS", help="of training, for the long runs")
 arguments = parser.parse_args()

@@ -4,7 +4,7 @@ import subprocess
 import time
 
 import hydrodsl
-from tests.benchmarks import audit, inside, peer, systems
+from tests.benchmarks import audit, brazil_plants, building, inside, national, peer, systems
 from tests.benchmarks.calibration import study
 from tests.benchmarks.harness import HYDRODSL, ROOT, URUGUAY, measure
 from tests.support.cluster import LoopbackCluster
@@ -17,6 +17,28 @@ def startup(bench):
         subprocess.run([*HYDRODSL, "--help"], check=True, capture_output=True)
         times.append(time.perf_counter() - started)
     return {"help_seconds_median": round(sorted(times)[2], 2)}
+
+
+def national_check(bench):
+    """The target for either Brazilian model is at most 3 times m3's time."""
+    if not (bench.data / "brazil_plants").is_dir():
+        return {"skipped": f"{bench.data} has no folder brazil_plants"}
+    network, one_bus = brazil_plants.write(bench.scratch("plants"), bench.data / "brazil_plants", states=3)
+    m3 = [URUGUAY / "m3.hydro", "--data", bench.data / "uruguay"]
+    seconds = building.check_seconds({"m3": m3, "network": [network], "one_bus": [one_bus]})
+    times = {name: round(seconds[name] / seconds["m3"], 2) for name in ("network", "one_bus")}
+    return {"times_m3": times, "seconds": seconds}
+
+
+def ten_times_the_dams(bench):
+    """The target is at most 12 times the time and the memory. 1,000 dams get fewer stages, to fit a file."""
+    small, figures = national.write(bench.scratch("dams"), dams=2, stages=2), {}
+    for dams, sizes in ((15, {}), (100, {"stages": 12, "outcomes": 8})):
+        models = [national.write(bench.scratch(f"dams-{count}"), dams=count, **sizes) for count in (dams, 10 * dams)]
+        few, many = (building.cost_of(model, small) for model in models)
+        ratios = {key: round(many[key] / few[key], 1) for key in few}
+        figures[f"{dams} to {10 * dams}"] = {"ratios": ratios, "few": few, "many": many}
+    return figures
 
 
 def gap5(bench):
@@ -167,5 +189,5 @@ def choice(bench):
 ALL = [
     startup, calibration, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large,
     ten_minutes, brazil,
-    stages, paper, audit_m2, parallel_paths, choice,
+    stages, paper, audit_m2, parallel_paths, choice, national_check, ten_times_the_dams,
 ]  # fmt: skip
