@@ -49,6 +49,8 @@ class Context:
         self.corrections: dict[str, str] = {}
         self._broken = broken
         self._alignment = Alignment(calendar, lambda leaf: self.tables.lay(leaf, calendar), self.problems)
+        self._by_kind: dict[type, list[Any]] = {}
+        self._dearest: dict[str, float] = {}
         self._extremes: dict[Tree, tuple[np.ndarray, np.ndarray]] = {}
         self._fitted: dict[str, Randomness | ModelError] = {}
 
@@ -75,7 +77,9 @@ class Context:
         """Every block of a kind, by name."""
         if self._broken:
             raise ModelError()  # the answer may lack a block, and errors drawn from it would mislead
-        return [block for block in self.blocks.values() if isinstance(block, kind)]
+        if kind not in self._by_kind:
+            self._by_kind[kind] = [block for block in self.blocks.values() if isinstance(block, kind)]
+        return list(self._by_kind[kind])
 
     def warn(self, block: Fields, field: str | None, message: str, help: str | None = None) -> None:
         """Note something that is legal but probably wrong."""
@@ -182,9 +186,11 @@ class Context:
 
     def dearest(self, unit: str) -> float:
         """The largest size that a component's value of this dimension ever has, such as a price; 0 if there is none."""
-        values = (part for block in self.all(Block) if not isinstance(block, Process) for *_, part in walk(block))
-        sizes = (np.abs(self.extremes(v)).max() for v in values if isinstance(v, Value) and v.fits(unit))
-        return float(max(filter(math.isfinite, sizes), default=0.0))
+        if unit not in self._dearest:
+            values = (part for block in self.all(Block) if not isinstance(block, Process) for *_, part in walk(block))
+            sizes = (np.abs(self.extremes(v)).max() for v in values if isinstance(v, Value) and v.fits(unit))
+            self._dearest[unit] = float(max(filter(math.isfinite, sizes), default=0.0))
+        return self._dearest[unit]
 
     def randomness(self, process: str) -> Randomness:
         """What a process fitted. It is fitted once, and the result is checked."""

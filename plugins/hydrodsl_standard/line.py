@@ -11,8 +11,9 @@ from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, Value, field
 from hydrodsl_standard._fitting.odds import Array
-from hydrodsl_standard._grid.loops import detours
+from hydrodsl_standard._grid.loops import loops
 from hydrodsl_standard._grid.segments import Stretch, check_tops, parts_up_to
+from hydrodsl_standard._once import once_for_a_model
 from hydrodsl_standard.bus import Bus
 
 _SENDERS_SHARE = {"receiver": 0.0, "both": 0.5, "sender": 1.0}
@@ -152,21 +153,23 @@ class Line(Component):
 
         So no angle is needed, nor a reference bus for each island, and parallel lines are loops like any other.
         """
-        context = model.context
-        earlier = {line.name: line for line in context.all(Line) if line.reactance and line.name < self.name}
-        in_service = {name: line._in_service(context) for name, line in earlier.items()}
-        signs = detours(self.ends, {name: line.ends for name, line in earlier.items()}, in_service)
-        closed = self._in_service(context) & (sum(np.abs(sign) for sign in signs.values()) > 0)
-        if not closed.any():
+        signs = _loops(model.context).get(self.name)
+        if not signs:
             return
+        closed = np.any(list(signs.values()), axis=0)
         for name, sign in signs.items():
-            ratio = (earlier[name].reactance or 0.0) / reactance
-            flow = flow - model.quantity(earlier[name], "flow") * model.by_step(sign * ratio)
+            earlier = model.context.find(Reference(name), Line)
+            ratio = (earlier.reactance or 0.0) / reactance
+            flow = flow - model.quantity(earlier, "flow") * model.by_step(sign * ratio)
         advice = f"reactances tie the flow of `{self.name}` to those of {', '.join(f'`{name}`' for name in signs)}"
         model.require("DC power flow", flow == 0, where=model.by_step(closed), advice=advice)
 
-    def _in_service(self, context: Context) -> np.ndarray:
-        return context.extremes(self.limits[0] + self.limits[1])[1] > 0
+
+@once_for_a_model
+def _loops(context: Context) -> dict[str, dict[str, Array]]:
+    lines = [line for line in context.all(Line) if line.reactance]
+    in_service = {line.name: context.extremes(line.limits[0] + line.limits[1])[1] > 0 for line in lines}
+    return loops({line.name: line.ends for line in lines}, in_service)
 
 
 def _rates(loss: Loss) -> list[float]:

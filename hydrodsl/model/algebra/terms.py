@@ -48,10 +48,12 @@ class Terms:
         return Terms(self.labels, -self.coefficients, -self.constant, self.hourly)
 
     def summed(self) -> Terms:
-        """The sum over the steps of each stage."""
+        """Each stage's sum. A mask leaves many terms that are 0 throughout: they go, unless none would be left."""
         shape = len(self.labels), 1, self.labels[0].size
-        constant = self.constant.sum(axis=1, keepdims=True)
-        return Terms(self.labels.reshape(shape), self.coefficients.reshape(shape), constant, hourly=False)
+        labels, coefficients = self.labels.reshape(shape), self.coefficients.reshape(shape)
+        kept = coefficients.any(axis=(0, 1))
+        kept[:1] |= not kept.any()
+        return Terms(labels[..., kept], coefficients[..., kept], self.constant.sum(axis=1, keepdims=True), hourly=False)
 
     def rolled(self, steps: int) -> Terms:
         labels, coefficients = (np.roll(array, steps, axis=1) for array in (self.labels, self.coefficients))

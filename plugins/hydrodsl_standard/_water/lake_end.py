@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from hydrodsl.plugin import Builder, Component, Context, Fields, Reference, Value, field
 from hydrodsl_standard._checks import level
+from hydrodsl_standard._once import once_for_a_model
 from hydrodsl_standard._water.lake_checks import some_of
 from hydrodsl_standard._water.lake_limits import advice_for
-from hydrodsl_standard._water.rivers import once_for_a_model, rivers_of
+from hydrodsl_standard._water.rivers import rivers_of
 
 if TYPE_CHECKING:
     from hydrodsl_standard.reservoir import Reservoir

@@ -6,8 +6,9 @@ import math
 from typing import TYPE_CHECKING, cast
 
 from hydrodsl.plugin import Context, Value
+from hydrodsl_standard._once import once_for_a_model
 from hydrodsl_standard._water.lake_checks import some_of
-from hydrodsl_standard._water.rivers import feeders_of, once_for_a_model, rivers_of
+from hydrodsl_standard._water.rivers import feeders_of, rivers_of
 
 if TYPE_CHECKING:
     from hydrodsl_standard.reservoir import Reservoir

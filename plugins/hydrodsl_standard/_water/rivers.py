@@ -8,33 +8,13 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cached_property, wraps
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
-from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from typing import Any
 
 from hydrodsl.plugin import Builder, Component, Context, Fields, ModelError, Reference, Route
+from hydrodsl_standard._once import once_for_a_model
 from hydrodsl_standard._water.places import Feeder, Place, Reach, Waterway, require_alike
-
-T = TypeVar("T")
-
-
-def once_for_a_model(work: Callable[[Context], T]) -> Callable[[Context], T]:
-    """Remember a result, or a failure, for as long as the model lives. It must not hold on to the context."""
-    known: WeakKeyDictionary[Context, T | ModelError] = WeakKeyDictionary()
-
-    @wraps(work)
-    def recall(context: Context) -> T:
-        if context not in known:
-            try:
-                known[context] = work(context)
-            except ModelError as failure:
-                known[context] = ModelError(*failure.diagnostics)
-        if isinstance(found := known[context], ModelError):
-            raise ModelError(*found.diagnostics)
-        return found
-
-    return recall
 
 
 class Rivers:

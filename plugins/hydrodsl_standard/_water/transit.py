@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import linopy
 import numpy as np
 
 from hydrodsl.plugin import Builder, Calendar, Context, Expression
@@ -96,8 +95,7 @@ def _due_between(model: Builder, flow: Any, delay: float, start: Array, end: Arr
     opens = np.arange(hours.shape[1]) * hours[:, :1] + delay
     overlap = np.minimum(opens + hours, end[:, None]) - np.maximum(opens, start[:, None])
     overlap[overlap <= _ROUNDING * hours[:, :1]] = 0
-    used = np.flatnonzero(overlap.any(axis=0)) if overlap.any() else [0]
-    return (flow.isel(hour=used) * model.hours.copy(data=overlap).isel(hour=used)).sum("hour")
+    return (flow * model.by_step(overlap)).sum("hour")
 
 
 def _shifted(model: Builder, flow: Any, delay: float) -> list[Any]:
@@ -112,4 +110,4 @@ def _shifted(model: Builder, flow: Any, delay: float) -> list[Any]:
 
 
 def _sum(parts: list[Any]) -> Expression:
-    return linopy.merge(parts, cls=linopy.LinearExpression)
+    return sum(parts[1:], parts[0])
