@@ -128,6 +128,8 @@ class Solver:
 
     def dual_shift(self, rise: Floats) -> Floats:
         """How the row duals of the present basis would move, if the columns' costs rose."""
+        if not self.highs.getNumNz():  # only slacks are basic, and asking HiGHS for them would crash it
+            return np.zeros(self.highs.getNumRow())
         status, basic = self.highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             raise ValueError("HiGHS has no basis for its answer")
