@@ -18,7 +18,7 @@ from hydrodsl.language.formulas import Comparison, Formula, Term
 from hydrodsl.language.parser import parse_value
 from hydrodsl.language.tabular.members import as_block, looped_over, member_of
 from hydrodsl.language.tabular.names import Names, Text, name_of
-from hydrodsl.language.tabular.rows import Absent, Empty, Row, TableReader, text_of
+from hydrodsl.language.tabular.rows import Absent, Empty, Row, TableReader, joined, text_of
 from hydrodsl.language.tabular.scope import Scope
 from hydrodsl.language.units import MONTHS, NUMBER, TIME
 from hydrodsl.language.values import Reference, Route, Value
@@ -136,7 +136,7 @@ class Evaluator(Arithmetic):
                 stops = self._items(node.stops, node.span)
                 return Route(tuple(map(partial(as_block, "a path joins blocks"), stops, stops.spans)))
             case syntax.Joined():
-                return " ".join(gather(partial(self._text, part) for part in node.parts))
+                return joined(self._items(node.parts, node.span))
             case syntax.Listing():
                 return self._items(node.items, node.span)
             case syntax.Record():

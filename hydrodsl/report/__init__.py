@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.report import costs, fuels, headline, load_blocks, network, power, quantities, stores
+from hydrodsl.report.labelling import with_labels
 from hydrodsl.report.page import Page, render
 from hydrodsl.report.timeline import Timeline
+from hydrodsl.results.by_role import labels_of
 from hydrodsl.results.findings import findings
 
 __all__ = ["render_report"]
@@ -35,6 +37,8 @@ def render_report(summary: dict[str, Any], convergence: pd.DataFrame, results: x
             quantities.randomness(results, timeline),
             quantities.others(results, timeline),
         ]
+        labels = labels_of(results)
+        sections = [with_labels(section, labels) for section in sections]
     return render(
         Page(
             title=str(summary.get("model") or "Model"),

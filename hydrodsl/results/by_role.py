@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
@@ -41,6 +43,17 @@ def key_of(variable: xr.DataArray) -> str:
 
 def block_of(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("block") or key_of(variable).partition(".")[0])
+
+
+def labels_of(results: xr.Dataset) -> dict[str, str]:
+    """By name, the labels of the blocks that have one."""
+    return {each.attrs["block"]: each.attrs["label"] for each in results.variables.values() if "label" in each.attrs}
+
+
+def labelled(key: str, labels: Mapping[str, str]) -> str:
+    """`Peaker #2 power`, for `Peaker_2.power`. A series that is named for a block takes its label too."""
+    parts = key.split(".")
+    return " ".join(labels.get(part, part) for part in parts) if labels.keys() & parts else key
 
 
 def unit_of(variable: xr.DataArray) -> str:

@@ -50,7 +50,19 @@ def build_dataset(
     }
     curves = value_curves(compiled, executor.cuts.future, executor.plan.floors, by_output)
     variables = _outputs(compiled, simulation, by_output) | _general(compiled, simulation) | records
-    return _with_technologies(xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars))
+    results = xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars)
+    _label(results, system.labels)
+    return _with_technologies(results)
+
+
+def _label(results: xr.Dataset, texts: dict[str, str]) -> None:
+    texts = {name: text for name, text in texts.items() if text != name}
+    for variable in results.variables.values() if texts else ():
+        known = variable.attrs
+        if known.get("block") in texts:
+            known["label"] = texts[known["block"]]
+        if known.get("technology") in texts:  # a plant's fuel
+            known["technology"] = texts[known["technology"]]
 
 
 def _with_technologies(results: xr.Dataset) -> xr.Dataset:

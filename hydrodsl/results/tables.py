@@ -72,7 +72,16 @@ TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = dict(
 
 
 def table_texts(results: xr.Dataset) -> dict[str, str]:
-    return {name: as_csv(make(results)) for name, make in TABLES.items()}
+    return {name: as_csv(_with_labels(make(results), by_role.labels_of(results))) for name, make in TABLES.items()}
+
+
+def _with_labels(table: pd.DataFrame, labels: dict[str, str]) -> pd.DataFrame:
+    """Where blocks have labels, a last column gives that of each row's block."""
+    column = next((name for name in ("quantity", "component") if name in table), None)
+    if not labels or column is None:
+        return table
+    blocks = {key: key.partition(".")[0] for key in table[column].unique()}
+    return table.assign(label=table[column].map({key: labels.get(block, block) for key, block in blocks.items()}))
 
 
 def as_csv(table: pd.DataFrame) -> str:

@@ -122,6 +122,12 @@ def test_set_reaches_generated_blocks_and_the_lists_of_loops(load):
     assert "did you mean `Total_Gas`" in errors_of(load, LOOPED, **{"Total_Gaz.cost": "0"})[0].help
 
 
+def test_a_name_with_an_empty_cell_in_it_leaves_its_field_out(load):
+    fields = 'capacity = 0, max_power = 1 MW, max_flow = 1 m3/s, downstream = ("UHE", dam.below)'
+    blocks = load(f'for dam in table("dams.csv") {{ reservoir ("UHE", dam.name) {{ {fields} }} }}').blocks
+    assert [lake.downstream and lake.downstream.name for lake in blocks.values()] == ["UHE_M_DE_MORAES", None]
+
+
 def test_python_reads_tables_too(load, tmp_path):
     power = f'sum([row.mw MW for row in table("{tmp_path / "load.csv"}", where = {{ node = "north" }})])'
     town = Demand(name="town", power=power, bus="North Island")
@@ -161,6 +167,7 @@ def test_the_order_of_loops_params_and_processes_does_not_matter(load):
         ("[a * b for a in [1, 2] for b in range(a, 3)]", "[1, 2, 3, 4, 6]"),
         ("sum([n MW for n in range(1, 1000)])", "500500 MW"),
         ("sum([])", "0"),
+        ("[min(2 GW, 30 MW, unlimited), max([0, -1 MW])]", "[30, 0] MW"),
         ('{ (k, 1) = 2 for k in ["a b", "c"] } MW / 2', "{ a_b_1 = 1 MW, c_1 = 1 MW }"),
         ('{ "Río A" = 1, b = 2 }["rio-a"]', "1"),
         ("default({ a = 1 }.b MW, 5 MW)", "5 MW"),

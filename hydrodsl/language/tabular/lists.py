@@ -1,13 +1,15 @@
-"""`table`, `columns`, `numbered`, `unique`, `range` and `date`."""
+"""`table`, `columns`, `numbered`, `unique`, `range`, `min`, `max` and `date`."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from datetime import date, timedelta
+from functools import partial
 from typing import Any
 
 from hydrodsl.language import limits
-from hydrodsl.language.containers import Entries, Items, placed_items, shape_of
+from hydrodsl.language.containers import Entries, Items, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import Span, error
 from hydrodsl.language.tabular.names import likeness, name_of
 from hydrodsl.language.tabular.rows import Empty, Row, TableReader, text_of
@@ -75,6 +77,15 @@ def whole_numbers(positional: Items, named: Entries, span: Span) -> Items:
     return Items((Value(float(number)) for number in range(first, last + 1)), [span] * (last - first + 1), span)
 
 
+def extreme(pick: Callable[..., Value], positional: Items, named: Entries, span: Span) -> Value:
+    """`min` or `max`, of several constants or of one list of them."""
+    given = positional[0] if len(positional) == 1 and isinstance(positional[0], list) else positional
+    if named or not given or any(isinstance(item, list) for item in given):
+        raise error("call", f"`{pick.__name__}` takes numbers, or one list of them", span)
+    common = numbers_of(given, span)
+    return Value(pick(given, key=lambda item: item.number).number, common.dimension, common.currency)
+
+
 def day(positional: Items, named: Entries, span: Span) -> date | Empty:
     """Weeks count from 1 January and a year has 52, so week 53 opens the next year."""
     if not (1 <= len(positional) <= 3 and not named) and not (len(positional) == 1 and named.keys() == {"week"}):
@@ -100,5 +111,8 @@ def _whole(thing: Any, span: Span | None) -> int:
     return int(thing.number)
 
 
-FUNCTIONS = {"numbered": numbered, "unique": unique, "range": whole_numbers, "date": day}
+FUNCTIONS: dict[str, Callable[[Items, Entries, Span], Any]] = {
+    **{"numbered": numbered, "unique": unique, "range": whole_numbers, "date": day},
+    **{pick.__name__: partial(extreme, pick) for pick in (min, max)},
+}
 READERS = {"table": table, "columns": columns}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, ClassVar, Protocol
 
-from hydrodsl.language.containers import Entries, shape_of
+from hydrodsl.language.containers import Entries, Items, shape_of
 from hydrodsl.language.diagnostics import ModelError, Span, error
 from hydrodsl.language.values import Column, Reference, Value
 
@@ -71,6 +71,14 @@ class Row:
         entries = Entries({key: self.table.cell(self.index, column) for key, column in columns.items()}, at)
         entries.spans = {key: replace(at, rows=(self.table.span(self.index, columns[key]),)) for key in columns}
         return entries
+
+
+def joined(parts: Items) -> str | Empty:
+    """`(a, b)`. With an empty cell in it, it is empty too, but a mark of a gap such as `SEA` may still make a name."""
+    if Empty() in parts:
+        return Empty()
+    text = " ".join(map(text_of, parts, parts.spans))
+    return Empty(text) if any(isinstance(part, Empty) for part in parts) else text
 
 
 def text_of(thing: Any, span: Span | None = None) -> str:
