@@ -34,6 +34,9 @@ ANY_ITEM_START = re.compile(
 _NO_BLOCK = re.compile(rf"include{_SPACE}*+\"|param{_SPACE}++{_NAME}{_SPACE}*+=")
 _LINE_ENDS = re.compile(rf"{_SPACE}*+(?:[#\n*/+-]|$)")
 _UNIT = re.compile(r"(?:[^\W\d_]|[%$€£])(?:(?!->)[^\s,;\[\]{}#=<>\"])*+")
+# No comma here can be a decimal mark, and no number is too large to hold.
+_PLAIN = r"-?[0-9]{1,99}+(?:\.[0-9]++)?+(?:[eE][+-]?[0-9]{1,2}+)?+"
+_NUMBERS = re.compile(rf"{_PLAIN}(?:, {_PLAIN})++(?= *+\])")
 _INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u2060\ufeff", " "))
 _CLOSERS = {"{": "}", "[": "]", "(": ")"}
 _BEFORE_UNIT = {"NUMBER", "CLOSE_LIST", "CLOSE_GROUP"}
@@ -160,6 +163,8 @@ class Lexer:
             return Token("_IN", "in", start)
         if previous and not new_line and self._takes_unit(previous) and (unit := _UNIT.match(text, start)):
             return Token("UNIT", _up_to_stray_bracket(unit[0]), start)
+        if previous and previous.type == "OPEN_LIST" and (numbers := _NUMBERS.match(text, start)):
+            return Token("NUMBERS", numbers[0], start)
         match = self._terminals.match(text, start)
         if match is None:
             character = text[start]

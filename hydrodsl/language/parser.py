@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date, datetime
 from functools import cache
 from importlib import resources
+from itertools import accumulate
 from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedToken
@@ -248,6 +249,16 @@ class _Builder(Transformer[Token, Any]):
 
     def listing(self, parts: list[Any]) -> syntax.Listing:
         return syntax.Listing(_from_to(parts[0], parts[-1]), tuple(parts[1:-1]))
+
+    def numbers(self, parts: list[Any]) -> syntax.Listing:
+        whole, words = parts[1].span, parts[1].split(", ")
+        columns = accumulate((len(word) + 2 for word in words[:-1]), initial=whole.column)
+        file, line, text = whole.file, whole.line, whole.text
+        items = [
+            syntax.Literal(Span(file, line, column, len(word), text), float(word))
+            for column, word in zip(columns, words, strict=True)
+        ]
+        return syntax.Listing(_from_to(parts[0], parts[2]), tuple(items))
 
     def call(self, parts: list[Any]) -> syntax.Call:
         return syntax.Call(_from_to(parts[0], parts[-1]), str(parts[0]), tuple(parts[2:-1]))
