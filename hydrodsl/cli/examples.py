@@ -35,4 +35,6 @@ def copy_example(name: str, folder: Path) -> list[str]:
     texts = {path: (source / path).read_text("utf-8") for path in models}
     whole = [path for path in models if not any(f'include "{path}"' in text for text in texts.values())]
     command = f"hydrodsl solve {shlex.quote(str(folder / whole[-1]))}"
+    if all(path.suffix in (".hydro", ".md") for path in files) and "table(" in texts[whole[-1]]:
+        command += " --data FOLDER, with the tables that README.md names"
     return [f"Copied {counted(len(files), 'file')} to {folder}. Try: {command}"]

@@ -51,12 +51,14 @@ def assemble(files: Files, overrides: Mapping[str, str]) -> System:
         files.origin.overrides[target] = str(given).lower() if isinstance(given, bool) else str(given)
     early = [target for target in overrides if setting.precedes_loops(outline, target)]
     _override(outline, early, files, problems)
-    model = _Model(outline, files, problems)
+    shelf = Shelf(problems)
+    model = _Model(outline, files, shelf, problems)
     model.write_out_loops()
     _override(outline, [target for target in overrides if target not in early], files, problems)
     model.work_out()
     outline.warn_of_hidden_kinds(problems)
     settings = model.settings()
+    shelf.warn_of_unused_rows()
     if "horizon" not in settings:
         if "horizon" not in outline.settings and not outline.may_hide("horizon"):
             advice = "add one such as `horizon { stages = 52, stage = 1 week }`, or run the file that includes this one"
@@ -85,8 +87,8 @@ class _NotYetMade(Exception):
 class _Model(Evaluator):
     """Works out each param and block once, after those that it uses."""
 
-    def __init__(self, outline: Outline, files: Files, problems: Problems) -> None:
-        super().__init__(Shelf(problems))
+    def __init__(self, outline: Outline, files: Files, shelf: Shelf, problems: Problems) -> None:
+        super().__init__(shelf)
         self.blocks = outline.blocks
         self.made: dict[str, Any] = {}
         self._outline, self._files, self._problems = outline, files, problems

@@ -128,6 +128,15 @@ def test_a_name_with_an_empty_cell_in_it_leaves_its_field_out(load):
     assert [lake.downstream and lake.downstream.name for lake in blocks.values()] == ["UHE_M_DE_MORAES", None]
 
 
+def test_a_row_that_no_look_up_finds_gets_a_warning(load):
+    power = 'sum([row.mw MW for row in default(table("load.csv", where = { node = name }), [])])'
+    system = load(f'for name in ["north", "east"] {{ demand (name) {{ power = {power} }} }}')
+    assert [town.power.number for town in system.blocks.values()] == [0, 11]
+    assert [found.message for found in system.warnings] == [
+        "no `where` chooses the rows of load.csv with `1` in `node`"
+    ]
+
+
 def test_python_reads_tables_too(load, tmp_path):
     power = f'sum([row.mw MW for row in table("{tmp_path / "load.csv"}", where = {{ node = "north" }})])'
     town = Demand(name="town", power=power, bus="North Island")

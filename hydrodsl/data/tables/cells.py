@@ -13,7 +13,7 @@ from hydrodsl.data.tables.numbers import is_number, number_in, reading_mark
 from hydrodsl.data.tables.table import Table
 from hydrodsl.data.time.dates import EPOCH, ORDERS, looks_like_date, parse_clock, parse_day, split_stamp
 from hydrodsl.data.words import MISSING, first_few, loose, quoted
-from hydrodsl.language.diagnostics import ModelError, Span, error
+from hydrodsl.language.diagnostics import ModelError, Problems, Span, error
 from hydrodsl.language.tabular.names import likeness
 from hydrodsl.language.tabular.rows import Absent, Empty, Where
 from hydrodsl.language.values import Value
@@ -34,6 +34,8 @@ class TypedCells:
         self._marks: dict[int, str] = {}
         self._orders: dict[int, list[str]] = {}
         self._by_value: dict[int, dict[Any, list[int]]] = {}
+        self._used: set[int] = set()
+        self._missed: int | None = None  # a column in which `where` found nothing
 
     def column(self, name: str) -> int:
         if name not in self._columns:
@@ -64,12 +66,24 @@ class TypedCells:
             found = {row for value in values for row in self._rows_with(column, value)}
             condition = f"{' or '.join(map(_shown, values[:3]))} in {self._table.label(column)}"
             if not (kept := [row for row in rows if row in found]):
+                self._missed = column
                 there = [_shown(cell) for cell in dict.fromkeys(self._table.rows[row][column] for row in rows)]
                 mend = f"the values there are {first_few(there[:_MOST_LISTED], len(there))}"
                 message = f"no row of {self._table.file} has {earlier}{condition}"
                 raise Absent(*error("data-where", message, help=mend).diagnostics)
             rows, earlier = kept, f"{earlier}{condition} and "
+        self._used.update(rows)
         return rows
+
+    def warn_of_unused_rows(self, problems: Problems) -> None:
+        """Where `default` let a search find nothing, a row that no search found may hold a misspelt name."""
+        table, column = self._table, self._missed
+        if column is None or not (unused := [row for row in range(len(table.rows)) if row not in self._used]):
+            return
+        values = list(dict.fromkeys(_shown(table.rows[row][column]) for row in unused))
+        message = f"no `where` chooses the rows of {table.file} with {first_few(values[:5], len(values))} in "
+        mend = "check the spelling, or make the row a comment with `#`"
+        problems.warn("data-unused", message + table.label(column), table.span(unused[0], column), mend)
 
     def _rows_with(self, column: int, value: Any) -> list[int]:
         if column not in self._by_value:

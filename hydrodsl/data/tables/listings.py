@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from hydrodsl.data.tables.headers import SAMPLE_ROWS, is_text, is_value
+from hydrodsl.data.tables.headers import SAMPLE_ROWS, filled_width, is_text, is_value
 from hydrodsl.data.tables.sheets import Sheet
 from hydrodsl.data.words import keyword
 
@@ -22,10 +22,16 @@ def is_comment(cells: list[str]) -> bool:
 
 
 def listing_header(sheet: Sheet) -> int:
-    """The first row that fills more than half as many cells as the fullest. Titles fill fewer."""
+    """The first row that fills at least half as many cells as the fullest, and reaches past the middle."""
     sample = sheet.rows[:SAMPLE_ROWS]
     filled = {position: sum(map(bool, cells)) for position, cells in enumerate(sample) if not is_comment(cells)}
-    first = next((position for position, count in filled.items() if 2 * count > max(filled.values())), 0)
+    most = max(filled.values(), default=0)
+    full = (
+        position
+        for position, count in filled.items()
+        if 2 * count >= most and 2 * filled_width(sample[position]) > most
+    )
+    first = next(full, 0)
     above = sample[first - 1] if first else []
     is_data = any(map(is_value, sample[first]))
     return first - 1 if is_data and sum(map(bool, above)) >= filled.get(first, 1) else first

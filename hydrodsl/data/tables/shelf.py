@@ -59,6 +59,10 @@ class Shelf:
                 raise error("data-column", f"{call.file} has no column of values", table.header_span())
             return found
 
+    def warn_of_unused_rows(self) -> None:
+        for cells in self._cells.values():
+            cells.warn_of_unused_rows(self._problems)
+
     @contextmanager
     def _reporting(self, call: Span | None) -> Iterator[Problems]:
         """Ties each message to the call in the model, beside the row that it may name."""
