@@ -51,13 +51,13 @@ class Terms:
         """Each stage's sum. A mask leaves many terms that are 0 throughout: they go, unless none would be left."""
         shape = len(self.labels), 1, self.labels[0].size
         labels, coefficients = self.labels.reshape(shape), self.coefficients.reshape(shape)
-        kept = coefficients.any(axis=(0, 1))
-        kept[:1] |= not kept.any()
+        used = np.flatnonzero(coefficients.any(axis=(0, 1)))
+        kept = used if len(used) else slice(1)
         return Terms(labels[..., kept], coefficients[..., kept], self.constant.sum(axis=1, keepdims=True), hourly=False)
 
     def rolled(self, steps: int) -> Terms:
-        labels, coefficients = (np.roll(array, steps, axis=1) for array in (self.labels, self.coefficients))
-        return Terms(labels, coefficients, np.roll(self.constant, steps, axis=1), self.hourly)
+        order = np.roll(np.arange(self.constant.shape[1]), steps)
+        return Terms(self.labels[:, order], self.coefficients[:, order], self.constant[:, order], self.hourly)
 
     def _scaled(self, operation: np.ufunc, known: Terms) -> Terms:
         with np.errstate(over="ignore", invalid="ignore"):  # what overflows is refused where it is used
