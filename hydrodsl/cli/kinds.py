@@ -12,7 +12,7 @@ from hydrodsl.language.units import NUMBER
 from hydrodsl.language.values import PolicyFile, Reference, Route, Value
 from hydrodsl.loading.settings import SETTINGS
 from hydrodsl.model import registry
-from hydrodsl.model.conversion import is_record
+from hydrodsl.model.conversion import is_record, records_in
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
 from hydrodsl.model.fields import Fields
 
@@ -59,16 +59,9 @@ def _fields(cls: type[Fields], indent: str, enclosing: tuple[type, ...]) -> Iter
     for declared in declarations(cls):
         yield from wrapped(f"{declared.spelling}: {'; '.join(_facts(declared))}", indent, indent + "    ")
         yield from wrapped(declared.description, indent + "    ", indent + "    ")
-        for record in _records(declared.type):
+        for record in records_in(declared.type):
             if record not in enclosing:
                 yield from _fields(record, indent + "    ", (*enclosing, record))
-
-
-def _records(annotation: Any) -> Iterator[type[Fields]]:
-    if is_record(annotation):
-        yield annotation
-    for inner in get_args(annotation):
-        yield from _records(inner)
 
 
 def _facts(declared: Declaration) -> Iterator[str]:

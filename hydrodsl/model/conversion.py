@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
 from functools import partial
@@ -36,6 +37,14 @@ _ANSWERS = dict.fromkeys(("yes", "sí", "si", "sim", "1"), True) | dict.fromkeys
 
 def is_record(annotation: Any) -> bool:
     return isinstance(annotation, type) and hasattr(annotation, "from_entries")
+
+
+def records_in(annotation: Any) -> Iterator[Any]:
+    """The nested records that a field of this type may hold."""
+    if is_record(annotation):
+        yield annotation
+    for inner in get_args(annotation):
+        yield from records_in(inner)
 
 
 def container_of(annotation: Any) -> Any:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 import operator
+import re
 import types
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import pydantic
 from pydantic_core import core_schema
@@ -18,6 +19,7 @@ from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, s
 from hydrodsl.language.values import Value
 
 _REQUIRED: Any = object()
+_AMOUNT = re.compile(r"(unlimited|[-+]?(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(\S*)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class Declaration:
     unlimited: bool = False
     constant: bool = False
     start: bool = False
+    bare_default: bool = False  # whether the default is a number that is not in the field's own unit
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         # Values are converted before pydantic sees them, so that errors keep their places.
@@ -113,9 +116,9 @@ def field(
     """Declare a field. Its annotation says what it takes.
 
     `unit` is a unit such as "money/MWh", several alternatives, "*" for any dimension, or None for a plain number.
-    The default and the limits are in base units. `unlimited` allows infinity, and `constant` refuses a `Value` that
-    varies. `start` marks a starting condition, which may change when a saved policy is run again. `spelling` is the
-    name in files, where Python cannot use it.
+    Write a default with its unit, as in "0.056 t/GJ": a bare number is in base units, as the limits are. `unlimited`
+    allows infinity, and `constant` refuses a `Value` that varies. `start` marks a starting condition, which may change
+    when a saved policy is run again. `spelling` is the name in files, where Python cannot use it.
     """
     required = default is _REQUIRED
     info: Any = pydantic.Field(... if required else default, description=description)
@@ -150,10 +153,47 @@ def _declarations(cls: type[pydantic.BaseModel]) -> tuple[Declaration, ...]:
         declared = declared or Declaration(description=info.description or "")
         declared = replace(declared, name=name, spelling=declared.spelling or name, type=info.annotation)
         if not info.is_required():
-            default = _typed_default(declared, info.get_default(call_default_factory=True))
-            declared = replace(declared, required=False, default=default)
+            written = info.get_default(call_default_factory=True)
+            default = _typed_default(declared, _with_units(declared, written, alternatives(declared.type)))
+            declared = replace(declared, required=False, default=default, bare_default=_is_bare(declared, written))
         found.append(declared)
     return tuple(found)
+
+
+def _with_units(declared: Declaration, default: Any, arms: list[Any]) -> Any:
+    """A default that is written with its unit, as the number or the `Value` that its field takes."""
+    if isinstance(default, list | dict):
+        inner = [
+            option for arm in arms if get_origin(arm) is type(default) for option in alternatives(get_args(arm)[-1])
+        ]
+        if isinstance(default, list):
+            return [_with_units(declared, part, inner) for part in default]
+        return {key: _with_units(declared, part, inner) for key, part in default.items()}
+    is_choice = any(get_origin(arm) is Literal and default in get_args(arm) for arm in arms)
+    if not any(arm in arms for arm in (Value, float, int)) or str in arms or is_choice:
+        return default
+    if isinstance(default, str) and (written := _AMOUNT.fullmatch(default.strip())):
+        amount = Value.of(float(written[1].replace("unlimited", "inf")), written[2])
+    elif isinstance(default, Value) and default.is_constant and Value not in arms:
+        amount = default
+    else:
+        return default
+    declared.check_dimension(amount, None)
+    declared.check_number(amount.number, amount, None, " in its default")
+    if len(declared.dimensions) == 1:
+        amount = replace(amount, dimension=declared.dimensions[0])
+    # A plugin cannot know its model's currency, so any stands for that.
+    return replace(amount, currency=None) if Value in arms else (float if float in arms else int)(amount.number)
+
+
+def _is_bare(declared: Declaration, default: Any) -> bool:
+    if isinstance(default, list | dict):
+        return any(_is_bare(declared, part) for part in (default.values() if isinstance(default, dict) else default))
+    if isinstance(default, bool) or not isinstance(default, int | float) or default == 0 or math.isinf(default):
+        return False
+    unit = (*declared.units, "*")[0]
+    # A share of at most 1 is plainly not a percentage.
+    return unit != "*" and not math.isclose(size_of(unit), 1) and not (unit == "%" and abs(default) <= 1)
 
 
 def _typed_default(declared: Declaration, default: Any) -> Any:
