@@ -19,6 +19,7 @@ from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, StageSolver
 from hydrodsl.sddp.problem.failures import PolicyStuck
 from hydrodsl.sddp.problem.graph import Floats
+from hydrodsl.sddp.problem.readings import read
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage.folder import POLICY
 
@@ -68,17 +69,17 @@ class Policy:
         """
         compiled, calendar = self._compiled, self._compiled.system.context.calendar
         t, node, state = self._questions.place(when, markov_state, levels)
-        noise, readout = self._questions.noise(t, node, values or {}, outcome), compiled.graph.stages[t].readout
-        [vector], [future] = self._solve(t, node, state, noise[None], decide=True)
+        noises = self._questions.noise(t, node, values or {}, outcome)[None]
+        vectors, [future] = self._solve(t, node, state, noises, decide=True)
+        [figures], [detail], [costs] = read(compiled.graph.stages[t], vectors, noises, detailed=True)
 
-        steps = iter((readout.detail @ vector).reshape(-1, calendar.shape[1])[:, calendar.exists[t]])
-        everything = zip(compiled.outputs, readout.summary @ vector, labels.output_attributes(compiled), strict=True)
+        steps = iter(detail.reshape(-1, calendar.shape[1])[:, calendar.exists[t]])
+        everything = zip(compiled.outputs, figures, labels.output_attributes(compiled), strict=True)
         variables: dict[str, Any] = {}
         for output, value, attributes in everything:
             variables[output.key] = ((), value, attributes)
             if output.hourly:
                 variables[f"{output.key}.hourly"] = ("hour", next(steps), attributes)
-        costs = readout.cost_by_payer @ (vector[readout.cost_columns] * noise[readout.cost_noise])
         later = future * compiled.graph.money * calendar.discount[t]
         variables["cost"] = ("payer", costs, labels.described(compiled.system, "money", "cost of the stage"))
         variables["future_cost"] = ((), later, labels.described(compiled.system, "money", "bound on all later cost"))

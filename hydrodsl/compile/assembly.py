@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import linopy
 
+from hydrodsl.compile.headroom import keep_headroom
+from hydrodsl.compile.watches import watches_of
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
 from hydrodsl.model.algebra.lazy import LazyExpression
 from hydrodsl.model.algebra.terms import Terms, total
@@ -14,7 +17,7 @@ from hydrodsl.model.blame import blame
 from hydrodsl.model.builder import Builder
 from hydrodsl.model.draft import BUS, Draft
 from hydrodsl.model.expressions import terms_of
-from hydrodsl.model.parts import Balance, Entry, Family, qualified
+from hydrodsl.model.parts import Balance, Entry, Expression, Family, Watch, qualified
 
 if TYPE_CHECKING:
     from hydrodsl.model.context import Context
@@ -35,6 +38,8 @@ class Assembly(Draft):
                 with context.problems.catch(block.span()):
                     self.build(name)
             context.problems.raise_errors()
+            self.watched = [(watch, self._powers_of(watch)) for watch in watches_of(self)]
+            keep_headroom(self)
             self._close_balances()
             context.problems.raise_errors()
 
@@ -56,6 +61,10 @@ class Assembly(Draft):
                 self._finished[name] = ModelError(*(_placed(found, block) for found in failure.diagnostics))
         if failure_of_block := self._finished[name]:
             raise failure_of_block
+
+    def _powers_of(self, watch: Watch) -> Sequence[Expression]:
+        with blame(self.context.blocks[watch.owner]):
+            return watch.powers()
 
     def _refuse_foreign_parts(self) -> None:
         if (len(self.model.variables), len(self.model.constraints)) == (len(self.variables), len(self.constraints)):

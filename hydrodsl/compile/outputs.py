@@ -7,12 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from xarray import DataArray
 
+from hydrodsl.compile.circulations import circulations_by_stage
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.language.units import ENERGY, MONEY, TIME, dimension_of, size_of, usual_unit
+from hydrodsl.model.algebra.terms import Terms
 from hydrodsl.model.expressions import terms_of
-from hydrodsl.model.parts import qualified
+from hydrodsl.model.parts import Balance, Expression, qualified
 from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.readings import Refinements
 
 
 @dataclass(frozen=True)
@@ -24,13 +28,14 @@ class Output:
     role: str | None
     description: str = ""
     energy: float | None = None  # of an inflow: MWh that one base unit of what it brings yields
+    warning: tuple[str, str] | None = None  # the message and the help, if it is ever above zero
 
     @property
     def key(self) -> str:
         return qualified(self.owner, self.name)
 
 
-# (stage, step, index into the stage's [columns, row duals, slopes], coefficient)
+# (stage, step, index into the stage's [columns, row duals, slopes] or of a hinge after those, coefficient)
 Entries = tuple[Ints, Ints, Ints, Floats]
 
 
@@ -41,7 +46,9 @@ class Reader:
         self._flat, self._column_units, self._row_units, self._money = flat, column_units, row_units, money
         self._calendar = calendar = flat.assembly.context.calendar
         self._columns, self._rows = np.diff(flat.columns.starts), np.diff(flat.rows.starts)
-        found = [*self._quantities(), *self._prices(), *self._state_values()]
+        self._longest = int((self._columns + self._rows).max()) + len(flat.assembly.states)
+        self._hinges: list[list[Entries]] = []
+        found = [*self._quantities(), *self._prices(), *self._state_values(), *self._shadow_prices(), *self._watches()]
         self.outputs = tuple(output for output, _ in found)
         self._hourly = sum(output.hourly for output in self.outputs)
 
@@ -58,17 +65,31 @@ class Reader:
         self._summary = self._matrix(summaries, len(found))
         self._detail = self._matrix(details, self._hourly * width)
 
-    def of_stage(self, t: int) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """The stage's summary and detail matrices."""
+        arguments = [argument for hinge in self._hinges for argument in hinge]
+        self._argument_rows = len(arguments) * width
+        placed = [
+            (stage * self._argument_rows + number * width + step, index, coefficient)
+            for number, (stage, step, index, coefficient) in enumerate(arguments)
+        ]
+        self._arguments = self._matrix(placed, self._argument_rows)
+        self._first_arguments = np.cumsum([0, *map(len, self._hinges)])[:-1]
+        self._circulations = circulations_by_stage(flat, column_units)
+
+    def of_stage(self, t: int) -> tuple[sparse.csr_array, sparse.csr_array, Refinements]:
+        """The stage's summary and detail matrices, and what is not linear."""
         length = self._columns[t] + self._rows[t] + len(self._flat.assembly.states)
-        count, hourly = len(self.outputs), self._hourly * self._calendar.shape[1]
-        return self._summary[t * count : (t + 1) * count, :length], self._detail[t * hourly : (t + 1) * hourly, :length]
+        heights = len(self.outputs), self._hourly * self._calendar.shape[1], self._argument_rows
+        summary, detail, arguments = (slice(t * height, (t + 1) * height) for height in heights)
+        by_hinge = self._summary[summary, self._longest :], self._detail[detail, self._longest :]
+        hinges = self._arguments[arguments, :length], self._first_arguments, *by_hinge
+        return (
+            self._summary[summary, :length],
+            self._detail[detail, :length],
+            Refinements(self._circulations[t], *hinges),
+        )
 
     def _matrix(self, parts: list[tuple[Ints, Ints, Floats]], rows_a_stage: int) -> sparse.csr_array:
-        shape = (
-            self._calendar.stages * rows_a_stage,
-            (self._columns + self._rows).max() + len(self._flat.assembly.states),
-        )
+        shape = self._calendar.stages * rows_a_stage, self._longest + len(self._hinges) * self._calendar.shape[1]
         if not parts:
             return sparse.csr_array(shape)
         rows, indices, coefficients = map(np.concatenate, zip(*parts, strict=True))
@@ -76,28 +97,78 @@ class Reader:
         matrix.eliminate_zeros()
         return matrix
 
+    def _entries(self, expression: Expression, owner: str, in_each_step: bool = False) -> Entries:
+        terms = terms_of(expression, self._calendar.shape)
+        if in_each_step:
+            terms = terms.times(Terms.known(np.ones(self._calendar.shape), hourly=True))
+        stage, step, column, coefficient = self._flat.locate(terms, owner)
+        return stage, step, column - self._flat.columns.starts[stage], coefficient * self._column_units[column]
+
+    def _duals(self, key: str) -> Entries:
+        """The cost of one more unit on the right side of a family of rows. The step is -1 if they are not hourly."""
+        rows = self._flat.rows
+        row = np.flatnonzero(rows.family == rows.keys.index(key))
+        stage = rows.stage[row]
+        return (
+            stage,
+            rows.step[row],
+            self._columns[stage] + row - rows.starts[stage],
+            self._money / self._row_units[row],
+        )
+
+    def _hinge(self, arguments: list[Entries]) -> Entries:
+        """In each step, the least of the arguments, or 0 if that is more."""
+        stage, step = np.nonzero(self._calendar.exists)
+        first = self._longest + len(self._hinges) * self._calendar.shape[1]
+        self._hinges.append(arguments)
+        return stage, step, first + step, np.ones(len(stage))
+
     def _quantities(self) -> Iterator[tuple[Output, Entries]]:
         for item in self._flat.assembly.published.values():
-            terms = terms_of(item.expression, self._calendar.shape)
-            stage, step, column, coefficient = self._flat.locate(terms, item.owner)
-            output = Output(item.owner, item.name, item.unit, terms.hourly, item.role, item.description, item.energy)
-            index = column - self._flat.columns.starts[stage]
-            yield output, (stage, step, index, coefficient * self._column_units[column])
+            hourly = terms_of(item.expression, self._calendar.shape).hourly
+            output = Output(item.owner, item.name, item.unit, hourly, item.role, item.description, item.energy)
+            yield output, self._entries(item.expression, item.owner)
 
     def _prices(self) -> Iterator[tuple[Output, Entries]]:
-        rows = self._flat.rows
         for balance in self._flat.assembly.balances.values():
             if balance.price_name:
-                row = np.flatnonzero(
-                    rows.family == rows.keys.index(qualified(balance.owner, f"{balance.name} balance"))
-                )
-                stage, step = rows.stage[row], rows.step[row]
+                stage, step, index, worth = self._duals(qualified(balance.owner, f"{balance.name} balance"))
                 # An hourly balance is in rates, and a stage's in amounts.
-                hours = self._calendar.hours[stage, step] if balance.hourly else 1.0
+                price = stage, step, index, worth / (self._calendar.hours[stage, step] if balance.hourly else 1.0)
                 unit = usual_unit(MONEY / (dimension_of(balance.unit) * TIME))
                 output = Output(balance.owner, balance.price_name, unit, balance.hourly, "price", "marginal cost")
-                index = self._columns[stage] + row - rows.starts[stage]
-                yield output, (stage, step, index, self._money / self._row_units[row] / hours)
+                yield output, self._capped(balance, price)
+
+    def _capped(self, balance: Balance, price: Entries) -> Entries:
+        """Where all load is shed the dual may be higher, but one more MWh would only be shed too."""
+        loads = [entry for entry in balance.entries if entry.takes]
+        is_firm = any(not load.worth and (load.advice or isinstance(load.rate, DataArray)) for load in loads)
+        caps = [self._entries(worth, load.owner, in_each_step=True) for load in loads for worth in load.worth]
+        if is_firm or not caps or not balance.hourly:
+            return price
+        return _less(price, self._hinge([_less(price, cap) for cap in caps]))
+
+    def _shadow_prices(self) -> Iterator[tuple[Output, Entries]]:
+        for item in self._flat.assembly.shadow_prices:
+            parts = []
+            for name, weight in item.weights.items():
+                stage, step, index, worth = self._duals(qualified(item.owner, name))
+                if isinstance(weight, DataArray):
+                    weights = terms_of(weight, self._calendar.shape)
+                    worth = worth * weights.constant[stage, step * weights.hourly]
+                else:
+                    worth = worth * weight
+                parts.append((stage, step, index, worth))
+            entries = _joined(parts)
+            hourly = bool((entries[1] >= 0).any())
+            yield Output(item.owner, item.name, item.unit, hourly, "shadow_price", item.description), entries
+
+    def _watches(self) -> Iterator[tuple[Output, Entries]]:
+        for watch, watched in self._flat.assembly.watched:
+            powers = [self._entries(power, watch.owner, in_each_step=True) for power in watched]
+            stage, step, index, _ = self._hinge(powers)
+            output = Output(watch.owner, watch.name, "MW", False, "suspect", warning=(watch.message, watch.help))
+            yield output, (stage, step, index, self._calendar.shares[stage, step])
 
     def _state_values(self) -> Iterator[tuple[Output, Entries]]:
         stage = np.arange(self._calendar.stages)
@@ -113,3 +184,12 @@ class Reader:
             if state.energy and not (is_energy and state.energy == 1):
                 output = Output(state.owner, f"{state.value_name}_mwh", "money/MWh", False, "energy_value", description)
                 yield output, (*place, worth / state.energy)
+
+
+def _joined(parts: list[Entries]) -> Entries:
+    stage, step, index, coefficient = map(np.concatenate, zip(*parts, strict=True))
+    return stage, step, index, coefficient
+
+
+def _less(first: Entries, second: Entries) -> Entries:
+    return _joined([first, (*second[:3], -second[3])])

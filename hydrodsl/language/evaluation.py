@@ -247,7 +247,8 @@ class Evaluator(Arithmetic):
         constant = tuple(part for part in formula.constant if not (part.is_zero and part.dimension == NUMBER))
         if not any(term.coefficient.dimension.months for term in formula.terms):
             constant = tuple(part.spread_to(part.dimension * MONTHS / TIME) for part in constant)
-        return Comparison(Formula(formula.terms, constant), node.sense, self._here(node.span))
+        on_left = len(left.terms) if isinstance(left, Formula) else 0
+        return Comparison(Formula(formula.terms, constant), node.sense, self._here(node.span), on_left)
 
 
 def read_value(text: str, label: str, tables: TableReader | None = None) -> Any:

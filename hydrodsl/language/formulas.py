@@ -46,6 +46,7 @@ class Comparison:
     formula: Formula
     sense: str
     span: Span | None = field(default=None, compare=False)
+    on_left: int | None = field(default=None, compare=False)  # how many terms, from the first, stand on the left
     shape_name: ClassVar[str] = "a comparison"
 
 

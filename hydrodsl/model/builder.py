@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,10 +23,15 @@ from hydrodsl.model.parts import (
     Entry,
     Expression,
     Family,
+    Headroom,
+    Holding,
     Published,
     Role,
+    ShadowPrice,
     State,
     StateDeclaration,
+    Watch,
+    qualified,
 )
 
 if TYPE_CHECKING:
@@ -116,9 +123,21 @@ class Builder:
         self._draft.connect(bus, self._entry(power, advice))
         self.publish(name, power, "MW", role=role)
 
-    def consume(self, name: str, power: Expression, bus: Reference | None, *, advice: str | None = None) -> None:
-        """Take power from a bus, and publish it. `advice` is shown if the bus cannot deliver it."""
-        self._draft.connect(bus, self._entry(-power, advice, takes=True))
+    def consume(
+        self,
+        name: str,
+        power: Expression,
+        bus: Reference | None,
+        *,
+        advice: str | None = None,
+        worth: Sequence[Value] = (),
+    ) -> None:
+        """Take power from a bus, and publish it. `advice` is shown if the bus cannot deliver it.
+
+        For a load that may all be shed, `worth` has the prices of shedding. They cap the price of a bus that is.
+        """
+        entry = replace(self._entry(-power, advice, takes=True), worth=[self.value(price) for price in worth])
+        self._draft.connect(bus, entry)
         self.publish(name, power, "MW", role="consumption")
 
     def require(self, name: str, constraint: Any, *, where: DataArray | None = None, advice: str | None = None) -> None:
@@ -161,6 +180,46 @@ class Builder:
         parse_unit(unit, declared=True)
         terms_of(expression, self.context.calendar.shape)
         self._draft.publish(Published(self._block.name, name, unit, expression, role, description, energy))
+
+    def shadow_price(
+        self, name: str, unit: str, weights: Mapping[str, float | DataArray], *, description: str = ""
+    ) -> None:
+        """Publish what one more unit on the right side of this block's constraints costs, as a weighted sum.
+
+        `weights` is by the constraints' names. For a constraint on rates, a weight of 1 / hours gives a price an hour.
+        """
+        parse_unit(unit, declared=True)
+        if unknown := [key for key in weights if qualified(self._block.name, key) not in self._draft.constraints]:
+            raise error("plugin", f"`{self._block.name}` has no constraint `{unknown[0]}` to take a price from")
+        self._draft.shadow_prices.append(ShadowPrice(self._block.name, name, unit, weights, description))
+
+    def watch(self, name: str, powers: Callable[[], Sequence[Expression]], message: str, help: str) -> None:
+        """Have a run warn if some powers are ever all above zero at once. The least is in the results as `name`.
+
+        `powers` is called once every block is built, so it may use the quantities of any.
+        """
+        self._draft.watches.append(Watch(self._block.name, name, powers, message, help))
+
+    def cancel(self, flows: Sequence[Expression]) -> None:
+        """Name hourly variables, or their negatives, that run in a circle. Results lose what circles in vain."""
+        self._draft.circles.append(flows)
+
+    def offer_headroom(
+        self, power: Expression, limits: Sequence[Value | Expression], stored: Sequence[Expression] = ()
+    ) -> None:
+        """Say that this block could raise `power` to the least of `limits`, on the least of the energies `stored`."""
+        self._draft.headrooms[self._block.name] = Headroom(power, limits, stored)
+
+    def hold_headroom(
+        self, block: Block | Reference, power: Expression, hours: float = 0.0, *, advice: str | None = None
+    ) -> None:
+        """Make a block keep this much headroom, and a store the energy for so many hours, beside what others hold."""
+        span = block.span if isinstance(block, Reference) else None
+        self._draft.holdings.setdefault(block.name, []).append(Holding(power, hours, span, advice))
+
+    def extremes(self, expression: Expression) -> tuple[np.ndarray, np.ndarray]:
+        """The least and the greatest that its variables' bounds allow an expression, over (stage, step or 1)."""
+        return self._draft.extremes(expression)
 
     def quantity(self, block: Block | Reference, name: str) -> Expression:
         """What another block publishes, or this one has so far."""
@@ -214,6 +273,7 @@ class Builder:
         low = self._fixed_bound(name, unit, lower, 0, hourly, at_end)
         high = self._fixed_bound(name, unit, upper, 1, hourly, at_end)
         variable = self._draft.add_variable(family, low, high, hourly)
+        self._draft.upper_limits.append((variable, upper))
         for side, bound, sign in (("lower", lower, 1.0), ("upper", upper, -1.0)):
             if isinstance(bound, Value) and bound.is_random:
                 limit, finite = self._draft.finite_expression(bound)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
@@ -13,11 +15,25 @@ from numpy.typing import NDArray
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import Span, did_you_mean, error
+from hydrodsl.language.units import POWER, dimension_of
 from hydrodsl.language.values import Leaf, RandomSeries, Reference, Tree, Value, leaves
 from hydrodsl.model.algebra.grid import Grid
 from hydrodsl.model.algebra.model import GridModel, lazy_rows
-from hydrodsl.model.expressions import Polynomial, expand
-from hydrodsl.model.parts import Balance, Cost, Entry, Expression, Family, Published, StateDeclaration, qualified
+from hydrodsl.model.expressions import Polynomial, expand, terms_of
+from hydrodsl.model.parts import (
+    Balance,
+    Cost,
+    Entry,
+    Expression,
+    Family,
+    Headroom,
+    Holding,
+    Published,
+    ShadowPrice,
+    StateDeclaration,
+    Watch,
+    qualified,
+)
 
 if TYPE_CHECKING:
     from hydrodsl.model.context import Context
@@ -47,6 +63,12 @@ class Draft(ABC):
         self.balances: dict[str, Balance] = {}
         self.factors: dict[Tree, Variable] = {}
         self.entries: list[tuple[str | None, str, Entry, Span | None]] = []
+        self.shadow_prices: list[ShadowPrice] = []
+        self.watches: list[Watch] = []
+        self.circles: list[Sequence[Expression]] = []
+        self.upper_limits: list[tuple[Variable, Value | float | DataArray]] = []
+        self.headrooms: dict[str, Headroom] = {}
+        self.holdings: dict[str, list[Holding]] = {}
         self.one = self.add_variable(Family("", "one"), np.ones((1, 1)), np.ones((1, 1)), hourly=False)
 
     @abstractmethod
@@ -63,6 +85,14 @@ class Draft(ABC):
         offered = [item.name for item in self.published.values() if item.owner == block.name]
         advice = did_you_mean(name, offered, otherwise="it publishes")
         raise error("unknown-name", f"`{block.name}` publishes no `{name}`", span, advice)
+
+    def powers(self) -> dict[str, dict[str | None, list[Expression]]]:
+        """What is published as a power, by block and role."""
+        powers: dict[str, dict[str | None, list[Expression]]] = defaultdict(lambda: defaultdict(list))
+        for item in self.published.values():
+            if item.role and dimension_of(item.unit) == POWER:
+                powers[item.owner][item.role].append(item.expression)
+        return powers
 
     def labelled(self, array: NDArray[Any], hourly: bool) -> DataArray:
         """An array over (stage, step or 1), with the model's labels."""
@@ -107,6 +137,21 @@ class Draft(ABC):
                 self._refuse_carried(factor, "a price", price.span)
                 self._factor(factor, price.span)
         return polynomial
+
+    def extremes(self, expression: Expression) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The least and the greatest that the bounds of its variables allow, over (stage, step or 1)."""
+        terms = terms_of(expression, self.context.calendar.shape)
+        parts = [self.model.flat_columns(key) for key in self.variables]
+        bounds = np.zeros((2, max(part.places[0].max() for part in parts) + 2))
+        for part in parts:
+            bounds[:, part.places[0]] = part.lower, part.upper
+        for factor, variable in self.factors.items():
+            labels = terms_of(variable, self.context.calendar.shape).labels[..., 0]
+            if np.isin(labels, terms.labels).any():
+                for side, numbers in zip(bounds, self.context.extremes(Value(factor)), strict=True):
+                    side[labels] = numbers
+        ends = np.where(terms.coefficients == 0, 0.0, bounds[:, terms.labels]) * terms.coefficients
+        return terms.constant + ends.min(axis=0).sum(axis=2), terms.constant + ends.max(axis=0).sum(axis=2)
 
     def varies_in_stage(self, factor: Tree) -> bool:
         return any(self._leaf_varies(leaf) for leaf in leaves(factor))

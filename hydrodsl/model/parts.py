@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -9,7 +10,7 @@ from linopy import LinearExpression, Variable
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import Span
-from hydrodsl.language.values import Tree
+from hydrodsl.language.values import Tree, Value
 from hydrodsl.model.algebra.terms import Terms
 
 Expression: TypeAlias = Variable | LinearExpression | DataArray
@@ -90,6 +91,7 @@ class Entry:
     span: Span | None
     advice: str | None = None
     takes: bool = False
+    worth: Sequence[Expression] = ()  # prices, above the highest of which all of it is given up
 
 
 @dataclass
@@ -103,6 +105,47 @@ class Balance:
     change: LinearExpression | None = None
     price_name: str | None = None
     entries: list[Entry] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class ShadowPrice:
+    """The sum of some constraints' duals, each times its weight."""
+
+    owner: str
+    name: str
+    unit: str
+    weights: Mapping[str, float | DataArray]
+    description: str
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Powers that real equipment never has all at once."""
+
+    owner: str
+    name: str
+    powers: Callable[[], Sequence[Expression]]
+    message: str
+    help: str
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """How far a block can raise its power, and the energy that it has to do so with."""
+
+    power: Expression
+    limits: Sequence[Value | Expression]
+    stored: Sequence[Expression] = ()
+
+
+@dataclass(frozen=True)
+class Holding:
+    """Headroom that is held in a block, and the hours for which it must last."""
+
+    power: Expression
+    hours: float
+    span: Span | None
+    advice: str | None
 
 
 def qualified(owner: str, name: str) -> str:

@@ -59,7 +59,7 @@ def _mean(results: xr.Dataset, variable: xr.DataArray) -> float:
 
 
 def prices(results: xr.Dataset, timeline: Timeline) -> Section:
-    found = {key_of(price): price for price in with_role(results, "price")}
+    found = {key_of(price): price for price in with_role(results, "price", "shadow_price")}
     durations = {name: _duration_chart(results, price, len(found) <= 100) for name, price in found.items()}
     fans = {name: timeline.fan(price) for name, price in found.items()}
     parts: list[Panel | Table] = [

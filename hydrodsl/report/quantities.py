@@ -15,7 +15,7 @@ from hydrodsl.report.timeline import Timeline
 from hydrodsl.results.by_role import VIOLATION_NOISE, block_of, key_of, path_noun, unit_of, with_role
 from hydrodsl.wording import number, percent
 
-_SHOWN_ELSEWHERE = {"level", "value", "energy_value", "price", "transfer", "one_way", "drawn"}
+_SHOWN_ELSEWHERE = {"level", "value", "energy_value", "price", "shadow_price", "transfer", "one_way", "drawn"}
 _MOST_STATES = 12
 
 

@@ -24,8 +24,7 @@ def findings(results: xr.Dataset) -> list[str]:
         *_shedding(results, noise),
         *_violations(results),
         *_drained(results),
-        *_both_ways(results, noise),
-        *_opposed_flows(results, noise),
+        *_suspects(results, noise),
     ]
 
 
@@ -84,37 +83,13 @@ def _drained(results: xr.Dataset) -> Iterator[str]:
         )
 
 
-def _both_ways(results: xr.Dataset, noise: float) -> Iterator[str]:
-    supplying, taking = (_active_steps(results, role, noise) for role in ("supply", "consumption"))
-    for block, active in supplying.items():
-        if block in taking and (both := active & taking[block]).any():
+def _suspects(results: xr.Dataset, noise: float) -> Iterator[str]:
+    for suspect in with_role(results, "suspect"):
+        # A stage's mean spreads what happens in one step over all.
+        happens = suspect.values > noise / 100
+        if happens.any():
+            mwh = by_role.energy(results, suspect).mean()
             yield (
-                f"`{block}` takes and supplies power at once in {_steps_in_detail(results, both)}. "
-                "A store does so to burn a surplus in its losses, or because it costs nothing: let the surplus be "
-                "curtailed, or give its use a small cost."
+                f"{suspect.attrs['warning']} in {_how_often(results, happens.any(axis=1))}, and in "
+                f"{percent(happens.mean())} of all stages, by {energy_text(mwh)} on average. {suspect.attrs['help']}."
             )
-
-
-def _opposed_flows(results: xr.Dataset, noise: float) -> Iterator[str]:
-    ways: dict[str, list[np.ndarray]] = {}
-    for power in by_role.powers(results, "one_way", hourly=True):
-        ways.setdefault(block_of(power), []).append(power.values > noise)
-    for block, active in ways.items():
-        if (both := np.sum(active, axis=0) > 1).any():
-            yield (
-                f"`{block}` sends power both ways at once in {_steps_in_detail(results, both)}. That burns a surplus "
-                "in its losses, which no real link can do: let the surplus be curtailed, and give the link a small "
-                "cost."
-            )
-
-
-def _steps_in_detail(results: xr.Dataset, happens: np.ndarray) -> str:
-    paths = counted(len(happens), path_noun(results))
-    return f"{counted(int(happens.sum()), 'step')} ({percent(happens.mean())}) of the {paths} kept in detail"
-
-
-def _active_steps(results: xr.Dataset, role: str, noise: float) -> dict[str, np.ndarray]:
-    active: dict[str, np.ndarray] = {}
-    for power in by_role.powers(results, role, hourly=True):
-        active[block_of(power)] = active.get(block_of(power), False) | (power.values > noise)
-    return active

@@ -57,6 +57,7 @@ def output_attributes(compiled: Compiled) -> list[dict[str, Any]]:
     return [
         described(system, output.unit, _long_name(output), block=output.owner, kind=kinds.get(output.owner, ""))
         | ({"role": output.role} if output.role else {})
+        | ({"warning": output.warning[0], "help": output.warning[1]} if output.warning else {})
         | _technology(system, output)
         | (levels.get(output.key, {}) if output.role == "level" else {})
         for output in compiled.outputs

@@ -1,14 +1,17 @@
 """Batteries."""
 
+import numpy as np
+
 from hydrodsl.plugin import Builder, Connected, Context, Value, field
 from hydrodsl_standard._checks import level, require_order, starting_level
 
 
 class Battery(Connected):
-    """level[h] = level[h-1] + (charge_efficiency x charge[h] - discharge[h] / discharge_efficiency) x hours;
-    minimum <= level[h] <= capacity;  cost = wear_cost x discharge x hours
+    """level[h] = level[h-1] + (stored[h] - self_discharge x level[h-1]) x hours;
+    stored = charge_efficiency x charge - discharge / discharge_efficiency;  minimum <= level[h] <= capacity;
+    cost = wear_cost x discharge x hours - final_value x (last level - minimum)
 
-    Storage whose level is bounded at each step and carried between stages.
+    Storage whose level is bounded at each step and carried between stages. Under load blocks it balances once a stage.
     """
 
     capacity: Value = field("Top level.", "MWh", at_least=0)
@@ -26,6 +29,10 @@ class Battery(Connected):
     charge_efficiency: float = field("Part of the charge that is stored.", "%", default=1.0, above=0, at_most=1)
     discharge_efficiency: float = field("Part of what is drawn that arrives.", "%", default=1.0, above=0, at_most=1)
     wear_cost: Value = field("Cost of the energy discharged.", "money/MWh", default=0, at_least=0)
+    self_discharge: Value = field("Part of the level that leaks away over time.", "%/day", default=0, at_least=0)
+    final_value: Value = field(
+        "Worth of the energy left at the end, above the minimum.", "money/MWh", default=0, at_least=0, constant=True
+    )
 
     def _levels(self, context: Context) -> tuple[Value, float]:
         """The minimum and the initial level, as amounts."""
@@ -37,13 +44,36 @@ class Battery(Connected):
 
     def check(self, context: Context) -> None:
         self._levels(context)
+        calendar = context.calendar
+        leaks = context.array(self.self_discharge) * calendar.hours
+        if (too_fast := (leaks.sum(axis=1, keepdims=True) if calendar.load_blocks else leaks) > 1 + 1e-12).any():
+            message = f"`{self.name}` would lose more than it holds in {context.moment(too_fast)}"
+            raise self.error("self_discharge", message, "check the unit, or use shorter steps")
+        if not self.final_value.is_zero and calendar.cyclic:
+            raise self.error("final_value", "a cyclic horizon has no end, so `final_value` cannot apply", "remove it")
+        if not self.final_value.is_zero and calendar.has_future:
+            message = f"the energy left in `{self.name}` earns `final_value` on top of its worth in `future_cost`"
+            context.warn(self, "final_value", message, "remove it, unless the saved policy lacks this battery")
 
     def build(self, model: Builder) -> None:
         minimum, initial = self._levels(model.context)
         charge = model.variable("charge", "MW", upper=self.charge_limit)
         discharge = model.variable("discharge", "MW", upper=self.discharge_limit)
-        model.store("level", "MWh", minimum, self.capacity, initial, value_name="energy_value")
+        hourly = not model.context.calendar.load_blocks
+        state = model.store("level", "MWh", minimum, self.capacity, initial, hourly=hourly, value_name="energy_value")
+        after = model.quantity(self, "level")
+        before = model.previous(after, state.incoming) if hourly else state.incoming
         model.add(self, "level", self.charge_efficiency * charge - discharge / self.discharge_efficiency)
+        if not self.self_discharge.is_zero:
+            model.add(self, "level", before * model.value(-self.self_discharge))
         model.consume("charge", charge, self.bus)
         model.supply("discharge", discharge, self.bus)
         model.cost(self.wear_cost, discharge)
+
+        lowest = model.value(minimum)
+        if not self.final_value.is_zero:
+            model.lump_cost(-self.final_value, state.outgoing - model.last(lowest), final=True)
+        # A level may start below a minimum that rises, and must not be refused for that.
+        floor = model.by_step(np.full((1, 1), min(initial, model.context.extremes(minimum)[0].min())))
+        usable = [self.discharge_efficiency * (held - least) for held, least in ((before, floor), (after, lowest))]
+        model.offer_headroom(discharge - charge, [self.discharge_limit], usable)

@@ -34,12 +34,14 @@ class Demand(Connected):
         tiers = [(tier.share, tier.cost) for tier in self.shedding or ()]
         if self.shed_cost is not None:
             tiers = [(1.0, self.shed_cost)]
-        advice = None
+        advice, worth = None, []
         if not tiers:
             advice = f"`{self.name}` is firm: give it a `shed_cost`, so that a shortage is priced"
         elif sum(share for share, _ in tiers) < 1 - 1e-9:
             advice = f"let the `shedding` tiers of `{self.name}` add up to 100 %"
-        model.consume("power", model.value(self.power), self.bus, advice=advice)
+        else:
+            worth = list(dict.fromkeys(cost for _, cost in tiers))
+        model.consume("power", model.value(self.power), self.bus, advice=advice, worth=worth)
 
         parts = []
         for number, (share, cost) in enumerate(tiers, start=1):

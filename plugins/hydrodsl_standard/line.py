@@ -2,7 +2,7 @@
 
 import math
 from functools import reduce
-from itertools import pairwise
+from itertools import pairwise, product
 from operator import add
 from typing import Literal, Self
 
@@ -11,7 +11,7 @@ from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, Value, field
 from hydrodsl_standard._fitting.odds import Array
-from hydrodsl_standard._grid.loops import loops
+from hydrodsl_standard._grid.loops import circles, loops
 from hydrodsl_standard._grid.segments import Stretch, check_tops, parts_up_to
 from hydrodsl_standard._once import once_for_a_model
 from hydrodsl_standard.bus import Bus
@@ -68,6 +68,18 @@ class Line(Component):
     def losses(self) -> tuple[Loss, Loss]:
         return self.loss, self.loss if self.reverse_loss is None else self.reverse_loss
 
+    @property
+    def _is_lossy(self) -> bool:
+        return any(any(_rates(loss)) for loss in self.losses)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether one variable, the net flow, says all."""
+        return not self._is_lossy and self.cost.is_zero and self.limits[0] == self.limits[1]
+
+    def _is_ever_free(self, context: Context) -> bool:
+        return not self._is_lossy and (self.cost.is_zero or context.extremes(self.cost)[0].min() <= 0)
+
     @model_validator(mode="after")
     def _carries_power(self) -> Self:
         if self.start.name == self.to.name:
@@ -99,15 +111,17 @@ class Line(Component):
 
     def build(self, model: Builder) -> None:
         shares = [_share_of_one_mw(model.context, limit) for limit in self.limits]
-        is_lossy = any(any(_rates(loss)) for loss in self.losses)
-        if not is_lossy and self.cost.is_zero and self.limits[0] == self.limits[1]:
+        if self._is_plain:
             flow = self._net_flow(model)
             loading = flow * model.by_step(shares[0])
         else:
-            flow, forward, backward = self._both_ways(model, is_lossy)
+            flow, forward, backward = self._both_ways(model)
             loading = forward * model.by_step(shares[0]) - backward * model.by_step(shares[1])
             model.cost(self.cost, forward + backward)
-            if is_lossy:
+            if self._is_lossy or self._is_ever_free(model.context):
+                for name, sent, bus in (("sent", forward, self.start), ("sent_back", backward, self.to)):
+                    model.publish(name, sent, "MW", role="one_way", description=f"from {bus.name}")
+            if self._is_lossy:
                 self._lose(model, forward, backward)
         model.add(self.start, "power", -flow)
         model.add(self.to, "power", flow)
@@ -119,13 +133,15 @@ class Line(Component):
             model.publish("loading", loading, "%", role="loading", description=description)
         if self.reactance is not None:
             self._close_loop(model, flow, self.reactance)
+        elif self._is_ever_free(model.context):
+            self._cancel_circles(model)
 
     def _net_flow(self, model: Builder) -> Expression:
         return model.variable("flow", "MW", -self.limits[1], self.limits[0])
 
-    def _both_ways(self, model: Builder, is_lossy: bool) -> tuple[Expression, Expression, Expression]:
+    def _both_ways(self, model: Builder) -> tuple[Expression, Expression, Expression]:
         """The net flow, and what is sent each way."""
-        has_price = is_lossy or model.context.extremes(self.cost)[0].min() > 0
+        has_price = not self._is_ever_free(model.context)
         forward, backward = (
             model.variable(name, "MW", upper=limit if has_price else math.inf)
             for name, limit in zip(("forward flow", "backward flow"), self.limits, strict=True)
@@ -141,11 +157,10 @@ class Line(Component):
         share, losses = _SENDERS_SHARE[self.loss_borne_by], []
         ways = ("sent", forward, self.start, self.to), ("sent_back", backward, self.to, self.start)
         for (name, sent, sender, receiver), loss, limit in zip(ways, self.losses, self.limits, strict=True):
-            losses.append(lost := _lost(model, name, sent, loss, limit))
+            losses.append(lost := _lost(model, self.name, name, sent, loss, limit))
             for bus, borne in ((sender, share), (receiver, 1 - share)):
                 if borne:
                     model.add(bus, "power", -borne * lost)
-            model.publish(name, sent, "MW", role="one_way", description=f"from {sender.name}")
         model.publish("losses", losses[0] + losses[1], "MW", role="consumption")
 
     def _close_loop(self, model: Builder, flow: Expression, reactance: float) -> None:
@@ -164,6 +179,17 @@ class Line(Component):
         advice = f"reactances tie the flow of `{self.name}` to those of {', '.join(f'`{name}`' for name in signs)}"
         model.require("DC power flow", flow == 0, where=model.by_step(closed), advice=advice)
 
+    def _cancel_circles(self, model: Builder) -> None:
+        """Power may circle in a loop of free lines. Each loop is named by its line of the latest name."""
+        for way, turn in product(_circles(model.context).get(self.name, ()), (1.0, -1.0)):
+            circle = [(model.context.find(Reference(name), Line), sign) for name, sign in way.items()] + [(self, -1.0)]
+            model.cancel([part for line, sign in circle for part in line._sending(model, turn * sign)])
+
+    def _sending(self, model: Builder, sign: float) -> list[Expression]:
+        """The variables that grow as this line sends more, from `from` if `sign` is 1."""
+        one_way = [] if self._is_plain else [model.quantity(self, "sent" if sign > 0 else "sent_back")]
+        return [sign * model.quantity(self, "flow"), *one_way]
+
 
 @once_for_a_model
 def _loops(context: Context) -> dict[str, dict[str, Array]]:
@@ -172,17 +198,34 @@ def _loops(context: Context) -> dict[str, dict[str, Array]]:
     return loops({line.name: line.ends for line in lines}, in_service)
 
 
+@once_for_a_model
+def _circles(context: Context) -> dict[str, list[dict[str, float]]]:
+    free = (line for line in context.all(Line) if line.reactance is None and line._is_ever_free(context))
+    return circles({line.name: line.ends for line in free})
+
+
 def _rates(loss: Loss) -> list[float]:
     return [segment.loss for segment in loss] if isinstance(loss, list) else [loss]
 
 
-def _lost(model: Builder, name: str, sent: Expression, loss: Loss, limit: Value) -> Expression:
+def _lost(model: Builder, line_name: str, name: str, sent: Expression, loss: Loss, limit: Value) -> Expression:
     """The loss on what is sent one way."""
     if not isinstance(loss, list) or len(set(_rates(loss))) == 1 or limit.is_zero:
         return _rates(loss)[0] * sent
-    parts = parts_up_to(model, name, [segment.top(limit) for segment in loss])
+    tops, rates = [segment.top(limit) for segment in loss], _rates(loss)
+    parts = parts_up_to(model, name, tops)
     model.require(f"segments of {name}", sent - reduce(add, parts) == 0)
-    return reduce(add, (segment.loss * part for segment, part in zip(loss, parts, strict=True)))
+    lost = reduce(add, (rate * part for rate, part in zip(rates, parts, strict=True)))
+
+    # The true loss is the greatest of the segments' straight lines.
+    lines, saved = [rates[0] * sent], Value(0.0)
+    for top, (lower, upper) in zip(tops, pairwise(rates), strict=False):
+        saved = saved + (upper - lower) * top
+        lines.append(upper * sent - model.value(saved))
+    message = f"`{line_name}` loses more than its segments give for what is {name.replace('_', ' ')}"
+    advice = "It fills them out of order where power is worth nothing or less, so its `losses` there are too high"
+    model.watch(f"excess_loss_on_{name}", lambda: [lost - line for line in lines], message, advice)
+    return lost
 
 
 def _share_of_one_mw(context: Context, limit: Value) -> Array:

@@ -1,12 +1,15 @@
 """Pumps between reservoirs."""
 
 import math
+from functools import reduce
+from operator import add
 from typing import Self
 
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Connected, Context, Reference, Value, field
+from hydrodsl.plugin import Builder, Connected, Context, Expression, Reference, Value, field
 from hydrodsl_standard._water.places import Feeder, Place, find_place, require_alike
+from hydrodsl_standard._water.plant import Plant
 from hydrodsl_standard._water.rivers import rivers_of, through_turbines
 
 
@@ -97,3 +100,21 @@ class Pump(Connected, Feeder):
         model.consume("power", power, self.bus)
         model.cost(self.cost, power)
         model.publish("flow", flow, source.flow_unit)
+        if plants := self._plants_on_the_way_back(model.context):
+
+            def both() -> list[Expression]:
+                return [power, reduce(add, (model.quantity(plant, "power") for plant in plants))]
+
+            message = f"`{self.name}` pumps and {' or '.join(f'`{plant.name}`' for plant in plants)} generates at once"
+            advice = (
+                "That burns a surplus in the round trip's losses, or costs nothing: let the surplus be curtailed, or "
+                "give the pump a small `cost`"
+            )
+            model.watch("pumped_while_generating", both, message, advice)
+
+    def _plants_on_the_way_back(self, context: Context) -> list[Plant]:
+        """Those that draw from `to`, and whose water comes back to `from`."""
+        (source, to), rivers = self._lakes(context), rivers_of(context)
+        to_source = rivers.best_routes(lambda reach: 0.0, source)
+        back = (reach for reach in rivers.leaving[to.name] if reach.lower and to_source[reach.lower.name] == 0)
+        return [reach.plant for reach in back if reach.plant and reach.plant.has_turbines]

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.solving import dispatch, refusal
+from tests.support.solving import by_extensive_form, dispatch, refusal
 
 USUAL = {"capacity": "100 MWh", "charge_limit": "40 MW", "discharge_limit": "40 MW"}
 
@@ -53,3 +53,32 @@ def test_the_level_is_bounded_in_every_step():
 )
 def test_errors(fields, cause):
     assert cause in refusal(model(**fields)).message
+
+
+LEAKY = """demand town { power = [0, 100] MW }
+thermal oil { capacity = unlimited, cost = 100 USD/MWh }
+battery cells { capacity = 100 MWh, initial = 100 %, charge_limit = 0, discharge_limit = unlimited
+"""
+
+
+@pytest.mark.parametrize(
+    ("steps", "fields", "cost"),
+    [
+        ("step = 1 h", "self_discharge = 10 %/h", 100 * (200 - 72.9)),
+        ("step = 2 h", "self_discharge = 10 %/h", 100 * (200 - 64)),
+        ("load_blocks = { peak = 25 %, base = 75 % }", "self_discharge = 10 %/h", 100 * (200 - 64)),
+        ("step = 1 h", "final_value = 150 USD/MWh, minimum = 10 MWh", 100 * 200 - 90 * 150),
+        ("step = 1 h, discount_factor = 0.5", "final_value = 150 USD/MWh", 0.5 * 100 * 100),
+    ],
+)
+def test_it_leaks_and_what_is_left_has_a_value(steps, fields, cost):
+    text = f"horizon {{ stages = 2, stage = 2 h, {steps} }}\n{LEAKY}{fields} }}"
+    assert by_extensive_form(text) == pytest.approx(cost)
+
+
+def test_under_load_blocks_it_balances_once_a_stage():
+    text = """horizon { stages = 1, stage = 1 day, load_blocks = { peak = 4 h, base = 20 h } }
+    demand town { power = 100 MW }
+    thermal oil { capacity = unlimited, cost = { peak = 100 USD/MWh, base = 10 USD/MWh } }
+    battery cells { capacity = 10 MWh, charge_limit = 50 MW, discharge_limit = 50 MW, charge_efficiency = 80 % }"""
+    assert by_extensive_form(text) == pytest.approx(200 * 100 + (2000 + 250) * 10)

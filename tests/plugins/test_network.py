@@ -64,7 +64,7 @@ def test_a_line_that_burns_a_surplus_is_reported():
     sent, back = (run.results[f"link.{name}.hourly"].values[0] for name in ("sent", "sent_back"))
     assert [*sent, *back] == pytest.approx([25, 10, 20, 0], abs=1e-6)
     [warning] = run.summary["warnings"]
-    assert "`link` sends power both ways at once in 1 step (50" in warning
+    assert "`link` sends power both ways at once in 1 of 1 path" in warning
 
 
 def test_a_random_limit():

@@ -40,13 +40,3 @@ def test_a_drained_lake_is_reported_but_not_an_empty_battery_or_a_cycle():
     [text] = findings(stores(system()))
     assert text.startswith("Drained at the end of the horizon: `lake` (8 of 8 paths). ")
     assert findings(stores(system(cyclic=True))) == []
-
-
-def test_taking_and_supplying_counts_only_within_one_step():
-    def cell(discharge):
-        made = system().add("cell", "charge", "consumption", values=[5, 0, 0] * 4)
-        return findings(made.add("cell", "discharge", "supply", values=discharge).data)
-
-    assert cell([0, 5, 5] * 4) == []
-    [text] = cell([1] + [0] * 11)
-    assert "`cell` takes and supplies power at once in 3 steps (8.3 %) of the 3 paths" in text

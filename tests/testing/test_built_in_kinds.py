@@ -23,7 +23,8 @@ cascade river {{ path = lake -> pond, travel_time = 11 h, initial_flow = 10 m3/s
 CHAIN = 'markov climate { states = ["wet", "dry"], initial = "wet", transitions = [[0.7, 0.3], [0.4, 0.6]] }\n'
 EXAMPLES = {
     "battery": """battery it { bus = home, capacity = 90 MWh, initial = 50 %, charge_limit = 9 MW
-        discharge_limit = 8 MW, charge_efficiency = 90 %, wear_cost = 2 USD/MWh }""",
+        discharge_limit = 8 MW, charge_efficiency = 90 %, wear_cost = 2 USD/MWh
+        self_discharge = 9 %/day, final_value = 40 USD/MWh }""",
     "bus": "bus it { surplus_cost = 1 USD/MWh }\ndemand far { bus = it, power = 1 MW, shed_cost = 9 USD/MWh }",
     "cascade": RIVER,
     "channel": RIVER
@@ -52,6 +53,8 @@ EXAMPLES = {
             reverse_loss = [{ up_to = 5 MW, loss = 1 % }, { up_to = 100 %, loss = 4 % }], loss_borne_by = "both" }""",
     "pump": RIVER + "pump it { bus = home, from = pond, to = lake, max_power = 5 MW, efficiency = 80 % }",
     "renewable": "renewable it { bus = home, power = 0.3 * luck.load, cost = 1 USD/MWh }",
+    "reserve": """battery cells { bus = home, capacity = 30 MWh, charge_limit = 9 MW, discharge_limit = 8 MW }
+        reserve it { requirement = 0.2 * luck.load, providers = [gas, cells], shortfall_cost = 300 USD/MWh }""",
     "reservoir": """reservoir it { bus = home, capacity = 9 hm3, initial = 50 %, inflow = luck.rain
         production = { flows = [0, 30, 60] m3/s, levels = [0, 9] hm3, power = [[0, 12, 20], [0, 15, 26]] MW
             tolerance = 20 % }
@@ -60,7 +63,8 @@ EXAMPLES = {
         withdrawal = 2 m3/s, withdrawal_penalty = 9000 USD/hm3, evaporation = 1 m3/s, evaporation_by_level = 1 m3/s
         final_value = 4000 USD/hm3, final_target = 40 %, final_penalty = 9000 USD/hm3 }""",
     "rule": """rule each { require = gas.power <= 40 MW, penalty = 100 USD/MWh }
-        rule all { require = gas.power <= 900 MWh, each = "stage", penalty = 70 USD/MWh }""",
+        rule all { require = gas.power <= 900 MWh, each = "stage", penalty = 70 USD/MWh }
+        rule quota { require = gas.power <= 20 GWh, each = "month", penalty = 60 USD/MWh, initial = 1500 MWh }""",
     "stored_energy": RIVER
     + """stored_energy it { of = [lake, pond], min_level = 40 %, level_penalty = 9 USD/(MWh*day)
         final_value = [{ up_to = 200 MWh, price = 90 USD/MWh }, { up_to = 100 %, price = 20 USD/MWh }]
@@ -71,6 +75,8 @@ EXAMPLES = {
     "hydrology": LAKE + 'inflow = it.a }\nhydrology it { series = { a = csv("a.csv", "a") m3/s }, states = 2 }',
     "markov": f"""{CHAIN}{LAKE} inflow = it.a }}
         outcomes it {{ given = climate, series = {{ a = {{ wet = [50] m3/s, dry = [5] m3/s }} }} }}""",
+    "outages": """outages it { rates = { coal = 20 % } }
+        thermal coal { bus = home, capacity = 9 MW, availability = it.coal, cost = 9 USD/MWh }""",
     "outcomes": LAKE + "inflow = it.a }\noutcomes it { series = { a = [0, 70] m3/s }, probabilities = [0.2, 0.8] }",
     "weather": "renewable farm { bus = home, power = sky.wind }\nWEATHER",
 }

@@ -11,6 +11,7 @@ from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.problem.failures import PolicyStuck
 from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.sddp.problem.paths import Paths
+from hydrodsl.sddp.problem.readings import read
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +42,9 @@ def simulate_paths(worker: Worker, job: tuple[Paths, bool]) -> Simulated:
             solutions[index], states[alive[index]] = worker.whole.solver(t).vector(answer), answer.outgoing
             if worker.graph.final and t == len(stages) - 1:
                 later[index] = worker.graph.present_worth[-1] * worker.graph.money * answer.future
-        noise = stages[t].noise[visits.outcomes]
-        paid = (readout.cost_by_payer @ (solutions[:, readout.cost_columns] * noise[:, readout.cost_noise]).T).T
+        reading = read(stages[t], solutions, stages[t].noise[visits.outcomes], detailed and position < len(stages))
         if position >= len(stages):
-            later[alive] += worker.graph.present_worth[t] * paid.sum(axis=1)
-            continue
-        costs[:, t], values[:, t] = paid, (readout.summary @ solutions.T).T
-        if detailed:
-            detail[:, t] = (readout.detail @ solutions.T).T
+            later[alive] += worker.graph.present_worth[t] * reading.costs.sum(axis=1)
+        else:
+            values[:, t], detail[:, t], costs[:, t] = reading
     return Simulated(values, detail, costs, later)

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hydrodsl.sddp.problem.readings import Refinements
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
@@ -40,6 +42,7 @@ class Readout:
 
     summary: csr_array  # a row for each output
     detail: csr_array  # a row for each (hourly output, step)
+    refinements: Refinements
     # Each cost term is coefficient x column x noise, and belongs to one payer.
     cost_columns: Ints
     cost_noise: Ints

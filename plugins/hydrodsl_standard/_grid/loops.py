@@ -1,14 +1,18 @@
-"""The loops of a network, on which DC power flow sets Kirchhoff's voltage law."""
+"""The loops of a network: DC power flow sets Kirchhoff's voltage law on some, and power may circle in others."""
 
 from __future__ import annotations
 
 from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from hydrodsl_standard._fitting.odds import Array
 
+_MOST_WAYS, _MOST_SEARCHED = 16, 2000
+
+T = TypeVar("T")
 Ends = tuple[str, str]
 Leaving = dict[str, list[tuple[str, str, float]]]  # for each bus: the far bus, the line, and its sign that way
 
@@ -23,7 +27,7 @@ def loops(lines: Mapping[str, Ends], in_service: Mapping[str, np.ndarray]) -> di
     signs: dict[str, dict[str, Array]] = defaultdict(lambda: defaultdict(lambda: np.zeros(len(networks))))
     for number, network in enumerate(networks):
         working = {name: ends for (name, ends), works in zip(lines.items(), network, strict=True) if works}
-        for closing, way in _detours(working):
+        for closing, way in _detours(working, _shortest_way):
             for name, sign in way.items():
                 signs[closing][name][number] = sign
     return {
@@ -32,13 +36,18 @@ def loops(lines: Mapping[str, Ends], in_service: Mapping[str, np.ndarray]) -> di
     }
 
 
-def _detours(lines: Mapping[str, Ends]) -> Iterator[tuple[str, dict[str, float]]]:
+def circles(lines: Mapping[str, Ends]) -> dict[str, list[dict[str, float]]]:
+    """For each line that closes loops, the ways through earlier lines that join its buses, shortest first."""
+    return dict(_detours(lines, _every_way))
+
+
+def _detours(lines: Mapping[str, Ends], search: Callable[[str, str, Leaving], T]) -> Iterator[tuple[str, T]]:
     leaving: Leaving = defaultdict(list)
     islands: dict[str, list[str]] = {}
     for name, (start, end) in lines.items():
         smaller, larger = sorted((islands.setdefault(bus, [bus]) for bus in (start, end)), key=len)
         if smaller is larger:
-            yield name, _shortest_way(start, end, leaving)
+            yield name, search(start, end, leaving)
         else:
             larger += smaller
             islands.update(dict.fromkeys(smaller, larger))
@@ -56,3 +65,19 @@ def _shortest_way(start: str, end: str, leaving: Leaving) -> dict[str, float]:
                 ways[neighbour] = {**ways[bus], name: sign}
                 queue.append(neighbour)
     return ways[end]
+
+
+def _every_way(start: str, end: str, leaving: Leaving) -> list[dict[str, float]]:
+    """None passes a bus twice. A dense mesh has too many to give all."""
+    found: list[dict[str, float]] = []
+    queue: deque[tuple[list[str], dict[str, float]]] = deque([([start], {})])
+    for _ in range(_MOST_SEARCHED):
+        if not queue or len(found) >= _MOST_WAYS:
+            break
+        buses, way = queue.popleft()
+        for neighbour, name, sign in leaving[buses[-1]]:
+            if neighbour == end:
+                found.append({**way, name: sign})
+            elif neighbour not in buses:
+                queue.append(([*buses, neighbour], {**way, name: sign}))
+    return found

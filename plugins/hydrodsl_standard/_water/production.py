@@ -136,6 +136,11 @@ class Production(Fields):
             if mean_level is not None and by_level:
                 excess = excess - by_level * mean_level
             model.require(f"production plane {number}", excess <= constant)
+        fullest = self.flows[int(self.table.mean(axis=0).argmax())]
+        tops = [model.value(constant + by_flow * fullest) for constant, by_flow, _ in planes.tolist()]
+        if mean_level is not None:
+            tops = [by_level * mean_level + top for by_level, top in zip(planes[:, 2].tolist(), tops, strict=True)]
+        model.offer_headroom(power, tops if most is None else [most, *tops])
         return power
 
 
