@@ -15,6 +15,7 @@ from hydrodsl.sddp.engines.split.structure import FUTURE, HOURS, OUTGOING
 from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.problem.graph import Floats, Ints
 from hydrodsl.sddp.problem.grouping import Groups
+from hydrodsl.sddp.problem.penalties import CAUTION
 
 
 class SplitEngine:
@@ -32,6 +33,7 @@ class SplitEngine:
         costs = split.masters.costs.copy()
         if graph.tie_break is not None:
             costs[:, OUTGOING : OUTGOING + graph.states] -= graph.tie_break
+            costs[:, FUTURE] *= 1 + CAUTION
         self._deciding = split.masters._replace(costs=costs)
         self._deciding_workspace = master.make_workspace(split.masters, graph.nodes)._replace(
             counts=self._workspace.counts
