@@ -33,10 +33,11 @@ class StoredEnergy(Pool):
         constant=True,
     )
     counted_from: Value = field(
-        "Energy, or share, whose final value is zero, so that less is a cost.",
+        "Energy, or share, whose final value is zero, so that less is a cost; `unlimited` is the curve's end.",
         _LEVEL,
         default=0,
         at_least=0,
+        unlimited=True,
         constant=True,
     )
 

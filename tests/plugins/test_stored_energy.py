@@ -24,7 +24,7 @@ REVENUES = {
     "a price": (total("final_value = 15 USD/MWh"), 1000 * 15),
     "a curve": (total(CURVE), 300 * 50 + 300 * 20 + 400 * 10),
     "counted from within a step": (total(CURVE + ", counted_from = 400 MWh"), 200 * 20 + 400 * 10),
-    "counted from beyond the curve": (total(CURVE + ", counted_from = 100 %"), 400 * 10),
+    "counted from beyond the curve": (total(CURVE + ", counted_from = unlimited"), 400 * 10),
     "a least level": (total("min_level = 10 %"), 700 * 10),
     "a least level bought off": (total("min_level = 300 MWh, level_penalty = 48 USD/(MWh*day)"), 10_000 - 300 * 2),
     "above the minimum": (total("final_value = 15 USD/MWh", "lake", lake("minimum = 1 hm3")), 300 * 15),
