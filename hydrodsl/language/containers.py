@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
@@ -42,6 +43,19 @@ def placed_items(items: list[Any], fallback: Span | None) -> Iterable[tuple[Any,
     """Each item of a list with its place."""
     spans = getattr(items, "spans", None) or [fallback] * len(items)
     return zip(items, spans, strict=True)
+
+
+def alike_numbers(items: list[Any]) -> list[float] | None:
+    """The numbers of a flat list of finite constants that got their unit together; None for any other list."""
+    if not items or not isinstance(items[0], Value):
+        return None
+    dimension, currency = items[0].dimension, items[0].currency
+    numbers = [
+        one.tree
+        for one in items
+        if type(one) is Value and type(one.tree) is float and one.dimension is dimension and one.currency == currency
+    ]
+    return numbers if len(numbers) == len(items) and math.isfinite(sum(numbers)) else None
 
 
 def shape_of(thing: Any) -> str:

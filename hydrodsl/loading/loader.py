@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,19 @@ def load(
     return assemble(Files(Path(path), None if data is None else Path(data)), overrides or {})
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large model is a million small objects that all stay, and searching them for garbage would add a quarter."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
+
+
+@_collector_paused()
 def assemble(files: Files, overrides: Mapping[str, str]) -> System:
     problems = Problems()
     outline = Outline(files.read(problems), problems)

@@ -8,7 +8,7 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any, Literal, get_args, get_origin
 
-from hydrodsl.language.containers import BROKEN, Entries, Items, numbers_of, placed_items, shape_of
+from hydrodsl.language.containers import BROKEN, Entries, Items, alike_numbers, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
 from hydrodsl.language.tabular.members import as_block, names_a_block
@@ -196,9 +196,23 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
 
 
 def _list(given: list[Any], content: Any, declared: Declaration, span: Span | None) -> Items:
+    if content in (Any, Value) and _needs_no_change(given, content, declared):
+        return Items(given, (item.span for item in given), span)
     placed = list(placed_items(given, span))
     items = gather(partial(convert, item, content, declared, place) for item, place in placed)
     return Items(items, (place for _, place in placed), span)
+
+
+def _needs_no_change(given: list[Any], content: Any, declared: Declaration) -> bool:
+    """Whether a long list of numbers is right as it stands. Its least and its greatest answer for all of them."""
+    numbers = alike_numbers(given)
+    if not numbers or not all(item.span and item.span is place for item, place in placed_items(given, None)):
+        return False
+    ends = [given[numbers.index(end(numbers))] for end in (min, max)]
+    try:
+        return all(_number(end, content, declared, None).dimension == end.dimension for end in ends)
+    except ModelError:
+        return False
 
 
 def _record(given: Entries, content: Any, declared: Declaration, span: Span | None) -> Entries:

@@ -1,5 +1,7 @@
 """A list of plain numbers is read in one piece, and means what it would mean if it were read number by number."""
 
+import gc
+
 import pytest
 
 from hydrodsl.language.diagnostics import ModelError
@@ -78,3 +80,9 @@ def test_a_unit_after_a_list_is_the_unit_of_each_number():
     assert read_value("[[1, -2.5], [0, 3e2]] kEUR/GWh", "text") == [
         [read_value(f"{number} kEUR/GWh", "text") for number in row] for row in ((1, -2.5), (0, 300))
     ]
+
+
+def test_the_garbage_collector_runs_again_after_a_failed_load(read):
+    with pytest.raises(ModelError):
+        read("plant a { capacity = [1, 2] furlongs }")
+    assert gc.isenabled()
