@@ -1,10 +1,13 @@
 """Penalties up to 1e9 and token costs down to 1e-9, beside prices of 1 to 100."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 
 from hydrodsl.sddp.engines.contract import EVERY, TrialPoints
 from hydrodsl.sddp.jobs.passes import exact_bound
+from hydrodsl.sddp.problem import highs
 from hydrodsl.sddp.problem.grouping import Groups
 from tests.support.droughts import Bus, Drought, Lake
 from tests.support.solving import (
@@ -101,6 +104,16 @@ def test_a_paid_penalty_is_the_price_and_the_water_value(engine):
     assert found["cost"] - 24 * 20 * 1e9 == pytest.approx(fuel, rel=1e-6)
     assert found["price"][:, 0] == pytest.approx([50, 1e9, 60], rel=1e-7)
     assert found["lake.water_value"][:2] == pytest.approx([1e9, 1e9], rel=1e-10)
+
+
+@pytest.mark.parametrize("retry", highs._RETRIES)
+def test_prices_are_exact_after_each_kind_of_retry(monkeypatch, retry):
+    monkeypatch.setattr(highs, "_RETRIES", (retry,))
+    doubts = cycle([False, True])
+    solve = highs.Solver.solve
+    monkeypatch.setattr(highs.Solver, "_is_sound", lambda _: next(doubts))
+    monkeypatch.setattr(highs.Solver, "solve", lambda solver, checked=False: solve(solver, checked=True))
+    assert dispatch(DAYS.replace("PENALTY", "1e9"))["lake.water_value"][:2] == pytest.approx([80, 80], rel=1e-11)
 
 
 def test_water_that_is_left_over_is_worth_exactly_nothing():

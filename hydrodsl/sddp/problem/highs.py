@@ -69,7 +69,7 @@ class Solver:
         self.tally = Counter() if tally is None else tally
         self._configure(_WARM)
         self._parameters = np.arange(parameters, dtype=np.int32)
-        self._program = program
+        self._program, self._is_factored = program, False
         matrix = program.matrix
         rows, columns = matrix.shape
         self.work = solve_work(program)
@@ -109,6 +109,7 @@ class Solver:
         """
         self.tally["highs_solves"] += 1
         self.tally["work"] += self.work
+        self._is_factored = True
         self.highs.run()
         if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal and (not checked or self._is_sound()):
             return Status.OPTIMAL
@@ -117,7 +118,7 @@ class Solver:
             self._configure(options)
             self.highs.clearSolver()
             self.highs.run()
-            status = self.highs.getModelStatus()
+            status, self._is_factored = self.highs.getModelStatus(), "solver" not in options
             self._configure({name: _WARM[name] for name in options})
             if status == Status.OPTIMAL.value and checked and not self._is_sound():
                 continue
@@ -130,6 +131,8 @@ class Solver:
         """How the row duals of the present basis would move, if the columns' costs rose."""
         if not self.highs.getNumNz():  # only slacks are basic, and asking HiGHS for them would crash it
             return np.zeros(self.highs.getNumRow())
+        if not self._is_factored:
+            self.highs.run()  # after the interior point method, asking for the basis would crash HiGHS
         status, basic = self.highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             raise ValueError("HiGHS has no basis for its answer")
