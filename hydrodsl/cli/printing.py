@@ -101,11 +101,13 @@ def _standing_of(gap: dict[str, Any], is_risk_adjusted: bool) -> str:
 
 
 def _energy(run: Run) -> list[str]:
+    from hydrodsl.results.by_role import labelled, labels_of
+
     energies, results = run.summary["energy_mwh"], run.results
     if not energies or results is None:
         return []
     size, unit = energy_scale(largest := max(map(abs, energies.values())))
-    rows = []
+    rows, labels = [], labels_of(results)
     for role, heading in _ROLES.items():
         found = [(mwh, name) for name, mwh in energies.items() if results[name].attrs["role"] == role]
         found = sorted((entry for entry in found if abs(entry[0]) > 1e-9 * largest), reverse=True)
@@ -114,5 +116,5 @@ def _energy(run: Run) -> list[str]:
             found[_MOST_ROWS:] = [(sum(mwh for mwh, _ in found[_MOST_ROWS:]), f"{len(found) - _MOST_ROWS} others")]
         for place, (mwh, name) in enumerate(found):
             share = f"{100 * mwh / total:.1f} %" if role == "supply" and total > 0 else ""
-            rows.append(("" if place else heading, name, f"{number(mwh / size)} {unit}", share))
+            rows.append(("" if place else heading, labelled(name, labels), f"{number(mwh / size)} {unit}", share))
     return ["", "Mean energy over the horizon", *columns(rows, right=(2, 3))] if rows else []

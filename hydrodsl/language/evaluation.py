@@ -100,7 +100,7 @@ class Evaluator(Arithmetic):
         label = self._text(node)
         if not name_of(label):
             raise error("name", f'"{label}" has no letter or digit to make a name of', self._here(node.span, 0))
-        return name_of(label), " ".join(label.splitlines())
+        return name_of(label), " ".join(label.split())
 
     def _here(self, span: Span, mark: int | None = None) -> Span:
         return self._scope.placed(span, () if mark is None else self._cells[mark:])

@@ -128,7 +128,7 @@ class Lexer:
             self.position += len(token)
             self._recent = (self._recent[1], token.type)
             yield token
-            if token == "}" and not self._open and not self._whole and not self._value_goes_on():
+            if token.type == "CLOSE_RECORD" and not self._open and not self._whole and not self._value_goes_on():
                 return
             previous = token
 
@@ -184,7 +184,7 @@ class Lexer:
     def _takes_unit(self, previous: Token) -> bool:
         if self._among_items and not self._in_value:
             return False
-        if previous == "}":
+        if previous.type == "CLOSE_RECORD":
             return self._closed is not None and self._closed.is_value
         is_variable = previous.type == "NAME" and previous in self.source.loop_variables
         return previous.type in _BEFORE_UNIT or self._recent[0] == "_DOT" or is_variable
@@ -204,15 +204,15 @@ class Lexer:
     def _track(self, token: Token, previous: Token | None) -> None:
         if token.type in ("PARAM", "FOR", "OPEN_BODY") and self._among_items:
             self._in_value, self._in_header = token.type != "OPEN_BODY", token.type == "FOR"
-        if token in _CLOSERS:
+        if token.type.startswith("OPEN_"):
             self._open.append(_Bracket(token, is_value=self._in_value or not self._among_items))
             if len(self._open) > limits.NESTING:
                 raise self._error(f"brackets nest more than {limits.NESTING} deep", self.position)
-        elif token in ("}", "]", ")") and self._open:
+        elif token.type.startswith("CLOSE_") and self._open:
             if _CLOSERS[self.bracket] != token:
                 raise self._never_closed()
             self._closed = self._open.pop()
-        elif token == ",":
+        elif token.type == "_COMMA":
             self._check_comma(previous)
         elif token.type == "ADD" and self.bracket == "[" and previous and previous.type not in _OPERATORS:
             before, after = self.source.text[self.position - 1], self.source.text[self.position + 1 : self.position + 2]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields
+from functools import cache
 
 from hydrodsl.language.diagnostics import Span
 
@@ -173,4 +175,10 @@ def names_in(root: Node, bound: Iterable[str] = ()) -> Iterator[tuple[Name, bool
         elif isinstance(node, tuple):
             pending.extend((part, hidden) for part in node)
         elif isinstance(node, Node) and not isinstance(node, Literal):
-            pending.extend((getattr(node, part.name), hidden) for part in fields(node))
+            pending += [(getattr(node, name), hidden) for name in _branches(type(node))]
+
+
+@cache
+def _branches(kind: type[Node]) -> tuple[str, ...]:
+    """The fields that may hold other nodes."""
+    return tuple(part.name for part in fields(kind) if re.search("Node|Entry|Record", str(part.type)))

@@ -9,8 +9,9 @@ from functools import partial
 import numpy as np
 
 from hydrodsl.report import charts
+from hydrodsl.report.labelling import labelled_table
 from hydrodsl.report.page import Figure, Page, Section, Table, chosen, relative_sizes, render
-from hydrodsl.results.by_role import path_noun
+from hydrodsl.results.by_role import labels_of, path_noun
 from hydrodsl.results.comparison import Comparison, Difference, Mean
 from hydrodsl.wording import MISSING, counted, energy_scale, estimate, money, money_scale, number, percent
 
@@ -68,12 +69,12 @@ def _parts_table(title: str, runs: Sequence[str], parts: Sequence[dict[str, Mean
 def tables(comparison: Comparison) -> list[Table]:
     found = comparison.differences
     runs, in_money = [each.run for each in found], partial(money_scale, currency=comparison.currency)
-    return [
-        _runs_table(comparison),
-        _totals_table(comparison),
+    labels = {name: label for run in comparison.runs for name, label in labels_of(run.results).items()}
+    parts = [
         *_parts_table("Change in cost", runs, [each.cost_by_component for each in found], in_money),
         *_parts_table("Change in energy", runs, [each.energy_mwh for each in found], energy_scale),
     ]
+    return [_runs_table(comparison), _totals_table(comparison), *(labelled_table(part, labels) for part in parts)]
 
 
 def _figures(difference: Difference, currency: str) -> list[Figure]:

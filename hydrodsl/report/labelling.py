@@ -14,11 +14,13 @@ from hydrodsl.results.by_role import labelled
 def with_labels(section: Section, labels: Mapping[str, str]) -> Section:
     if not labels:
         return section
-    parts = [_table(part, labels) if isinstance(part, Table) else _panel(part, labels) for part in section.parts]
+    parts = [
+        labelled_table(part, labels) if isinstance(part, Table) else _panel(part, labels) for part in section.parts
+    ]
     return replace(section, parts=parts)
 
 
-def _table(table: Table, labels: Mapping[str, str]) -> Table:
+def labelled_table(table: Table, labels: Mapping[str, str]) -> Table:
     return replace(table, rows=[[labelled(row[0], labels), *row[1:]] for row in table.rows])
 
 

@@ -42,6 +42,9 @@ class Shelf:
             with self._reporting(call.span):
                 options = options_of(call, "table")
                 refuse_all_but(call, _FOR_LISTINGS, "`table` gives the cells as they are, and lays none over time")
+                if options.dates in ("excel", "unix"):
+                    message = "`table` cannot tell a count of days or seconds from any other number"
+                    raise error("csv-argument", message, help="write, say, `1899-12-30 + row.start days` for Excel's")
                 table = self._whole(call, options, listing=True)
                 self._listings[call] = self._typed(table, options).rows(options.where)
         return self._listings[call]
