@@ -84,7 +84,25 @@ def _level_attributes(compiled: Compiled) -> dict[str, dict[str, float]]:
         found[state.key] = {name: float(amount / size_of(state.unit)) for name, amount in amounts.items()}
         if (energy := state.energy or _own_energy(state.unit)) is not None:
             found[state.key]["mwh_per_unit"] = energy * size_of(state.unit)
+    for number, output in enumerate(compiled.outputs):
+        if output.role == "level" and output.key not in found:
+            found[output.key] = _limits_of_total(compiled, number)
     return found
+
+
+def _limits_of_total(compiled: Compiled, number: int) -> dict[str, float]:
+    """The limits and the start of a level that is a sum of states; nothing for any other."""
+    least, most, starts = [], [], []
+    for stage in compiled.graph.stages:
+        row = stage.readout.summary[[number]].toarray()[0]
+        weights, constant = row[stage.outgoing], row[stage.states]  # the first noise column is always 1
+        used = weights > 0
+        if np.count_nonzero(row) > used.sum() + (constant != 0):
+            return {}
+        levels = stage.program.lower[stage.outgoing], stage.program.upper[stage.outgoing], compiled.graph.initial_state
+        for amounts, level in zip((least, most, starts), levels, strict=True):
+            amounts.append(float(weights[used] @ level[used] + constant))
+    return {"minimum": min(least), "capacity": max(most), "initial": starts[0]}
 
 
 def _own_energy(unit: str) -> float | None:

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+import hydrodsl
 from hydrodsl.plugin import ModelError
 from tests.support.market import lake, market, weir
 from tests.support.solving import by_extensive_form, compiled, dispatch, system_of
@@ -43,6 +44,16 @@ def test_the_total_is_published_and_valued_after_the_last_stage():
     found = dispatch(text.replace("1 h }", "1 h, discount_factor = 0.5 }"))
     assert found["all.energy"] == pytest.approx([1000, 1000])
     assert found["cost"] == pytest.approx(200 * 80 / 4)
+
+
+def test_the_results_give_the_totals_limits_as_they_do_a_lakes():
+    blocks = total("final_value = 15 USD/MWh", stores=RIVER.replace("downstream", "minimum = 1 hm3, downstream"))
+    energy = hydrodsl.solve(system_of(market([[10]], blocks)), workers=1, simulations=1, iterations=2).results[
+        "all.energy"
+    ]
+    assert [energy.attrs[name] for name in ("minimum", "initial", "capacity")] == pytest.approx(
+        [0, 800, 2800], abs=1e-9
+    )
 
 
 def test_lakes_are_valued_once():
