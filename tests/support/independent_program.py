@@ -107,7 +107,12 @@ class Branch:
         """The lakes pass their water on themselves."""
 
     def is_hourly(self, name):
-        return self.sketch.blocks[name][0] == "battery" or "balance" in self.fields or self.get("capacity") == 0
+        in_order = "load_blocks" not in self.sketch.horizon
+        return (
+            (self.sketch.blocks[name][0] == "battery" and in_order)
+            or "balance" in self.fields
+            or self.get("capacity") == 0
+        )
 
     def close(self, name):
         gains = self.gains[name]

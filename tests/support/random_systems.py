@@ -221,6 +221,27 @@ def lakes(sketch):
         sketch.add("cascade", "river", path=" -> ".join(names))
 
 
+def _new_horizon(sketch, text):
+    sketch.horizon = f"stages = {len(sketch.hours)}, {text}, discount_factor = {sketch.discount}"
+
+
+def load_blocks(sketch):
+    """The steps become load blocks, whose hours differ from stage to stage."""
+    count = min(map(len, sketch.hours))
+    if count == max(map(len, sketch.hours)):
+        sketch.hours = [[hours * sketch.number(0.1, 2) for hours in stage] for stage in sketch.hours]
+        blocks = (f"b{k} = {[stage[k] for stage in sketch.hours]} h" for k in range(count))
+        _new_horizon(sketch, f"load_blocks = {{ {', '.join(blocks)} }}")
+        for fields in sketch.of_kind("reservoir").values():
+            fields.pop("balance", None)
+
+
+def mixed_stages(sketch):
+    sketch.hours = [[stage[0] * sketch.number(0.2, 3)] * len(stage) for stage in sketch.hours]
+    stages, steps = [sum(stage) for stage in sketch.hours], [stage[0] for stage in sketch.hours]
+    _new_horizon(sketch, f"stage = {stages} h, step = {steps} h")
+
+
 FEATURES = (horizon, randomness, load_and_plants, trade, battery, lakes)
 
 
