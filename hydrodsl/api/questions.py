@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import Any, TypeAlias
@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
+from hydrodsl.data.series.random_arithmetic import DerivedSeries
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.evaluation import read_value
 from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, size_of, usual_unit
-from hydrodsl.language.values import Leaf, RandomSeries, Value, fold, leaves
+from hydrodsl.language.values import Leaf, RandomSeries, Tree, Value, fold, leaves
 from hydrodsl.loading.system import currency_of
 from hydrodsl.model.contracts import Process
 from hydrodsl.results.labels import state_limits
@@ -115,8 +116,12 @@ class Questions:
         series = self._series(t, values, outcome)
 
         def read(leaf: Leaf) -> Floats:
+            if isinstance(leaf, DerivedSeries):
+                if outcome is None or any(_key(part) in values for part in _series_in(leaf)):
+                    return fold(leaf.tree, read)  # type: ignore[no-any-return]
+                return self._compiled.joint.values(leaf, t, int(self._calendar.steps[t]))[outcome - 1]
             if isinstance(leaf, RandomSeries):
-                return series[f"{leaf.process}.{leaf.name}"]
+                return series[_key(leaf)]
             return self._context.array(Value(leaf))[t, : self._calendar.steps[t]]
 
         widths = [(factor.tree, factor.columns(self._calendar.steps[t])) for factor in self._compiled.factors]
@@ -126,8 +131,7 @@ class Questions:
 
     def _series(self, t: int, values: Mapping[str, Any], outcome: int | None) -> dict[str, Floats]:
         """Each series that the model uses, over the stage's steps or as one number, in base units."""
-        every = (leaf for factor in self._compiled.factors for leaf in leaves(factor.tree))
-        used = {f"{leaf.process}.{leaf.name}": leaf for leaf in every if isinstance(leaf, RandomSeries)}
+        used = {_key(leaf): leaf for factor in self._compiled.factors for leaf in _series_in(factor.tree)}
         dimensions = {
             f"{process.name}.{name}": dimension
             for process in self._context.all(Process)
@@ -169,6 +173,16 @@ class Questions:
             message = f"`{name}` is in {value.currency}, but the model is in {currency}"
             raise error("currency", message, help="a model has one currency: convert to it")
         return value.number
+
+
+def _key(series: RandomSeries) -> str:
+    return f"{series.process}.{series.name}"
+
+
+def _series_in(tree: Tree) -> Iterator[RandomSeries]:
+    for leaf in leaves(tree):
+        if isinstance(leaf, RandomSeries):
+            yield from _series_in(leaf.tree) if isinstance(leaf, DerivedSeries) else [leaf]
 
 
 def _moment(when: Any) -> datetime:

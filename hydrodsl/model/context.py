@@ -6,12 +6,13 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.series.arithmetic import Alignment, compute
+from hydrodsl.data.series.random_arithmetic import DerivedSeries, RandomArithmetic, Rows
 from hydrodsl.language import limits
 from hydrodsl.language.diagnostics import ModelError, Problems, did_you_mean, error
 from hydrodsl.language.values import Column, Leaf, RandomSeries, Reference, Tree, Value, leaves
@@ -48,9 +49,12 @@ class Context:
         self.traced: set[Leaf] = set()  # and those that were read whole, as traces of the past
         self.corrections: dict[str, str] = {}
         self._broken = broken
-        self._alignment = Alignment(calendar, lambda leaf: self.tables.lay(leaf, calendar), self.problems)
         self._by_kind: dict[type, list[Any]] = {}
         self._dearest: dict[str, float] = {}
+        self._alignment = Alignment(
+            calendar, lambda leaf: self.tables.lay(leaf, calendar), self.problems, self.corrected
+        )
+        self._arithmetic = RandomArithmetic(self._alignment, self)
         self._extremes: dict[Tree, tuple[np.ndarray, np.ndarray]] = {}
         self._fitted: dict[str, Randomness | ModelError] = {}
 
@@ -103,7 +107,7 @@ class Context:
         """A value that is not random, over (stage, step), or (stage, 1) if it is constant within each stage."""
         if value.is_random:
             raise error("random", "this value cannot be random", value.span, "give a constant, a list or data")
-        numbers = compute(self.exact(value).tree, self._align)
+        numbers = compute(self.exact(value).tree, self._alignment.of)
         numbers = np.broadcast_to(numbers, (self.calendar.stages, np.shape(numbers)[1] if np.ndim(numbers) else 1))
         if (undefined := np.isnan(numbers)).any():
             raise _no_value(value, self.moment(undefined))
@@ -111,7 +115,7 @@ class Context:
 
     def exact(self, value: Value) -> Value:
         """The value with its products of series that vary within a step set apart, to be averaged as wholes."""
-        tree = self._alignment.exact(value.tree)
+        tree = self._arithmetic.exact(value.tree)
         return value if tree is value.tree else replace(value, tree=tree)
 
     def outcomes(self, value: Value, stage: int) -> np.ndarray:
@@ -144,7 +148,7 @@ class Context:
 
     def is_endogenous(self, value: Value) -> bool:
         """Whether a value uses a series that its process does not draw, but publishes when it is built."""
-        return not all(self._is_drawn(leaf) for leaf in leaves(value.tree) if isinstance(leaf, RandomSeries))
+        return not all(self.is_drawn(leaf) for leaf in leaves(value.tree) if isinstance(leaf, RandomSeries))
 
     def record(self, value: Value) -> Record:
         """Arithmetic on historical records, in their coarsest period. A year that any of them lacks is a gap."""
@@ -217,19 +221,19 @@ class Context:
     def _chain_of(self, process: str) -> Chain | None:
         return self.randomness(process).chain
 
-    def _align(self, leaf: Any) -> np.ndarray:
-        numbers = self._alignment.of(leaf)
-        if self._alignment.corrected:
-            message = (
-                "Series that vary within a step are now multiplied or divided before they are averaged, not after."
-            )
-            self.corrected("product-of-series", message)
-        return numbers
+    def drawn(self, series: RandomSeries, stage: int) -> np.ndarray:
+        """A series in one stage, over (outcome,) or (outcome, step)."""
+        if isinstance(series, DerivedSeries):
+            return series.stages[stage]
+        return np.asarray(self.randomness(series.process).draws[stage].series[series.name], dtype=float)
 
-    def _is_drawn(self, series: RandomSeries) -> bool:
+    def rows_within_steps(self, process: str) -> Mapping[str, Rows]:
+        return self.randomness(process).within_steps
+
+    def is_drawn(self, series: RandomSeries) -> bool:
         process = self.find(Reference(series.process, series.span), Process)
         draws = self.randomness(series.process).draws
-        if len(draws) and series.name in draws[0].series:
+        if isinstance(series, DerivedSeries) or (len(draws) and series.name in draws[0].series):
             return True
         process[series.name]  # raises unless it is on offer
         return False
@@ -241,12 +245,12 @@ class Context:
         used = list(leaves(value.tree))
         processes = sorted({leaf.process for leaf in used if isinstance(leaf, RandomSeries)})
         # By identity, since a long list would be hashed again in every stage.
-        traces = {id(leaf): self._align(leaf) for leaf in used if not isinstance(leaf, RandomSeries)}
+        traces = {id(leaf): self._alignment.of(leaf) for leaf in used if not isinstance(leaf, RandomSeries)}
 
         def read(leaf: Leaf, stage: int) -> np.ndarray:
             if not isinstance(leaf, RandomSeries):
                 return traces[id(leaf)][stage]
-            drawn = np.asarray(self.randomness(leaf.process).draws[stage].series[leaf.name], dtype=float)
+            drawn = self.drawn(leaf, stage)
             drawn = drawn.reshape(len(drawn), -1)
             drawn = _widened(drawn, self.calendar.shape[1]) if drawn.shape[1] > 1 else drawn
             return drawn.reshape(*(len(drawn) if name == leaf.process else 1 for name in processes), -1)

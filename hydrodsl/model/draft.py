@@ -158,7 +158,7 @@ class Draft(ABC):
 
     def _leaf_varies(self, leaf: Leaf) -> bool:
         if isinstance(leaf, RandomSeries):
-            return any(draw.series[leaf.name].ndim > 1 for draw in self.context.randomness(leaf.process).draws)
+            return any(self.context.drawn(leaf, stage).ndim > 1 for stage in range(self.context.calendar.stages))
         return self.context.array(Value(leaf)).shape[1] > 1
 
     def _polynomial(self, value: Value) -> Polynomial:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,6 +53,9 @@ class Randomness:
 
     Odds by state refer to `chain`, or to the chain of the process named by `given`. `record` is what the process was
     fitted to, for the report: a variable for each series over (year, stage), with `units` attributes.
+
+    `within_steps` is for series whose draws are means of finer rows, so that their products can be exact. For a stage,
+    each function gives the hours from its start to each row, and the values over (outcome, row).
     """
 
     draws: Sequence[Draw] = ()
@@ -60,3 +63,6 @@ class Randomness:
     given: str | None = None
     history: History | None = None
     record: xr.Dataset | None = None
+    within_steps: Mapping[str, Callable[[int], tuple[NDArray[np.float64], NDArray[np.float64]]]] = field(
+        default_factory=dict, kw_only=True
+    )

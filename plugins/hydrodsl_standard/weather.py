@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from hydrodsl.plugin import Context, Draw, History, Randomness, Value, field
+from hydrodsl.plugin import Context, Draw, History, Randomness, Trace, Value, field
 from hydrodsl_standard._fitting.historical import FromThePast
 from hydrodsl_standard._fitting.odds import Array, counted
 from hydrodsl_standard._fitting.ranked_years import Indices
@@ -24,6 +24,7 @@ class _Days:
 
     first: datetime
     series: Mapping[str, Array]  # over (day, cell)
+    traces: Mapping[str, Trace]
 
     @cached_property
     def whole(self) -> np.ndarray:
@@ -42,10 +43,27 @@ class _Days:
         """29 February stands for the 28th."""
         return (date.replace(year=year, day=min(date.day, 28) if date.month == 2 else date.day) - self.first).days
 
-    def draw(self, starts: Indices, length: int, steps: int) -> Draw:
-        days = starts[:, None] + np.arange(length)
-        series = {name: cells[days].reshape(len(starts), steps, -1).mean(axis=2) for name, cells in self.series.items()}
+    def draw(self, starts: Indices, length: int, steps: tuple[int, ...]) -> Draw:
+        """`steps` is empty where a series has one value for the stage."""
+        days, shape = starts[:, None] + np.arange(length), (len(starts), *steps, -1)
+        series = {name: cells[days].reshape(shape).mean(axis=-1) for name, cells in self.series.items()}
         return Draw(series, np.full(len(starts), 1 / len(starts)))
+
+    @cached_property
+    def changes(self) -> dict[str, Indices]:
+        """The seconds into a day at which each series ever takes a new value."""
+        moments = {name: trace.edges[1:-1][np.diff(trace.values) != 0] for name, trace in self.traces.items()}
+        return {name: np.union1d((seconds - self._origin) % _DAY, [0]) for name, seconds in moments.items()}
+
+    @property
+    def _origin(self) -> int:
+        return round((self.first - datetime(1970, 1, 1)).total_seconds())
+
+    def rows(self, name: str, runs: Sequence[tuple[Indices, int]], stage: int) -> tuple[Array, Array]:
+        """The hours into a stage at which a series may change, and its values then over (outcome, row)."""
+        starts, length = runs[stage]
+        seconds = (_DAY * np.arange(length)[:, None] + self.changes[name]).ravel()
+        return seconds / 3600, self.traces[name].at(self._origin + _DAY * starts[:, None] + seconds)
 
 
 class Weather(FromThePast):
@@ -77,22 +95,31 @@ class Weather(FromThePast):
             context.warn(self, None, message, advice)
         days = self._read(context, lengths, steps)
         years = np.arange(days.first.year - 1, days.first.year + len(days.whole) // 365 + 3).clip(1, 9999)
-        draws, own = [], []
+        draws, own, runs = [], [], []
         for stage, length in enumerate(lengths):
             starts, own_outcomes = self._starts(context, days, years, stage, length)
-            draws.append(days.draw(starts, length, int(steps[stage])))
+            draws.append(days.draw(starts, length, () if calendar.load_blocks else (int(steps[stage]),)))
             own.append(own_outcomes)
+            runs.append((starts, length))
+        step_seconds = np.unique(_DAY * np.array(lengths) / steps)[:, None]
+        finer = [name for name, seconds in days.changes.items() if (np.append(seconds, _DAY) % step_seconds).any()]
+        within_steps = {name: partial(days.rows, name, runs) for name in finer}
 
         years_on = np.array([calendar.date(stage).year - calendar.date(0).year for stage in range(calendar.stages)])
         rows = np.arange(len(years) - years_on[-1])[:, None] + years_on
         paths = np.array(own).T[rows, np.arange(calendar.stages)]
         complete = np.flatnonzero((paths >= 0).all(axis=1))
         if not len(complete):
-            return Randomness(draws)
+            return Randomness(draws, within_steps=within_steps)
         history = History(years[complete].tolist(), paths[complete])
         taken = list(zip(draws, history.outcomes.T, strict=True))
-        means = {name: np.transpose([draw.series[name][k].mean(axis=1) for draw, k in taken]) for name in self.series}
-        return Randomness(draws, history=history, record=self._as_record(history.years, means))
+        means = {
+            name: np.transpose([draw.series[name][k].reshape(len(k), -1).mean(axis=1) for draw, k in taken])
+            for name in self.series
+        }
+        return Randomness(
+            draws, history=history, record=self._as_record(history.years, means), within_steps=within_steps
+        )
 
     def _stage_days(self, context: Context) -> list[int]:
         days = np.diff(context.calendar.stage_edges) / 24
@@ -117,7 +144,7 @@ class Weather(FromThePast):
             raise self.error(None, message, "use longer steps, fewer `outcomes` or a shorter record")
         cell = timedelta(days=1) / cells
         series = {name: trace.means(first, cell, count * cells).reshape(count, cells) for name, trace in traces.items()}
-        days = _Days(first, series)
+        days = _Days(first, series, traces)
         if len(gaps := np.flatnonzero(~days.whole)):
             dates = ", ".join(f"{first + timedelta(days=int(day)):%Y-%m-%d}" for day in gaps[:3])
             message = f"`{self.name}` leaves out {counted(len(gaps), 'day')} with gaps: {dates}"

@@ -20,7 +20,7 @@ thermal gas { capacity = 100 MW, cost = 50 USD/MWh }
 thermal oil { capacity = unlimited, cost = 200 USD/MWh }
 """
 TOWN = "demand town { power = { base = 80 MW, peak = 150 MW } }\n" + PLANTS
-LAKE = "reservoir lake { capacity = 5000 MWh, initial = 1500 MWh, max_power = 50 MW, final_value = 0 }\n"
+LAKE = "reservoir lake { capacity = 5000 MWh, initial = 1500 MWh, max_power = 45 MW, final_value = 0 }\n"
 # Week 52 has eight days, and in week 1 the clocks go back.
 HOURS = "year,week,peak,base,mw\n2030,50,9,159,1\n2030,51,10,158,2\n2030,52,30,162,3\n2031,1,20,149,4\n2031,2,8,160,5\n"
 FROM_TABLE = 'load_blocks = { peak = csv("h.csv", "peak") h, base = csv("h.csv", "base") h }'
@@ -114,7 +114,7 @@ def test_what_varies_within_the_day_takes_its_mean_and_says_so(read, tmp_path):
     assert power_of(system) == pytest.approx(40)
     assert "each takes the stage's mean" in system.warnings[0].message
     system = read(WEEK + random_weather(tmp_path, np.random.default_rng(0)) + TOWN)
-    assert system.context.randomness("sky").draws[0].series["wind"].shape == (2, 1)
+    assert system.context.randomness("sky").draws[0].series["wind"].shape == (2,)
     assert "takes the mean of the days" in system.warnings[0].message
 
 

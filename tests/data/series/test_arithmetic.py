@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import hydrodsl
 from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
 from hydrodsl.storage.writing import write
@@ -45,6 +46,7 @@ def power_of(system):
         ("10 / a + b", 10 / A + B, True),
         ("afternoon * a * [1, 2, 3, 4]", np.tile(AFTERNOON, 4) * A * np.repeat([1, 2, 3, 4], 24), True),
         ("(luck.x * a + 1) * b - a * luck.x", (2 * A + 1) * B - 2 * A, True),
+        ("b / (luck.x + a)", (B / (1 + A) + B / (3 + A)) / 2, True),
         ("a / luck.x * b", A * B * 2 / 3, True),
         ("a * during(2030-01-02 06:00, 2030-01-03 01:00)", A * ((np.arange(96) >= 30) & (np.arange(96) < 49)), False),
         ("2 * a + b * [1, 2, 3, 4]", 2 * A + B * np.repeat([1, 2, 3, 4], 24), False),
@@ -54,6 +56,22 @@ def test_series_are_combined_before_they_are_averaged(read, power, hourly, corre
     system = read(power)
     assert by_extensive_form(system) == pytest.approx(hourly.sum())
     assert bool(system.context.corrections) == corrected
+
+
+@pytest.mark.parametrize("steps", ["stage = 2 days, step = 6 h", "load_blocks = { peak = 8 h, base = 40 h }"])
+def test_drawn_weather_is_combined_before_it_is_averaged(read, steps):
+    # Two runs of two days start within a day of New Year.
+    sky = "weather sky { series = { a = a, b = b }, window = 1 day }\n"
+    system = read("luck.x * sky.a * (afternoon + sky.b) + 1 / sky.b", f"stages = 1, {steps}", rest=sky + GAS)
+    hourly = 2 * A * (np.tile(AFTERNOON, 4) + B) + 1 / B
+    assert by_extensive_form(system) == pytest.approx((hourly[:48].sum() + hourly[24:72].sum()) / 2)
+    assert bool(system.context.corrections) == steps.startswith("stage")
+    policy = hydrodsl.solve(system, workers=1, simulations=0, iterations=1).policy
+    hourly = 3 * A * (np.tile(AFTERNOON, 4) + B) + 1 / B
+    assert policy.decide(1, values={"luck.x": 3}, outcome=1)["town.power"] == pytest.approx(hourly[:48].mean())
+    a, b = A[:48].mean(), B[:48].mean()
+    steady = policy.decide(1, values={"luck.x": 1, "sky.a": a, "sky.b": b})
+    assert steady["town.power"] == pytest.approx(a * (0.5 + b) + 1 / b)
 
 
 def test_steps_as_short_as_the_rows_need_no_correction(read):
