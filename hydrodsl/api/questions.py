@@ -118,7 +118,7 @@ class Questions:
         def read(leaf: Leaf) -> Floats:
             if isinstance(leaf, DerivedSeries):
                 if outcome is None or any(_key(part) in values for part in _series_in(leaf)):
-                    return fold(leaf.tree, read)  # type: ignore[no-any-return]
+                    return fold(leaf.tree, read)
                 return self._compiled.joint.values(leaf, t, int(self._calendar.steps[t]))[outcome - 1]
             if isinstance(leaf, RandomSeries):
                 return series[_key(leaf)]

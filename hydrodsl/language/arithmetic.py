@@ -139,7 +139,7 @@ def _is_constant(thing: Any) -> bool:
 
 
 def _varies(thing: Any) -> bool:
-    return isinstance(thing, Formula) or (isinstance(thing, Value) and not thing.is_constant)
+    return isinstance(thing, Formula | Entries) or (isinstance(thing, Value) and not thing.is_constant)
 
 
 def _months(thing: Any) -> int | None:

@@ -170,7 +170,7 @@ class Value:
     def fits(self, wanted: Dimension | str) -> bool:
         """Whether this has the dimension of `wanted`. A bare 0 and `unlimited` have any."""
         dimension = dimension_of(wanted) if isinstance(wanted, str) else wanted
-        return self.dimension == dimension or (self.dimension == NUMBER and self.tree in (0.0, math.inf, -math.inf))
+        return self.dimension == dimension or (self.dimension == NUMBER and _needs_no_unit(self.tree))
 
     def spread_to(self, wanted: Dimension) -> Value:
         """An amount for each calendar month or year, as a rate, if that makes it `wanted`; else the same value."""
@@ -240,6 +240,12 @@ class Value:
 
     __radd__ = __add__
     __rmul__ = __mul__
+
+
+def _needs_no_unit(tree: Tree) -> bool:
+    if isinstance(tree, Operation):  # as in `unlimited * during(...)`
+        return tree.operator == "*" and math.inf in (tree.left, tree.right)
+    return tree in (0.0, math.inf, -math.inf)
 
 
 def _operate(symbol: str, left: Tree, right: Tree) -> Tree:

@@ -83,7 +83,9 @@ def _edges(horizon: Horizon, lengths: Floats, months: Floats) -> Floats:
 
 
 def _end_to_end(lengths: Floats) -> Floats:
-    return np.append(0, lengths.cumsum()) if np.ptp(lengths) else np.arange(len(lengths) + 1) * lengths[0]
+    """Equal lengths are multiplied, which gathers no rounding."""
+    edges = np.append(0, lengths.cumsum()) if np.ptp(lengths) else np.arange(len(lengths) + 1) * lengths[0]
+    return edges.astype(float)
 
 
 def _months_on(horizon: Horizon, dates: list[datetime], count: int) -> datetime:

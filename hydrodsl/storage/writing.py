@@ -150,6 +150,7 @@ class _Writer:
             case RandomSeries():
                 unit = base_unit(self._dimension_of(tree), self._currency)
                 return f"({_word(tree.process)}.{_word(tree.name)} / 1 {unit})"
+        assert isinstance(tree, float)
         return _number(tree)
 
     def _dimension_of(self, series: RandomSeries) -> Dimension:

@@ -118,7 +118,7 @@ def lay_during(leaf: During, calendar: Calendar) -> Pieces:
     first, last = stage_edges(calendar)[[0, -1]]
     start, end = seconds_of(leaf.start), seconds_of(leaf.end) if leaf.end else last
     edges = np.unique(np.clip([first, start, end, last], first, last).round().astype(np.int64))
-    return Pieces(edges, 1.0 * ((edges[:-1] >= round(start)) & (edges[:-1] < round(end))))
+    return Pieces(edges, ((edges[:-1] >= round(start)) & (edges[:-1] < round(end))).astype(float))
 
 
 def lay_repeating(leaf: Repeating, calendar: Calendar) -> Pieces:

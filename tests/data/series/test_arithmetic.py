@@ -69,9 +69,11 @@ def test_drawn_weather_is_combined_before_it_is_averaged(read, steps):
     policy = hydrodsl.solve(system, workers=1, simulations=0, iterations=1).policy
     hourly = 3 * A * (np.tile(AFTERNOON, 4) + B) + 1 / B
     assert policy.decide(1, values={"luck.x": 3}, outcome=1)["town.power"] == pytest.approx(hourly[:48].mean())
-    a, b = A[:48].mean(), B[:48].mean()
-    steady = policy.decide(1, values={"luck.x": 1, "sky.a": a, "sky.b": b})
-    assert steady["town.power"] == pytest.approx(a * (0.5 + b) + 1 / b)
+    # Values given for the steps are steady within them.
+    count = 8 if steps.startswith("stage") else 1
+    a, b, afternoon = (np.resize(each, 48).reshape(count, -1).mean(axis=1) for each in (A, B, AFTERNOON))
+    steady = policy.decide(1, values={"luck.x": 1, "sky.a": a.squeeze().tolist(), "sky.b": b.squeeze().tolist()})
+    assert steady["town.power"] == pytest.approx(np.mean(a * (afternoon + b) + 1 / b))
 
 
 def test_steps_as_short_as_the_rows_need_no_correction(read):
