@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from hydrodsl.data.series.random_arithmetic import DerivedSeries
 from hydrodsl.language.diagnostics import Diagnostic, ModelError
 from hydrodsl.language.formulas import Comparison
 from hydrodsl.language.units import NUMBER
@@ -152,7 +153,10 @@ class _Describer:
         if np.allclose(numbers, numbers[:, :1], rtol=1e-12, atol=0):
             numbers = numbers[:, :1]
         if series := sorted({f"{leaf.process}.{leaf.name}" for leaf in used if isinstance(leaf, RandomSeries)}):
-            return f"{', '.join(series)} ({_digest(unit, _rounded(numbers))})"
+            # Stand-ins do not show when, within a step, a shape meets what is drawn.
+            derived = (leaf for leaf in leaves(context.exact(value).tree) if isinstance(leaf, DerivedSeries))
+            drawn = (_rounded(stage) for leaf in derived for stage in leaf.stages)
+            return f"{', '.join(series)} ({_digest(unit, _rounded(numbers), *drawn)})"
         if np.allclose(numbers, numbers[0, 0], rtol=1e-12, atol=0):
             return self._constant(replace(value, tree=float(numbers[0, 0])))
         return f"data ({_digest(unit, _rounded(numbers))})"

@@ -7,6 +7,7 @@ import pytest
 import hydrodsl
 from hydrodsl.loading.loader import load
 from hydrodsl.plugin import ModelError
+from hydrodsl.storage.fingerprint import changes, fingerprint
 from hydrodsl.storage.writing import write
 from tests.support.solving import assert_engines_match_the_extensive_form, by_extensive_form, system_of
 
@@ -25,9 +26,9 @@ outcomes luck {{ series = {{ x = [1, 3] }} }}
 
 @pytest.fixture
 def read(tmp_path):
-    def run(power, horizon=DAYS, changes="", rest=GAS):
+    def run(power, horizon=DAYS, table="", rest=GAS):
         pd.DataFrame({"a": A, "b": B}, TIMES).to_csv(tmp_path / "t.csv", index_label="time")
-        (tmp_path / "c.csv").write_text(changes)
+        (tmp_path / "c.csv").write_text(table)
         town = f"demand town {{ power = ({power}) * 1 MW }}\n"
         (tmp_path / "m.hydro").write_text(f"horizon {{ start = 2030-01-01, {horizon} }}\n{NAMES}{town}{rest}")
         return load(tmp_path / "m.hydro")
@@ -76,6 +77,14 @@ def test_drawn_weather_is_combined_before_it_is_averaged(read, steps):
     assert steady["town.power"] == pytest.approx(np.mean(a * (afternoon + b) + 1 / b))
 
 
+@pytest.mark.parametrize("series", ["a", "sky.a"])
+def test_a_stored_run_tells_a_shape_from_another_with_the_same_mean(read, series):
+    rest = "weather sky { series = { a = a }, window = 0 days }\n" + GAS
+    before = fingerprint(read(f"{series} * afternoon", rest=rest))
+    assert changes(before, read(f"{series} * (1 - afternoon)", rest=rest))
+    assert not changes(before, read(f"afternoon * {series}", rest=rest))
+
+
 def test_steps_as_short_as_the_rows_need_no_correction(read):
     system = read("a * b", "stages = 4, stage = 1 day")
     assert power_of(system).ravel().tolist() == (A * B).tolist()
@@ -105,7 +114,7 @@ def test_a_plant_enters_and_is_maintained(read):
 
 
 @pytest.mark.parametrize(
-    ("changes", "expected"),
+    ("table", "expected"),
     [
         ("date,mw\n2030-01-03,60\n2027-05-01,0\n", [0, 0, 60, 60]),
         ("date,mw\n2029-12-31,7\n", [7, 7, 7, 7]),
@@ -114,12 +123,12 @@ def test_a_plant_enters_and_is_maintained(read):
         ("year,week,mw\n2029,7,1\n2030,2,2\n", [1, 1, 1, 1]),
     ],
 )
-def test_each_row_of_a_table_of_changes_holds_until_the_next(read, changes, expected):
-    assert power_of(read('csv("c.csv", "mw", hold = true)', changes=changes)).ravel() == pytest.approx(expected)
+def test_each_row_of_a_table_of_changes_holds_until_the_next(read, table, expected):
+    assert power_of(read('csv("c.csv", "mw", hold = true)', table=table)).ravel() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
-    ("power", "changes", "words"),
+    ("power", "table", "words"),
     [
         ('csv("c.csv", "mw", hold = true)', "date,mw\n2030-01-02,1\n", "starts on 2030-01-02"),
         ('csv("c.csv", "mw", hold = true)', "date,mw\n2030-01-01,1\n2030-01-01,2\n", "more than one row"),
@@ -131,6 +140,6 @@ def test_each_row_of_a_table_of_changes_holds_until_the_next(read, changes, expe
         ("during()", "", "takes a start"),
     ],
 )
-def test_wrong_changes_are_refused(read, power, changes, words):
+def test_wrong_changes_are_refused(read, power, table, words):
     with pytest.raises(ModelError, match=words):
-        read(power, changes=changes)
+        read(power, table=table)
