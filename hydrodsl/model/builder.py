@@ -256,8 +256,11 @@ class Builder:
         return self._draft.linear(self.each_step(hourly)).roll(hour=1) * (1 - is_first) + first * is_first
 
     def last(self, hourly: Expression) -> Expression:
-        """The value in each stage's last step."""
-        return (hourly * self._draft.is_last).sum("hour") if is_hourly(hourly) else hourly
+        """The value in each stage's last step. Load blocks refuse it, unless there is one value for the stage."""
+        if not is_hourly(hourly):
+            return hourly
+        self.context.require_order(self._block, None, f"what `{self._block.name}` has at the end of a stage")
+        return (hourly * self._draft.is_last).sum("hour")
 
     def total(self, rate: Expression) -> Expression:
         """The amount that a rate moves in each stage."""
@@ -301,6 +304,8 @@ class Builder:
         if hourly or array.shape[1] == 1:
             return array
         if at_end:
+            if (array != array[:, :1]).any():
+                self.context.require_order(self._block, None, f"a limit of `{name}` that differs within a stage")
             return np.broadcast_to(array, calendar.shape)[np.arange(calendar.stages), calendar.steps - 1, None]
         # One decision for the stage must respect the limit of each of its steps.
         return (np.max, np.min)[side](array, axis=1, keepdims=True)

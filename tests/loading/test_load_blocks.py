@@ -21,6 +21,7 @@ thermal oil { capacity = unlimited, cost = 200 USD/MWh }
 """
 TOWN = "demand town { power = { base = 80 MW, peak = 150 MW } }\n" + PLANTS
 LAKE = "reservoir lake { capacity = 5000 MWh, initial = 1500 MWh, max_power = 45 MW, final_value = 0 }\n"
+BY_BLOCK = "{ peak = 5 GWh, base = 4 GWh }"
 # Week 52 has eight days, and in week 1 the clocks go back.
 HOURS = "year,week,peak,base,mw\n2030,50,9,159,1\n2030,51,10,158,2\n2030,52,30,162,3\n2031,1,20,149,4\n2031,2,8,160,5\n"
 FROM_TABLE = 'load_blocks = { peak = csv("h.csv", "peak") h, base = csv("h.csv", "base") h }'
@@ -148,7 +149,22 @@ def test_wrong_load_blocks_are_refused(read, horizon, words):
         (WEEK + TOWN.replace("80 MW", "80 h"), "mixes"),
         (WEEK + TOWN.replace("80 MW", '"low"'), "`base` is text"),
         (WEEK + TOWN.replace("80 MW", "-80 MW"), "load block `base`"),
-        (WEEK + TOWN + LAKE.replace("5000 MWh", "{ peak = 5 GWh, base = 4 GWh }"), "order"),
+        (WEEK + TOWN + LAKE.replace("5000 MWh", BY_BLOCK), "order"),
+        (WEEK + TOWN + LAKE.replace("}", ', balance = "hourly" }'), "order"),
+        (WEEK + TOWN + LAKE.replace("}", ", ramp = 1 MW/h }"), "a ramp needs the order"),
+        (WEEK + TOWN.replace("50 USD/MWh", "50 USD/MWh, ramp = 1 MW/h"), "a ramp needs the order"),
+        (
+            WEEK + TOWN + LAKE + "cascade c { path = lake -> low, travel_time = 2 h }\n" + LAKE.replace("lake", "low"),
+            "a travel time needs the order",
+        ),
+        (
+            WEEK
+            + TOWN
+            + LAKE
+            + f"stored_energy e {{ of = [lake], min_level = {BY_BLOCK}, level_penalty = 1 USD/MWh/day }}",
+            "order",
+        ),
+        (WEEK + TOWN + f"battery b {{ capacity = {BY_BLOCK}, charge_limit = 1 MW, discharge_limit = 1 MW }}", "order"),
         ("horizon { stages = 1, stage = 2 h }\n" + TOWN, "the horizon has no `load_blocks`"),
     ],
 )
