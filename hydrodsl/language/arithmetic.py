@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from datetime import date, datetime, timedelta
 from functools import partial, reduce
 from typing import Any
 
 from hydrodsl.language import formulas, limits, syntax
-from hydrodsl.language.containers import Entries, Items, numbers_of, placed_items, shape_of
+from hydrodsl.language.containers import Entries, Items, alike_numbers, numbers_of, placed_items, shape_of
 from hydrodsl.language.diagnostics import ModelError, Span, error
 from hydrodsl.language.formulas import Comparison, Formula
 from hydrodsl.language.tabular.rows import Empty
@@ -54,6 +55,8 @@ class Arithmetic:
         """An empty cell with a unit is still empty."""
         if isinstance(amount, Items):
             self.spend(STEPS_TO_COMPUTE * len(amount))
+            if (numbers := alike_numbers(amount)) and math.isfinite(max(map(abs, numbers)) * (size := unit.number)):
+                return constants([number * size for number in numbers], amount[0] * unit, amount.spans, amount.span)
             return _like_list(amount, [self._scaled(item, unit) for item in amount])
         if isinstance(amount, Entries):
             self.spend(STEPS_TO_COMPUTE * len(amount))
@@ -99,6 +102,15 @@ class Arithmetic:
                 f"with its params and loops written out, this model takes more than {limits.WORK:,} steps to work out"
             )
             raise error("too-large", message, help="move long lists to a `csv` file") if was_within else ModelError()
+
+
+def constants(numbers: Iterable[float], like: Value, spans: list[Span | None], span: Span | None) -> Items:
+    """A flat list of numbers in the unit of `like`, made in one go since such lists can be long."""
+    dimension, currency = like.dimension, like.currency
+    values = [Value(number, dimension, currency, place) for number, place in zip(numbers, spans, strict=True)]
+    items = Items(values, spans, span)
+    items.weight = 1 + len(items)
+    return items
 
 
 def _like_list(model: Items, results: list[Any]) -> Items:
@@ -167,6 +179,8 @@ def _no_number(thing: Any, symbol: str, span: Span | None) -> ModelError:
 
 
 def _refuse_second_unit(amount: Any, node: syntax.Measured, span: Span | None) -> None:
+    if isinstance(amount, list) and alike_numbers(amount) and amount[0].dimension == NUMBER:
+        return
     if isinstance(amount, list | dict):
         places = amount.spans.values() if isinstance(amount, Entries) else getattr(amount, "spans", ())
         for item, place in zip(amount.values() if isinstance(amount, dict) else amount, places, strict=True):

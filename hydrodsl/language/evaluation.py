@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hydrodsl.language import formulas, functions, syntax
-from hydrodsl.language.arithmetic import STEPS_TO_COMPUTE, Arithmetic, measure, operand, weight
+from hydrodsl.language.arithmetic import STEPS_TO_COMPUTE, Arithmetic, constants, measure, operand, weight
 from hydrodsl.language.containers import BROKEN, Entries, Items
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error, gather
 from hydrodsl.language.formulas import Comparison, Formula, Term
@@ -138,7 +138,7 @@ class Evaluator(Arithmetic):
             case syntax.Joined():
                 return joined(self._items(node.parts, node.span))
             case syntax.Listing():
-                return self._items(node.items, node.span)
+                return self._listing(node)
             case syntax.Record():
                 return self._entries(node.entries, node.span)
             case syntax.Comprehension():
@@ -158,6 +158,13 @@ class Evaluator(Arithmetic):
 
     def _text(self, node: syntax.Node) -> str:
         return text_of(*gather([partial(self._placed, node)])[0])
+
+    def _listing(self, node: syntax.Listing) -> Items:
+        numbers = [one.value for one in node.items if type(one) is syntax.Literal and type(one.value) is float]
+        if len(numbers) < len(node.items):
+            return self._items(node.items, node.span)
+        self.spend(len(numbers))
+        return constants(numbers, Value(1.0), [self._here(one.span) for one in node.items], self._here(node.span))
 
     def _items(self, nodes: Iterable[syntax.Node], span: Span) -> Items:
         placed = gather(partial(self._placed, node) for node in nodes)

@@ -61,7 +61,7 @@ class Builder:
 
     def by_stage(self, numbers: np.ndarray) -> DataArray:
         """One number for each stage, as a coefficient or a bound."""
-        return self.stage_hours.copy(data=np.asarray(numbers, dtype=float))
+        return self.stage_hours.copy(deep=False, data=np.asarray(numbers, dtype=float))
 
     def by_step(self, numbers: np.ndarray) -> DataArray:
         """An array over (stage, step or 1), such as `context.array` gives, as a coefficient, a bound or a mask."""
@@ -289,7 +289,7 @@ class Builder:
     def _fixed_bound(self, name: str, unit: str, bound: Bound, side: int, hourly: bool, at_end: bool) -> np.ndarray:
         """A bound over (stage, step or 1); for a random one, its loosest outcome."""
         if isinstance(bound, DataArray):
-            array = bound.broadcast_like(self.hours).transpose("stage", "hour").to_numpy()
+            array = self._draft.unlabelled(bound)
         elif isinstance(bound, Value):
             wanted = dimension_of(unit)
             if not bound.fits(wanted):

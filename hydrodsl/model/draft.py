@@ -18,6 +18,7 @@ from hydrodsl.language.diagnostics import Span, did_you_mean, error
 from hydrodsl.language.units import POWER, dimension_of
 from hydrodsl.language.values import Leaf, RandomSeries, Reference, Tree, Value, leaves
 from hydrodsl.model.algebra.grid import Grid
+from hydrodsl.model.algebra.lazy import plain_terms
 from hydrodsl.model.algebra.model import GridModel, lazy_rows
 from hydrodsl.model.expressions import Polynomial, expand, terms_of
 from hydrodsl.model.parts import (
@@ -97,6 +98,12 @@ class Draft(ABC):
     def labelled(self, array: NDArray[Any], hourly: bool) -> DataArray:
         """An array over (stage, step or 1), with the model's labels."""
         return self.model.grid.labelled(array, hourly)
+
+    def unlabelled(self, array: DataArray) -> NDArray[Any]:
+        """Over (stage, step), with NaN where the array has no label."""
+        if plain := plain_terms(array, self.model.grid):
+            return np.broadcast_to(plain.constant, self.context.calendar.shape)
+        return array.broadcast_like(self.hours).transpose("stage", "hour").values
 
     def add_variable(self, family: Family, lower: NDArray[Any], upper: NDArray[Any], hourly: bool) -> Variable:
         return self.model.add_columns(_claim(self.variables, family), lower, upper, hourly)
