@@ -35,9 +35,8 @@ def match(saved: SavedPolicy, folder: Path, compiled: Compiled, *, allow_start: 
 
 def with_notices(summary: summaries.Summary, system: System, corrections: list[str]) -> summaries.Summary:
     """A stored summary, with what today's code has to say of its model first among the warnings."""
-    sentences = zip(system.warnings, summaries.of_model(system)["warnings"], strict=True)
     notices = [f"{PREDATES} {message} {_SOLVE_AGAIN}" for message in corrections]
-    notices += [sentence for warning, sentence in sentences if warning.code in _LATER_CHECKS]
+    notices += [summaries.sentence(warning) for warning in system.warnings if warning.code in _LATER_CHECKS]
     return summary | {"warnings": list(dict.fromkeys([*notices, *(summary.get("warnings") or ())]))}
 
 

@@ -25,6 +25,7 @@ _KEYS = (
     *("historical", "iterations", "training_seconds", "checking_seconds", "stopped_by", "engine", "engine_reason"),
     "traffic",
     *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
+    *("energy_by_technology_mwh", "emissions_t"),
 )
 _COLUMNS = [
     *("iteration", "seconds", "lower_bound", "passes", "cuts"),
@@ -43,7 +44,7 @@ def of_model(system: System) -> Summary:
         "currency": currency_of(system),
         "risk_adjusted": is_risk_averse(system),
         "historical": False,
-        "warnings": [_sentence(warning) for warning in system.warnings],
+        "warnings": list(dict.fromkeys(map(sentence, system.warnings))),
         "hydrodsl_version": version("hydrodsl"),
     }
 
@@ -68,12 +69,18 @@ def with_results(summary: Summary, results: xr.Dataset) -> Summary:
         "historical": by_role.is_historical(results),
         "seed": int(results.attrs["seed"]),
         "energy_mwh": {name: float(mwh.mean()) for name, mwh in by_role.energies(results).items()},
+        "energy_by_technology_mwh": _totals(results, by_role.supply_by_technology(results)),
+        "emissions_t": _totals(results, by_role.emissions(results)),
         "cost_by_component": {name: float(cost.mean()) for name, cost in by_role.cost_by_component(results).items()},
     }
 
 
+def _totals(results: xr.Dataset, rates: dict[str, by_role.Floats]) -> dict[str, float]:
+    return {name: float((rate @ results["hours"].values).mean()) for name, rate in rates.items()}
+
+
 def warned(summary: Summary, *warnings: str) -> Summary:
-    return summary | {"warnings": [*summary["warnings"], *warnings]}
+    return summary | {"warnings": list(dict.fromkeys([*summary["warnings"], *warnings]))}
 
 
 def convergence(history: Sequence[Iteration]) -> pd.DataFrame:
@@ -97,6 +104,6 @@ def finite(number: float | None) -> float | None:
     return float(number) if number is not None and math.isfinite(number) else None
 
 
-def _sentence(warning: Diagnostic) -> str:
+def sentence(warning: Diagnostic) -> str:
     text = "; ".join(filter(None, (warning.message, warning.help)))
     return f"{text[:1].upper()}{text[1:]}."

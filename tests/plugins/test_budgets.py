@@ -47,21 +47,46 @@ def test_each_form_costs_what_it_displaces(fields, extra):
     assert by_sddp(text, expected=144_000 + extra) == pytest.approx(144_000 + extra)
 
 
+# Each with the sign that it gives the mean of coal, which is 40 MW at its limit. Some terms are negative at times.
+FORMS = {
+    "coal.power <= {whole} MWh": 1,
+    "gas.power >= 60 MW": 1,
+    "coal.power - gas.power <= -20 MW": 1,
+    "coal.power - gas.power == -20 MW": 0,
+    "2 * gas.power <= 3 * coal.power": -1,
+}
+
+
 @pytest.mark.parametrize(
-    ("stages", "stage", "step", "each"),
-    [(9, 168, 24, "month"), (7, 168, 168, "month"), (4, 168, 84, "year"), (3, 60, 20, "day"), (2, 72, 12, "day")],
+    ("stages", "stage", "step", "each", "form"),
+    [
+        (*layout, list(FORMS)[(number + shift) % len(FORMS)])
+        for number, layout in enumerate(
+            [
+                (9, 168, 24, "month"),
+                (7, 168, 168, "month"),
+                (4, 168, 84, "year"),
+                (3, 60, 20, "day"),
+                (2, 72, 12, "day"),
+            ]
+        )
+        for shift in (0, -1)
+    ],
 )
-def test_periods_that_straddle_stages_and_the_ends_match_a_program_written_out(stages, stage, step, each):
+def test_periods_that_straddle_stages_and_the_ends_match_a_program_written_out(stages, stage, step, each, form):
     steps = stages * stage // step
-    prices = np.random.default_rng(steps).uniform(30, 90, steps).round()
+    prices = np.random.default_rng(steps).uniform(0, 60, steps).round() - 20 * (FORMS[form] < 0)
     hours = pd.date_range("2031-12-20 06:00", periods=stages * stage, freq="h").to_period(each[0].upper())
     inside = pd.crosstab(hours, np.arange(len(hours)) // step)
     lengths = [((period + 1).start_time - period.start_time) / pd.Timedelta(hours=1) for period in inside.index]
     whole = 40 * round(lengths[0])
-    saved = linprog((20 - prices) * step, inside, whole * inside.sum(axis=1) / lengths, bounds=(0, 100)).fun
+    limits = (whole / np.array(lengths) if "whole" in form else 40) * inside.sum(axis=1)
+    sign = FORMS[form]
+    rows = {"A_ub": sign * inside, "b_ub": sign * limits} if sign else {"A_eq": inside, "b_eq": limits}
+    saved = linprog((20 - prices) * step, **rows, bounds=(0, 100)).fun
     text = f"""horizon {{ start = 2031-12-20 06:00, stages = {stages}, stage = {stage} h, step = {step} h }}
-    {PLANTS}thermal gas {{ capacity = unlimited, cost = {prices.reshape(stages, -1).tolist()} USD/MWh }}
-    rule quota {{ require = coal.power <= {whole} MWh, each = "{each}" }}"""
+    {PLANTS}thermal gas {{ capacity = 100 MW, cost = {prices.reshape(stages, -1).tolist()} USD/MWh }}
+    rule quota {{ require = {form.format(whole=whole)}, each = "{each}" }}"""
     optimum = 100 * step * prices.sum() + saved
     assert by_extensive_form(text) == pytest.approx(optimum)
     assert [by_sddp(text, engine, expected=optimum) for engine in ENGINES] == pytest.approx([optimum] * 2)

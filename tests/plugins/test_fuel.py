@@ -57,6 +57,8 @@ def test_results_and_the_report_are_grouped_by_technology(tmp_path):
     run = hydrodsl.solve(system_of(BASE + GAS + PLANTS + wind), workers=1, simulations=1, out=tmp_path / "run")
     supply = hydrodsl.open_run(tmp_path / "run").results["supply"].squeeze().to_series().to_dict()
     assert supply == pytest.approx({"<Wind> & sun": 10, "gas": 50, "thermal": 0})
+    assert run.summary["energy_by_technology_mwh"]["gas"] == pytest.approx(100)
+    assert run.summary["emissions_t"] == pytest.approx({"gas": 0.05 * (70 * 7 + 30 * 10)})
     table = pd.read_csv(run.folder / "tables" / "energy.csv")
     assert table.groupby("technology")["mean"].sum()["gas"] == pytest.approx(100)
     page = (run.folder / "report.html").read_text(encoding="utf-8")
