@@ -21,7 +21,7 @@ from hydrodsl.sddp.problem.graph import Graph
 from hydrodsl.sddp.problem.highs import Status
 from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.stopping import Rules
-from hydrodsl.testing.dimensions import unit_faults
+from hydrodsl.testing.dimensions import bare_defaults, unit_faults
 
 Model: TypeAlias = System | str | PathLike[str]
 
@@ -68,6 +68,9 @@ def _loaded(model: Model) -> System:
 
 
 def _check_units(assembly: Assembly) -> None:
+    kinds = dict.fromkeys(type(block) for block in assembly.context.blocks.values())
+    if faults := [fault for kind in kinds for fault in bare_defaults(kind)]:
+        raise AssertionError("\n".join(dict.fromkeys(faults)))
     if faults := unit_faults(assembly):
         advice = "look for a missing factor of hours, a wrong unit, or a constant with a unit that should be a field"
         raise AssertionError("\n".join([*faults, advice]))

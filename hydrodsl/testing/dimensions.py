@@ -18,11 +18,12 @@ from scipy import sparse
 from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.data.calendar import Calendar
-from hydrodsl.language.units import MONEY, NUMBER, TIME, Dimension, dimension_of
+from hydrodsl.language.units import MONEY, NUMBER, TIME, Dimension, dimension_of, size_of
 from hydrodsl.language.values import Value
 from hydrodsl.model.algebra.terms import Terms
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Process
+from hydrodsl.model.conversion import records_in
 from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.fields import Fields, declarations
 from hydrodsl.sddp.problem.graph import Floats
@@ -37,6 +38,21 @@ def unit_faults(before: Assembly) -> list[str]:
     blocks = {name: block if isinstance(block, Process) else _rescaled(block) for name, block in given.blocks.items()}
     after = Assembly(Context(_stretched(given.calendar), blocks))
     return list(dict.fromkeys(_Comparison(Flat(before), Flat(after)).faults()))
+
+
+def bare_defaults(kind: type[Fields], enclosing: tuple[type, ...] = ()) -> Iterator[str]:
+    """The defaults of a kind, and of its nested records, that look as if they were in their field's unit."""
+    for declared in declarations(kind):
+        if declared.bare_default:
+            unit, written = declared.units[0], kind.model_fields[declared.name].get_default(call_default_factory=True)
+            fault = f"the default of `{declared.spelling}` of {kind.__name__} is a bare number, so it is not in {unit}"
+            if isinstance(written, int | float):
+                fault += f': it means {written / size_of(unit):.10g} {unit}; write default="{written:g} {unit}"'
+                fault += " if that is meant"
+            yield fault
+        for record in records_in(declared.type):
+            if record not in (kind, *enclosing):
+                yield from bare_defaults(record, (kind, *enclosing))
 
 
 def _factor(dimension: Dimension | str) -> float:

@@ -79,7 +79,7 @@ class Weather(FromThePast):
 
     series: dict[str, Value] = field("The past trace of each series, with timestamps.", "*")
     window: float = field(
-        "How far from a stage's date a run may start.", "days", default=15 * 24, at_least=0, at_most=183 * 24
+        "How far from a stage's date a run may start.", "days", default="15 days", at_least=0, at_most=183 * 24
     )
     outcomes: int = field("The most runs that a stage draws from.", default=20, at_least=1)
     same_weekday: bool = field("Draw only runs that start on the stage's day of the week.", default=False)
