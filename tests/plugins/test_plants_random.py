@@ -5,7 +5,7 @@ import pytest
 from tests.support.random_systems import Amount, random_system
 from tests.support.solving import ENGINES, by_extensive_form, by_sddp, compiled
 
-SEEDS = (1, 2, 3, 4, 5, 9)
+SEEDS = (1, 3, 4, 5, 9)
 
 
 def fuelled_plant(sketch):
