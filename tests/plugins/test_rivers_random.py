@@ -110,6 +110,23 @@ def test_both_engines_match_the_extensive_form_where_rivers_fork(seed):
     assert_engines_match_the_extensive_form(random_system(seed, more=[partial(forks, seed)]).text())
 
 
+def test_both_engines_match_the_extensive_form_where_rivers_fork_under_load_blocks():
+    assert_engines_match_the_extensive_form("""
+        horizon { stages = 3, stage = 1 week, load_blocks = { peak = [10, 20, 15] %, base = [90, 80, 85] % } }
+        outcomes luck { series = { rain = [90, 40, 0] m3/s }, probabilities = [0.5, 0.48, 0.02] }
+        demand load { power = { peak = 150 MW, base = 70 MW }, shed_cost = 1e6 USD/MWh }
+        thermal gas { capacity = 60 MW, cost = 80 USD/MWh }
+        reservoir top { capacity = 60 hm3, initial = 40 %, inflow = luck.rain
+            area = [2, 9] km2, evaporation = 5 mm/day }
+        junction head { inflow = 0.1 * luck.rain }
+        channel canal { from = top, to = head, max_flow = 50 m3/s }
+        channel bed { from = top, to = low, min_flow = 9 m3/s, min_flow_penalty = 5e4 USD/hm3 }
+        hydro_plant fall { from = head, to = low, max_flow = 45 m3/s, max_power = 70 MW }
+        reservoir low { capacity = 20 hm3, initial = 50 %, max_flow = 80 m3/s, max_power = 40 MW }
+        stored_energy all { of = [top, low], final_value = 60 USD/MWh, counted_from = 100 % }
+    """)
+
+
 def test_the_seeds_cover_every_feature():
     texts = "".join(map(text_of, SEEDS))
     words = ("pump", HEAD, CURVE, '"away"', "spill_to = low", "final_transit", "risk")
