@@ -92,7 +92,7 @@ def _level_attributes(compiled: Compiled) -> dict[str, dict[str, float]]:
 
 def _limits_of_total(compiled: Compiled, number: int) -> dict[str, float]:
     """The limits and the start of a level that is a sum of states; nothing for any other."""
-    least, most, starts = [], [], []
+    totals = []
     for stage in compiled.graph.stages:
         row = stage.readout.summary[[number]].toarray()[0]
         weights, constant = row[stage.outgoing], row[stage.states]  # the first noise column is always 1
@@ -100,8 +100,8 @@ def _limits_of_total(compiled: Compiled, number: int) -> dict[str, float]:
         if np.count_nonzero(row) > used.sum() + (constant != 0):
             return {}
         levels = stage.program.lower[stage.outgoing], stage.program.upper[stage.outgoing], compiled.graph.initial_state
-        for amounts, level in zip((least, most, starts), levels, strict=True):
-            amounts.append(float(weights[used] @ level[used] + constant))
+        totals.append([float(weights[used] @ level[used] + constant) for level in levels])
+    least, most, starts = zip(*totals, strict=True)
     return {"minimum": min(least), "capacity": max(most), "initial": starts[0]}
 
 
