@@ -79,7 +79,8 @@ def without_gaps(series: Series, needed: NDArray[np.bool_], options: Options, pr
     """The series with a value in every slot that is needed, or an error."""
     gaps = np.isnan(series.values) & needed
     if gaps.any() and options.gaps is None:
-        raise _refusal(series, gaps, "", 'fill them in the file, or give `gaps = "interpolate"`')
+        other = "remove their rows, so that the value before holds" if options.hold else 'give `gaps = "interpolate"`'
+        raise _refusal(series, gaps, "", f"fill them in the file, or {other}")
     filled = interpolated(series, needed, options, problems) if gaps.any() else series
     if (left := np.isnan(filled.values) & needed).any():
         limit = duration_text(options.longest_gap) if options.longest_gap else "6 h or 3 rows"

@@ -132,7 +132,11 @@ def test_each_row_of_a_table_of_changes_holds_until_the_next(read, table, expect
     [
         ('csv("c.csv", "mw", hold = true)', "date,mw\n2030-01-02,1\n", "starts on 2030-01-02"),
         ('csv("c.csv", "mw", hold = true)', "date,mw\n2030-01-01,1\n2030-01-01,2\n", "more than one row"),
-        ('csv("c.csv", "mw", hold = true)', "date,mw\n2030-01-01,1\n2030-01-03,\n", "lacks 1 value"),
+        (
+            'csv("c.csv", "mw", hold = true)',
+            "date,mw\n2030-01-01,1\n2030-01-03,\n",
+            "(?s)lacks 1 value.*remove their rows",
+        ),
         ('csv("c.csv", "mw", hold = true)', "mw\n1\n", "no dates were found"),
         ('csv("c.csv", "mw", hold = true, stamps = "end")', "date,mw\n2030-01-01,1\n", "`stamps` does not apply"),
         ("during(2030-01-02, 2030-01-02)", "", "not after its start"),
