@@ -11,6 +11,7 @@ from hydrodsl.language.diagnostics import error
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.split.structure import CannotSplit
 from hydrodsl.sddp.parallel.cluster import Cluster, connect
+from hydrodsl.sddp.parallel.compiling import await_kernels
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.sddp.parallel.processes import local_executor
 from hydrodsl.sddp.problem.failures import SolverFailure
@@ -47,6 +48,8 @@ def executor_for(
         except CannotSplit as obstacle:
             message = f"the engine `split` cannot take this model: {obstacle}"
             raise error("usage", message, help="use the engine `auto` or `highs`") from None
-        executor: Executor = local_executor(plan, workers) if client is None else Cluster(plan, client, notify)
+        if client is None:
+            await_kernels(plan.engine, notify)
+        executor: Executor = local_executor(plan, workers, notify) if client is None else Cluster(plan, client, notify)
         with closing(executor):
             yield executor

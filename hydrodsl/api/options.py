@@ -13,7 +13,7 @@ from hydrodsl.language.units import MONEY, NUMBER, TIME
 from hydrodsl.language.values import Value
 from hydrodsl.loading.system import System
 from hydrodsl.results.summary import is_risk_averse
-from hydrodsl.sddp.parallel.executor import available_cores
+from hydrodsl.sddp.parallel.machine import available_cores
 from hydrodsl.sddp.training.stopping import Rules
 
 _DEFAULT_RULES = Rules(relative_gap=0.01, seconds=600)

@@ -19,6 +19,7 @@ from hydrodsl.loading.loader import load
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import summary as summaries
 from hydrodsl.sddp.engines.choice import ENGINES
+from hydrodsl.sddp.parallel.compiling import compile_ahead
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.storage import policy_file
 from hydrodsl.storage.folder import POLICY
@@ -73,6 +74,7 @@ def solve(
     if resume and out is not None and not (Path(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
     reporter.tell("compiling")
+    compile_ahead(engine if scheduler is None else "highs", system.context.calendar.steps.sum())
     compiled = compile_system(system, sampling.workers)
     with (
         executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,

@@ -97,11 +97,16 @@ def solve(
     """
     _refuse_extra_words(context)
 
+    from hydrodsl.sddp.parallel.compiling import compile_ahead
+
+    system = hydrodsl.load(model, data, _overrides(settings))
+    if method is Method.SDDP and scheduler is None:  # now, since importing the rest takes seconds
+        compile_ahead(engine.value, system.context.calendar.steps.sum())
+
     from hydrodsl.api.options import read_seconds
     from hydrodsl.cli.display import display
 
     seconds = None if time_limit is None else read_seconds(time_limit)
-    system = hydrodsl.load(model, data, _overrides(settings))
     show_warnings(system)
     with display() as progress:
         run = hydrodsl.solve(

@@ -8,8 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from numba.core import event
-
 from hydrodsl.api.progress import Callback, Progress
 from hydrodsl.cli.printing import say
 from hydrodsl.language.diagnostics import printable
@@ -27,7 +25,7 @@ _DOING = {
 @contextmanager
 def display() -> Iterator[Callback]:
     is_terminal = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
-    with (_live if is_terminal else _plain)() as (update, note), event.install_listener("numba:compile", _Notice(note)):
+    with (_live if is_terminal else _plain)() as (update, note):
         try:
             yield lambda progress: note(progress.message) if progress.phase == "note" else update(progress)
         except KeyboardInterrupt:
@@ -76,18 +74,3 @@ def _standing(progress: Progress) -> str:
     bound = money(progress.lower_bound or 0.0, progress.currency)
     gap = "" if progress.gap is None else f", {'rough' if progress.rough else 'measured'} gap {percent(progress.gap)}"
     return f"Iteration {progress.iteration:,}: bound {bound}{gap}, {progress.seconds:.1f} s"
-
-
-class _Notice(event.Listener):
-    """Numba tells of each kernel that is not in its cache."""
-
-    def __init__(self, note: Note) -> None:
-        self._note, self._told = note, False
-
-    def on_start(self, _: event.Event) -> None:
-        if not self._told:
-            self._told = True
-            self._note("Compiling the solver's kernels. This takes a while, and only the first time.")
-
-    def on_end(self, _: event.Event) -> None:
-        pass

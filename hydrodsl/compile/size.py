@@ -11,15 +11,17 @@ from hydrodsl.compile.joint import Joint
 from hydrodsl.language.diagnostics import error
 from hydrodsl.loading.system import System
 from hydrodsl.model.contracts import Component
+from hydrodsl.sddp.parallel import processes
+from hydrodsl.sddp.parallel.machine import available_memory
 
 MEMORY_VARIABLE = "HYDRODSL_MEMORY_GB"
 LONGEST_PATH = 1_000_000  # stages that a path in a cycle may be expected to take
-_UNKNOWN_MEMORY = 64e9
 
 # Bytes: rough estimates from the peak memory of one system, models/uruguay/m3.hydro.
 _LIBRARIES = 350e6
 _COLUMN = 500  # in the linopy model and the stage problems
 _SOLVER, _SOLVER_COLUMN = 150e3, 900  # in each worker's HiGHS instances
+_SPAWNED, _SPAWNED_COLUMN = 200e6, 150  # the libraries and the stage problems of a worker that is not forked
 _COLUMNS_A_COMPONENT = 1.2  # in each step
 
 
@@ -34,6 +36,8 @@ def estimated_memory(system: System, joint: Joint, workers: int) -> float:
         numbers = sum(series[0].size for draw in draws for series in draw.series.values())
         tables += 8 * (3 * outcomes * (1 + numbers + states) + 2 * states**2)
     solvers = calendar.stages * _SOLVER + columns * _SOLVER_COLUMN
+    if workers > 1 and not processes.CAN_FORK:
+        solvers += _SPAWNED + columns * _SPAWNED_COLUMN + tables
     return _LIBRARIES + columns * _COLUMN + tables + workers * solvers
 
 
@@ -43,16 +47,13 @@ def memory_limit() -> float:
             return float(given) * 1e9
         except ValueError:
             raise error("usage", f"{MEMORY_VARIABLE} is `{given}`, not a number of gigabytes") from None
-    try:
-        return float(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    except (AttributeError, ValueError, OSError):
-        return _UNKNOWN_MEMORY
+    return available_memory()
 
 
 def require_room(needed: float, what: str, system: System, advice: str) -> None:
     if needed > (limit := memory_limit()):
         message = f"{what} would need about {needed / 1e9:,.1f} GB of memory, and the limit is {limit / 1e9:,.1f} GB"
-        advice += f"; the limit is this machine's memory, unless {MEMORY_VARIABLE} sets it"
+        advice += f"; the limit is the memory of this machine or container, unless {MEMORY_VARIABLE} sets it"
         raise error("too-large", message, system.horizon.span(), advice)
 
 

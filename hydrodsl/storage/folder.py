@@ -14,8 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.language.diagnostics import ModelError, error
+from hydrodsl.storage import netcdf
 from hydrodsl.storage.bundle import MANIFEST
-from hydrodsl.storage.disk import replacing, write_text
+from hydrodsl.storage.disk import write_text
 from hydrodsl.storage.versions import require_readable
 
 POLICY, SUMMARY, CONVERGENCE = "policy.nc", "summary.json", "convergence.csv"
@@ -83,11 +84,7 @@ def write_summary(folder: Path, summary: dict[str, Any], convergence: pd.DataFra
 
 def write_results(folder: Path, results: xr.Dataset, tables: Mapping[str, str]) -> None:
     """`tables` has the text of each of `TABLE_FILES`."""
-    import dask
-
-    # With a Dask client about, xarray would ask its scheduler for a lock, and that may be gone.
-    with replacing(folder / RESULTS) as partial, dask.config.set(scheduler="synchronous"):
-        results.to_netcdf(partial, engine="netcdf4")
+    netcdf.save_dataset(folder / RESULTS, results)
     (folder / "tables").mkdir(exist_ok=True)
     for name, text in tables.items():
         # The byte order mark tells Excel that accents are in UTF-8.
@@ -114,8 +111,7 @@ def read_results(folder: Path) -> xr.Dataset | None:
     if not (folder / RESULTS).exists():
         return None
     with _reading(folder / RESULTS) as path:
-        times = xr.coders.CFDatetimeCoder(time_unit="s")
-        results = xr.load_dataset(path, engine="netcdf4", decode_times=times, decode_timedelta=False)
+        results = netcdf.load_dataset(path)
         require_readable(path, int(results.attrs.get("format_version", RESULTS_VERSION)), RESULTS_VERSION, "file")
         if "total_cost" not in results:
             raise ValueError("it is not a run's results")

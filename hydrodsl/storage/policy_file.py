@@ -21,7 +21,7 @@ from hydrodsl.loading.system import System, currency_of
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Flags, Floats, Graph, Ints
 from hydrodsl.sddp.training.history import Basis, Estimate, Iteration
-from hydrodsl.storage.disk import replacing
+from hydrodsl.storage import netcdf
 from hydrodsl.storage.fingerprint import changes
 from hydrodsl.storage.versions import require_readable
 
@@ -86,7 +86,7 @@ def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance, fl
     """`floors` are the graph's, in its scaled money."""
     graph, checksum = model.graph, _Checksum()
     counts = cuts.pools.counts.copy()
-    with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
+    with netcdf.creating(path) as file:
         sizes = {"stage": len(graph.stages), "markov": graph.markov_states, "kind": 2, "state": graph.states}
         for name, size in (sizes | {"cut": int(counts.sum()), "iteration": len(provenance.history)}).items():
             file.createDimension(name, size)
@@ -183,6 +183,7 @@ def _in_model_units(graph: Graph, batch: CutBatch) -> dict[str, np.ndarray]:
 class SavedPolicy:
     """An open file, which has passed its checksum."""
 
+    @netcdf.exclusive()
     def __init__(self, path: Path, file: netCDF4.Dataset) -> None:
         self._path, self._file = path, file
         file.set_auto_maskandscale(False)
@@ -202,15 +203,18 @@ class SavedPolicy:
         self.currency, self.cyclic, self.stage_ends = str(file.currency), bool(file.cyclic), file["stage_end"][:]
         self.start = None if file.start == "none" else datetime.fromisoformat(file.start)
 
+    @netcdf.exclusive()
     def names(self, what: str) -> list[str]:
         return list(json.loads(self._file.getncattr(what)))
 
+    @netcdf.exclusive()
     def needed_states(self, model: Labelled) -> Ints:
         """The places of the saved states, less the spent ones that a model lacks: no cut's value depends on those."""
         spent = self.names("spent_states") if "spent_states" in self._file.ncattrs() else []
         needless = set(spent) - set(model.states)
         return np.flatnonzero([name not in needless for name in self.names("states")])
 
+    @netcdf.exclusive()
     def cuts_of(self, stage: int, markov_state: int, kind: int) -> tuple[Floats, Floats]:
         """One node's intercepts and slopes, in the model's units."""
         counts = self._file["cut_count"][:]
@@ -225,6 +229,7 @@ class SavedPolicy:
             message = f"the model is not the one that {self._path} was trained on"
             raise ModelError(Diagnostic("changed", message, None, advice, notes))
 
+    @netcdf.exclusive()
     def load_into(self, cuts: CutStore, model: Labelled, *, corrected: bool = False) -> None:
         """Fill an empty store, a piece at a time.
 
@@ -249,6 +254,7 @@ class SavedPolicy:
         # They were kept once. Counting them as new would set off a selection, and so change the policy.
         cuts.mark_selected()
 
+    @netcdf.exclusive()
     def close(self) -> None:
         """Some systems cannot move or replace a file that is open."""
         self._file.close()
@@ -304,14 +310,15 @@ def opened(path: Path) -> Iterator[SavedPolicy]:
         advice = "name a folder that `hydrodsl solve` wrote; `--method extensive` leaves no policy"
         raise error("policy", f"there is no saved policy {path}", help=advice)
     with _blaming(path):
-        file = netCDF4.Dataset(path)
+        file = netcdf.open_file(path)
     try:
         with _blaming(path):
             saved = SavedPolicy(path, file)
         yield saved
     finally:
-        if file.isopen():
-            file.close()
+        with netcdf.exclusive():
+            if file.isopen():
+                file.close()
 
 
 @contextmanager

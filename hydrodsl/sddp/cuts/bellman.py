@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodsl.sddp.cuts import pools
+from hydrodsl.sddp.cuts.lanes import BLOCK
 from hydrodsl.sddp.cuts.pools import Pools
-from hydrodsl.sddp.cuts.simd import BLOCK
-from hydrodsl.sddp.kernels import inlined, kernel
+from hydrodsl.sddp.kernels import tiered, tiered_part
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Flags, Floats, Graph, Ints
 
 
@@ -43,7 +43,7 @@ def make_answers(graph: Graph) -> Answers:
     return Answers(values, slopes, weights, markov_states, float(risk.tail), tail_weight, adjusted, *room)
 
 
-@kernel
+@tiered
 def weigh(answers: Answers, count: int, odds: Floats) -> float:
     """The risk-adjusted value of the first `count` answers, for a parent with these odds of each Markov state.
 
@@ -62,7 +62,7 @@ def weigh(answers: Answers, count: int, odds: Floats) -> float:
     return value
 
 
-@inlined
+@tiered_part
 def _shift_to_tail(answers: Answers, count: int) -> None:
     adjusted, left = answers.adjusted, answers.tail
     # A negative sign marks the scenarios that have their final weight.
@@ -80,7 +80,7 @@ def _shift_to_tail(answers: Answers, count: int) -> None:
         adjusted[k] = -adjusted[k] if adjusted[k] < 0 else (1 - answers.tail_weight) * adjusted[k]
 
 
-@inlined
+@tiered_part
 def _falls_short(known: Futures, node: int, state: Floats, floor: float, level: float, room: Floats) -> bool:
     """Whether a node's future cost at `state`, as far as it is known, is at most `level`."""
     return (
@@ -90,7 +90,7 @@ def _falls_short(known: Futures, node: int, state: Floats, floor: float, level: 
     )
 
 
-@kernel
+@tiered
 def is_worth_a_cut(
     answers: Answers, count: int, odds: Floats, node: int, state: Floats, floor: float, known: Futures, gain: float
 ) -> bool:
@@ -99,7 +99,7 @@ def is_worth_a_cut(
     return _falls_short(known, node, state, floor, level, answers.scratch)
 
 
-@kernel
+@tiered
 def add_cuts(
     answers: Answers,
     count: int,
@@ -134,7 +134,7 @@ def add_cuts(
         pools.append(known.fresh, 2 * node + OPTIMALITY, cut, state)
 
 
-@inlined
+@tiered_part
 def _is_covered(odds: Floats, solved: Floats) -> bool:
     covered = True
     for child in range(len(odds)):

@@ -1,4 +1,4 @@
-"""Compiled operations on pools of cuts.
+"""Operations on pools of cuts.
 
 A cut is an affine function, intercept + slopes . x. Cuts lie in blocks of `BLOCK`, coefficient by coefficient, so that
 one vector instruction evaluates many. A pool is a list of blocks, and all pools draw their blocks from one arena.
@@ -6,13 +6,13 @@ one vector instruction evaluates many. A pool is a list of blocks, and all pools
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hydrodsl.sddp.cuts.simd import BLOCK, block_maximum, block_values
-from hydrodsl.sddp.kernels import inlined, kernel
+from hydrodsl.sddp.cuts.lanes import BLOCK
+from hydrodsl.sddp.kernels import compiled_as, tiered, tiered_part
 from hydrodsl.sddp.problem.graph import Floats, Ints
 
 EMPTY = -1e300  # the intercept of an unused slot, which is below every cut
@@ -27,7 +27,30 @@ class Pools(NamedTuple):
     used: Ints  # one number: the blocks handed out
 
 
-@inlined
+def _simd() -> Any:
+    from hydrodsl.sddp.cuts import simd
+
+    return simd
+
+
+def _values(coefficients: Floats, block: int, x: Floats) -> Floats:
+    values = coefficients[block, 0]
+    for j in range(coefficients.shape[1] - 1):
+        values = values + x[j] * coefficients[block, j + 1]
+    return values
+
+
+@compiled_as(lambda: _simd().block_values)
+def block_values(coefficients: Floats, block: int, x: Floats, out: Floats) -> None:
+    out[:BLOCK] = _values(coefficients, block, x)
+
+
+@compiled_as(lambda: _simd().block_maximum)
+def block_maximum(coefficients: Floats, block: int, x: Floats) -> float:
+    return _values(coefficients, block, x).max()
+
+
+@tiered_part
 def append(pools: Pools, pool: int, cut: Floats, point: Floats) -> None:
     """Add a cut; the caller has reserved the room."""
     position, slot = divmod(pools.counts[pool], BLOCK)
@@ -44,7 +67,7 @@ def append(pools: Pools, pool: int, cut: Floats, point: Floats) -> None:
     pools.counts[pool] += 1
 
 
-@inlined
+@tiered_part
 def _erase(pools: Pools, block: int, slot: int) -> None:
     pools.coefficients[block, 0, slot] = EMPTY
     for j in range(pools.points.shape[1]):
@@ -52,20 +75,20 @@ def _erase(pools: Pools, block: int, slot: int) -> None:
         pools.points[block, j, slot] = 0.0
 
 
-@kernel
+@tiered
 def append_all(pools: Pools, owners: Ints, cuts: Floats, points: Floats) -> None:
     for i in range(len(owners)):
         append(pools, owners[i], cuts[i], points[i])
 
 
-@inlined
+@tiered_part
 def read(pools: Pools, pool: int, index: int, cut: Floats) -> None:
     block = pools.blocks[pool, index // BLOCK]
     for j in range(pools.coefficients.shape[1]):
         cut[j] = pools.coefficients[block, j, index % BLOCK]
 
 
-@kernel
+@tiered
 def read_all(pools: Pools, first: int, last: int, owners: Ints, cuts: Floats, points: Floats) -> None:
     row = 0
     for pool in range(first, last):
@@ -77,7 +100,7 @@ def read_all(pools: Pools, first: int, last: int, owners: Ints, cuts: Floats, po
             row += 1
 
 
-@inlined
+@tiered_part
 def highest(pools: Pools, pool: int, x: Floats, above: float, scratch: Floats) -> tuple[int, float]:
     """The index and the value of the highest cut at x, or (-1, above) if none exceeds `above`."""
     best = -1
@@ -95,7 +118,7 @@ def highest(pools: Pools, pool: int, x: Floats, above: float, scratch: Floats) -
     return best * BLOCK + slot, above
 
 
-@inlined
+@tiered_part
 def _size_of_terms(pools: Pools, block: int, slot: int, x: Floats) -> float:
     size = 0.0
     for j in range(pools.points.shape[1]):
@@ -103,7 +126,7 @@ def _size_of_terms(pools: Pools, block: int, slot: int, x: Floats) -> float:
     return size
 
 
-@inlined
+@tiered_part
 def _surely_above(pools: Pools, block: int, x: Floats, above: float, rounding: float, values: Floats) -> int:
     """The slot of a cut that exceeds `above` even if x is off by the share `rounding`, or -1."""
     if block_maximum(pools.coefficients, block, x) > above:
@@ -114,7 +137,7 @@ def _surely_above(pools: Pools, block: int, x: Floats, above: float, rounding: f
     return -1
 
 
-@inlined
+@tiered_part
 def find_above(pools: Pools, pool: int, x: Floats, above: float, rounding: float, scratch: Floats) -> int:
     """The index of a cut that exceeds `above` even if x is off by the share `rounding`, or -1."""
     for position in range((pools.counts[pool] + BLOCK - 1) // BLOCK):
@@ -124,7 +147,7 @@ def find_above(pools: Pools, pool: int, x: Floats, above: float, rounding: float
     return -1
 
 
-@inlined
+@tiered_part
 def rank(pools: Pools, pool: int, x: Floats, above: float, indices: Ints, values: Floats, scratch: Floats) -> int:
     """Fill `indices` and `values` with the highest cuts at x that exceed `above`, highest first; return how many."""
     found, room = 0, len(indices)
@@ -146,7 +169,7 @@ def rank(pools: Pools, pool: int, x: Floats, above: float, indices: Ints, values
     return found
 
 
-@kernel
+@tiered
 def drop_dominated(pools: Pools, chosen: Ints, compared: Ints, dropped: NDArray[np.bool_], scratch: Floats) -> None:
     for pool in chosen:
         _mark_dominated(pools, pool, compared[pool], dropped, scratch)
@@ -154,7 +177,7 @@ def drop_dominated(pools: Pools, chosen: Ints, compared: Ints, dropped: NDArray[
         compared[pool] = pools.counts[pool]
 
 
-@inlined
+@tiered_part
 def _mark_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.bool_], scratch: Floats) -> None:
     """Mark each cut that lies below another at the very point where it was made.
 
@@ -177,7 +200,7 @@ def _mark_dominated(pools: Pools, pool: int, known: int, dropped: NDArray[np.boo
                 break
 
 
-@inlined
+@tiered_part
 def _compact(pools: Pools, pool: int, dropped: NDArray[np.bool_]) -> None:
     kept = 0
     for index in range(pools.counts[pool]):

@@ -13,8 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-BLOCK = 32  # cuts evaluated together
-LANES = 4  # vectors of the simplex are padded to a multiple of this
+from hydrodsl.sddp.cuts.lanes import BLOCK, LANES
+
 _SHORT = ir.VectorType(ir.DoubleType(), LANES)
 _VECTOR = ir.VectorType(ir.DoubleType(), BLOCK)
 _FUSE = ("contract",)
@@ -38,8 +38,8 @@ def _values(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     with cgutils.for_range(builder, builder.sub(height, one)) as loop:
         everywhere = _spread(builder, builder.load(builder.gep(x.data, [loop.index])), _VECTOR)
         slopes = builder.load(builder.gep(rows, [builder.add(loop.index, one)]), align=8)
-        product = builder.fmul(everywhere, slopes, flags=_FLAGS)
-        builder.store(builder.fadd(builder.load(total), product, flags=_FLAGS), total)
+        # Not fused, so that it rounds as the interpreted `block_values` does.
+        builder.store(builder.fadd(builder.load(total), builder.fmul(everywhere, slopes)), total)
     return builder.load(total)
 
 
@@ -108,10 +108,6 @@ def _add_multiple(typing_context: Any, target: Any, factor: Any, source: Any, co
         return context.get_dummy_value()
 
     return (types.none(target, types.float64, source, types.intp), emit) if _are_contiguous(target, source) else None
-
-
-def padded(count: int) -> int:
-    return -(-count // LANES) * LANES
 
 
 # Kernels call these without the typing context, which type checkers cannot know.

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hydrodsl.sddp.cuts import pools
-from hydrodsl.sddp.cuts.simd import BLOCK
+from hydrodsl.sddp.cuts.lanes import BLOCK
 from hydrodsl.sddp.problem.failures import Situation
 from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats, Ints
 from hydrodsl.sddp.problem.highs import TOLERANCE

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import threading
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import CancelledError
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +13,7 @@ from hydrodsl.sddp.engines.contract import Engine, Guesses, Visits
 from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution
+from hydrodsl.sddp.problem.cancelling import end_if_cancelled
 from hydrodsl.sddp.problem.graph import Floats, Ints
 from hydrodsl.sddp.problem.paths import Paths, Sampler
 
@@ -36,7 +35,6 @@ class Worker:
     def __init__(self, plan: Plan, shared: Cuts) -> None:
         self.plan, self.graph, self.shared = plan, plan.graph, shared
         self.sampler = Sampler(plan.graph)
-        self.cancelled = threading.Event()
         self.tally: Counter[str] = Counter()
         self._fresh = Cuts(plan)
         self._reported: Counter[str] = Counter()
@@ -76,8 +74,7 @@ class Worker:
 
     def go_on(self, overhead: int = 0) -> None:
         """Count the Python of so many stages as work, and end the job if it has been cancelled."""
-        if self.cancelled.is_set():
-            raise CancelledError
+        end_if_cancelled()
         self.tally["work"] += overhead * _OVERHEAD_OF_A_STAGE
 
     def report(self) -> tuple[NewCuts, Counter[str]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -16,6 +15,8 @@ from hydrodsl.sddp.jobs.worker import Worker
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+
+WAKE_SECONDS = 0.1  # on Windows, Ctrl-C cannot interrupt a wait for a lock, so none may be long
 
 
 class Executor(Protocol):
@@ -39,10 +40,6 @@ class Executor(Protocol):
 
     def close(self) -> None:
         """Let the workers go. The plan and the cuts remain."""
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 _native_libraries = cache(ThreadpoolController)

@@ -1,11 +1,24 @@
-"""What runs on a cluster's worker: a copy of the plan and the cuts, with warm solvers."""
+"""A copy of the plan and the cuts in another process, and what a cluster's worker does with one."""
 
 from __future__ import annotations
 
 import pickle
 from typing import Any
 
+from hydrodsl.sddp.engines.plan import Cuts, Plan
 from hydrodsl.sddp.parallel.threads import Threads
+
+
+def pack(plan: Plan, cuts: Cuts) -> bytes:
+    return pickle.dumps((plan, cuts.copy(), cuts.future.compared), pickle.HIGHEST_PROTOCOL)
+
+
+def unpack(message: bytes) -> tuple[Plan, Cuts]:
+    plan, known, compared = pickle.loads(message)
+    cuts = Cuts(plan)
+    cuts.add(known)
+    cuts.future.compared[:] = compared
+    return plan, cuts
 
 
 class Replica:
@@ -20,11 +33,8 @@ class Replica:
 
 
 def set_up(message: bytes, threads: int) -> Replica:
-    plan, cuts, compared = pickle.loads(message)
-    executor = Threads(plan, threads)
-    executor.cuts.add(cuts)
-    executor.cuts.future.compared[:] = compared
-    return Replica(executor)
+    plan, cuts = unpack(message)
+    return Replica(Threads(plan, threads, cuts))
 
 
 def work(replica: Replica, message: bytes) -> bytes | None:

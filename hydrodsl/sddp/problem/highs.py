@@ -10,15 +10,17 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from hydrodsl.sddp.problem.cancelling import end_if_cancelled
 from hydrodsl.sddp.problem.graph import Floats, LinearProgram
 
 TOLERANCE = 1e-8
 
 _WARM: dict[str, bool | int | float | str] = {
     "output_flag": False,
+    "threads": 1,  # every core has a worker already
     "presolve": "off",
     "solver": "simplex",
-    "simplex_strategy": 1,  # dual, on one thread
+    "simplex_strategy": 1,  # dual
     "simplex_dual_edge_weight_strategy": 1,  # Devex
     "simplex_scale_strategy": 0,
     "primal_feasibility_tolerance": TOLERANCE,
@@ -107,10 +109,14 @@ class Solver:
 
         Nearly parallel rows can make a basis singular without HiGHS noticing, so an optimum may be `checked` too.
         """
+        end_if_cancelled()
         self.tally["highs_solves"] += 1
         self.tally["work"] += self.work
         self._is_factored = True
-        self.highs.run()
+        if self.highs.run() == highspy.HighsStatus.kError and self.highs.getModelStatus() == _NOT_RUN:
+            # The caller's own use of HiGHS has fixed another number of threads for this thread; 0 accepts that.
+            self._configure({"threads": 0})
+            self.highs.run()
         if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal and (not checked or self._is_sound()):
             return Status.OPTIMAL
         self.tally["highs_retries"] += 1
@@ -224,5 +230,6 @@ class SolverPool:
         return self._by_program[program]
 
 
+_NOT_RUN = highspy.HighsModelStatus.kNotset
 _NO_INDICES = np.empty(0, dtype=np.int32)
 _NO_VALUES = np.empty(0)

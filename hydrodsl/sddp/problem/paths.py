@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodsl.sddp.kernels import brief, inlined
+from hydrodsl.sddp.kernels import brief, tiered_part
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
 
 # Random streams, so that no two uses of a seed meet the same paths.
@@ -75,7 +75,7 @@ def _draw(state_odds: Floats, outcome_odds: Floats, state: int, uniform: Floats,
         states[position], outcomes[position] = state, _first_above(outcome_odds[t, state], uniform[position, 1])
 
 
-@inlined
+@tiered_part
 def _first_above(sums: Floats, level: float) -> int:
     index = 0
     while sums[index] <= level:

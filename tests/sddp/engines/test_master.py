@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hydrodsl.sddp.cuts.simd import padded
+from hydrodsl.sddp.cuts.lanes import padded
 from hydrodsl.sddp.cuts.store import CutStore
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.split import master

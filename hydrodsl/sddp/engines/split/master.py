@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodsl.sddp.cuts import pools
+from hydrodsl.sddp.cuts.lanes import BLOCK
 from hydrodsl.sddp.cuts.pools import Pools
-from hydrodsl.sddp.cuts.simd import BLOCK, dot
+from hydrodsl.sddp.cuts.simd import dot
 from hydrodsl.sddp.engines.split import simplex
 from hydrodsl.sddp.engines.split.simplex import EQUALITY, INEQUALITY, Basis
 from hydrodsl.sddp.engines.split.structure import FUTURE, HOURS, OUTGOING, Masters

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from hydrodsl.sddp.cuts.simd import padded
+from hydrodsl.sddp.cuts.lanes import padded
 from hydrodsl.sddp.problem.floors import least_costs
 from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints, LinearProgram, Stage, first_alike
 

@@ -38,6 +38,7 @@ class WholeEngine:
         odds, state, nobody = np.zeros(graph.markov_states), np.zeros(graph.states), np.zeros(0, dtype=bool)
         bellman.is_worth_a_cut(self._answers, 0, odds, 0, state, 0.0, known, 0.0)
         bellman.add_cuts(self._answers, 0, graph.stages[0].transitions, nobody, odds, 0, state, 0.0, known)
+        StageSolver(graph, 0, 0.0, self.shared.future, self.fresh.future).violated(state, np.inf)
 
     def release(self, t: int) -> None:
         """Free a stage's HiGHS instance, which the next use builds again."""

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hydrodsl.sddp.cuts import pools
+from hydrodsl.sddp.cuts.lanes import BLOCK
 from hydrodsl.sddp.cuts.pools import Pools
-from hydrodsl.sddp.cuts.simd import BLOCK
 from hydrodsl.sddp.cuts.store import CutStore, pool_of
 from hydrodsl.sddp.engines.contract import Guesses
 from hydrodsl.sddp.engines.whole.feasibility import binding_cut
@@ -171,13 +171,13 @@ class StageSolver:
                 self._prices = key
             self._is_deciding = decide
 
-    def _violated(self, outgoing: Floats, future: float) -> Floats:
-        node = self._graph.node(self._t, self._markov_state)
+    def violated(self, outgoing: Floats, future: float) -> Floats:
+        node = self._graph.node(self._t, max(self._markov_state, 0))
         count = _gather(self._shared.pools, self._fresh.pools, node, outgoing, future, self._found, *self._room)
         return self._found[:count]
 
     def _load_violated(self, outgoing: Floats, future: float) -> bool:
-        rows = self._violated(outgoing, future)
+        rows = self.violated(outgoing, future)
         new = []
         for index in range(len(rows)):
             if (key := rows[index].tobytes()) not in self._loaded:
