@@ -17,6 +17,7 @@ from hydrodsl_standard._fitting.lags import Site, Timing, noise_names
 from hydrodsl_standard._fitting.odds import Array, constants, counted, written_out
 from hydrodsl_standard._fitting.regression import Range, cycles_to_forget, reach, regress, shifting
 from hydrodsl_standard._water.rivers import greatest_yields
+from hydrodsl_standard.fuel import dearest_fuel
 
 _PENALTY_OVER_WORTH = 2.0
 _MARGIN = 0.01  # keeps the lags off their bounds, where slopes are ambiguous
@@ -235,7 +236,7 @@ class Autoregressive(FromRecords, Carried):
 
 def _most_worth(context: Context, series: Value) -> float:
     """The most that one unit of a flow or a power saves, at the model's dearest prices; 0 if that is unknown."""
-    energy = context.dearest("money/MWh")
+    energy = context.dearest("money/MWh") + dearest_fuel(context)
     if not series.fits("m3/s"):
         return energy if series.fits("MW") else 0.0
     return energy * greatest_yields(context)[0] + context.dearest("money/hm3")

@@ -93,3 +93,13 @@ class Burner(Connected):
         model.cost(fuel.full_price, heat)
         model.publish("fuel_use", heat, "GJ/h")
         model.publish("emissions", heat * model.value(fuel.co2_content), "t/h")
+
+
+def dearest_fuel(context: Context) -> float:
+    """The most that any plant pays for the fuel of one MWh. No single field holds that price."""
+    prices = (
+        context.find(plant.fuel, Fuel).full_price * plant.heat_rate
+        for plant in context.all(Burner)
+        if plant.fuel is not None and plant.heat_rate is not None
+    )
+    return max((float(context.extremes(price)[1].clip(min=0).max()) for price in prices), default=0.0)

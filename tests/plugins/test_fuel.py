@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import hydrodsl
+from hydrodsl_standard.fuel import dearest_fuel
 from tests.support.solving import by_extensive_form, dispatch, refusal_text, system_of
 
 BASE = """horizon { stages = 1, stage = 2 h }
@@ -45,6 +46,10 @@ def test_prices_may_be_random():
 )
 def test_errors(text, words):
     assert words in refusal_text(BASE + text)
+
+
+def test_the_dearest_fuel_is_priced_by_the_energy_made():
+    assert dearest_fuel(system_of(BASE + GAS + PLANTS).context) == pytest.approx(60)
 
 
 def test_a_heat_rate_without_its_unit_is_doubted():

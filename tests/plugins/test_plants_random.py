@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.random_systems import Amount, random_system
+from tests.support.random_systems import Amount, load_blocks, random_system
 from tests.support.solving import ENGINES, by_extensive_form, by_sddp, compiled
 
 SEEDS = (1, 3, 4, 5, 9)
@@ -81,6 +81,18 @@ def test_both_engines_match_the_extensive_form(seed):
     optimum = by_extensive_form(model)
     found = [by_sddp(model, engine, expected=optimum) for engine in ENGINES]
     assert found == pytest.approx([optimum] * 2, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_bounds_on_what_is_left_of_a_budget_cut_off_nothing(seed):
+    """The extensive form shares those bounds, so it is compared with the same model with no budget."""
+    sketch = random_system(seed, more=[load_blocks] * (seed % 2) + [fuelled_plant])
+    sketch.risk = None
+    free = by_extensive_form(sketch.text())
+    net = "plant0.power - turbine.power - 0.1 * load.power"
+    forms = [f"{net} <= 200 MW", f"{net} >= -200 MW * (1 + luck.a)", f"{net} == 0, penalty = 1e-7 USD/MWh"]
+    rules = "".join(f'rule r{k} {{ require = {form}, each = "horizon" }}\n' for k, form in enumerate(forms))
+    assert by_extensive_form(sketch.text() + rules) == pytest.approx(free, rel=1e-6)
 
 
 def test_the_seeds_cover_every_feature():

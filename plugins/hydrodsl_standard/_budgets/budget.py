@@ -55,6 +55,7 @@ class Budget:
             lower, upper = self._bounds(use, is_firm=way_out is None)
             state = model.state("remaining", unit, model.by_stage(lower), model.by_stage(upper), self._initial)
         weights, remaining, passed_on = {}, [], []
+        hours_carried = np.zeros(len(self._carries))
         for piece in range(periods.pieces):
             hours, is_last = self._hours(piece), periods.first + piece == periods.last
             start = state.incoming if state and not piece else model.by_stage(self._shares[periods.period_of(piece)])
@@ -67,11 +68,11 @@ class Budget:
                 model.require(name, COMPARE[self._sense](over, 0), where=marked, advice=advice)
                 weights[name] = model.by_stage(hours.sum(axis=1)) / model.stage_hours
             passed_on.append(over * model.by_stage(is_last & self._carries))
+            hours_carried += hours.sum(axis=1) * (is_last & self._carries)
         if state:
             renewed = model.by_stage(self._renewals * ~self._carries)
             model.require("carrying over", state.outgoing + reduce(add, passed_on) == renewed, advice=advice)
-            hours = sum(self._hours(piece).sum(axis=1) * (piece == self._last_piece) for piece in range(periods.pieces))
-            weights["carrying over"] = model.by_stage(hours * self._carries) / model.stage_hours
+            weights["carrying over"] = model.by_stage(hours_carried) / model.stage_hours
         description = "of the limit of the period in which the stage ends"
         model.publish("remaining", reduce(add, remaining), unit, description=description)
         return weights
@@ -123,7 +124,7 @@ class Budget:
         later = np.zeros(used_first.shape)
         if not self._closes[-1]:
             later[:, -1] = 0.0 if extremes.min() >= 0 else -np.inf, 0.0 if extremes.max() <= 0 else np.inf
-        for t in range(later.shape[1] - 1, 0, -1):
+        for t in range(len(self._closes) - 1, 0, -1):
             goes_on = not (self._last_piece[t] or self._closes[t])
             later[:, t - 1] = used_first[:, t] + (later[:, t] if goes_on else 0.0)
         return later

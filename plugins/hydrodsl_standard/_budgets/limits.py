@@ -71,4 +71,4 @@ def ends_of_periods(model: Builder, each: str, hourly: bool) -> DataArray:
         ends[stage, calendar.shape[1] - 1 - (periods.shares(piece)[stage, ::-1] > 0).argmax(axis=1)] = True
     if goes_on and calendar.cyclic and not ends.any():
         ends[-1, calendar.steps[-1] - 1] = True
-    return (model.by_step(ends) if hourly else model.by_stage(ends.any(axis=1))) > 0
+    return (model.by_step(ends) if hourly else model.by_stage(ends.sum(axis=1))) > 0
