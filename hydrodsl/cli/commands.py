@@ -107,7 +107,7 @@ def solve(
     from hydrodsl.cli.display import display
 
     seconds = None if time_limit is None else read_seconds(time_limit)
-    show_warnings(system)
+    shown = show_warnings(system)
     with display() as progress:
         run = hydrodsl.solve(
             system,
@@ -126,7 +126,7 @@ def solve(
             resume=resume,
             progress=progress,
         )
-    show_run(run, as_json)
+    show_run(run, as_json, shown)
 
 
 @app.command(context_settings=_SEE_EXTRA_WORDS)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from hydrodsl.language.diagnostics import printable
+from hydrodsl.language.diagnostics import Diagnostic, printable
 from hydrodsl.wording import counted, energy_scale, money, number, percent
 
 if TYPE_CHECKING:
@@ -38,10 +38,12 @@ def say(line: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
-def show_warnings(system: System) -> None:
-    for warning in system.warnings:
+def show_warnings(system: System) -> list[Diagnostic]:
+    """Gives what it has shown."""
+    for warning in (warnings := system.warnings):
         for line in (*str(warning).split("\n"), ""):
             say(line)
+    return warnings
 
 
 def columns(rows: Sequence[Sequence[str]], right: Sequence[int] = ()) -> Iterator[str]:
@@ -57,9 +59,16 @@ def wrapped(text: str, first: str = "", later: str = "") -> list[str]:
     return textwrap.wrap(text, width, initial_indent=first, subsequent_indent=later, break_on_hyphens=False)
 
 
-def show_run(run: Run, as_json: bool) -> None:
+def show_run(run: Run, as_json: bool, shown: Sequence[Diagnostic] = ()) -> None:
+    """The warnings that were `shown` before the run are only counted."""
+    from hydrodsl.results.summary import sentence
+
+    known = set(map(sentence, shown))
+    warnings = [warning for warning in run.summary["warnings"] if warning not in known]
+    if shown:
+        warnings.append(f"The model had {counted(len(shown), 'warning')}, shown at the start and kept in the report.")
     lines = ["", str(run.summary["model"]), *columns(list(_figures(run.summary))), *_energy(run)]
-    if warnings := run.summary["warnings"]:
+    if warnings:
         lines += ["", "Warnings", *(line for warning in warnings for line in wrapped(warning, "  - ", "    "))]
     lines += ["", f"Results are in {run.folder}; open report.html there."]
     if not as_json:

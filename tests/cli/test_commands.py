@@ -34,6 +34,18 @@ def test_solve_prints_json_alone_and_fills_the_folder(command):
     assert all(words in err for words in ("Engine highs", "Iteration 1: bound", "the gap was reached", "gas.power"))
 
 
+def test_no_warning_is_printed_twice(command, tmp_path):
+    text = (
+        Path(THREE_STAGES).read_text(encoding="utf-8")
+        + """
+    interconnector m { import_limit = 0, import_price = 1 USD/MWh, export_limit = 0, export_price = 2 USD/MWh }"""
+    )
+    _, out, err = command("solve", written(tmp_path, text), "--iterations", "2", "--simulations", "0", "--out", "run")
+    assert " ".join((out + err).split()).count("buying to sell again") == 1
+    assert "shown at the start" in out
+    assert "buying to sell again" in Path("run/summary.json").read_text()
+
+
 def test_simulate_and_report_leave_the_runs_own_results(command, tmp_path):
     command("solve", written(tmp_path, RECORDED), "--iterations", "3", "--simulations", "4", "--out", "run")
     own = {path: path.read_bytes() for path in Path("run").glob("*.*")}
