@@ -4,10 +4,12 @@ from itertools import cycle
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
 from hydrodsl.sddp.engines.contract import EVERY, TrialPoints
 from hydrodsl.sddp.jobs.passes import exact_bound
 from hydrodsl.sddp.problem import highs
+from hydrodsl.sddp.problem.graph import LinearProgram
 from hydrodsl.sddp.problem.grouping import Groups
 from tests.support.droughts import Bus, Drought, Lake
 from tests.support.solving import (
@@ -114,6 +116,28 @@ def test_prices_are_exact_after_each_kind_of_retry(monkeypatch, retry):
     monkeypatch.setattr(highs.Solver, "_is_sound", lambda _: next(doubts))
     monkeypatch.setattr(highs.Solver, "solve", lambda solver, checked=False: solve(solver, checked=True))
     assert dispatch(DAYS.replace("PENALTY", "1e9"))["lake.water_value"][:2] == pytest.approx([80, 80], rel=1e-11)
+
+
+@pytest.mark.parametrize(("part", "place"), [("col_value", 1), ("row_value", 0), ("row_dual", 1), ("col_dual", 0)])
+def test_an_optimum_that_does_not_follow_from_the_matrix_is_not_believed(part, place):
+    program = LinearProgram(
+        csr_array([[1.0, 1.0]]), *np.array([[2.0], [9.0]]), np.zeros(2), np.full(2, 9.0), np.ones(2)
+    )
+    solver = highs.Solver(program)
+    solver.highs.addRow(1.5, np.inf, 1, np.array([0], dtype=np.int32), np.ones(1))
+    assert solver.solve(checked=True) is highs.Status.OPTIMAL
+
+    class Spoiled:
+        def __getattr__(self, name, real=solver.highs):
+            return getattr(real, name)
+
+        def getSolution(self, real=solver.highs):
+            solution = real.getSolution()
+            setattr(solution, part, np.array(getattr(solution, part)) + 0.01 * (np.arange(2) == place))
+            return solution
+
+    solver.highs = Spoiled()
+    assert solver.solve(checked=True) is highs.Status.UNKNOWN
 
 
 def test_water_that_is_left_over_is_worth_exactly_nothing():

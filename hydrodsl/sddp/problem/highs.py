@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum
+from typing import Any
 
 import highspy
 import numpy as np
@@ -72,6 +73,7 @@ class Solver:
         self._configure(_WARM)
         self._parameters = np.arange(parameters, dtype=np.int32)
         self._program, self._is_factored = program, False
+        self._cost = program.cost.copy()
         matrix = program.matrix
         rows, columns = matrix.shape
         self.work = solve_work(program)
@@ -96,18 +98,19 @@ class Solver:
             # highspy has this method, and its type stubs lack it.
             self.highs.changeRowsBounds(len(rows), rows, program.row_lower, program.row_upper)  # type: ignore[attr-defined]
             self.highs.changeColsCost(len(columns), columns, program.cost)
-            self._program = program
+            self._program, self._cost = program, program.cost.copy()
 
     def fix(self, values: Floats) -> None:
         self.highs.changeColsBounds(len(values), self._parameters, values, values)
 
     def set_costs(self, columns: np.ndarray, costs: Floats) -> None:
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
+        self._cost[columns] = costs
 
     def solve(self, *, checked: bool = False) -> Status:
         """Solve warm. Any answer but "optimal" is believed only from a cold start.
 
-        Nearly parallel rows can make a basis singular without HiGHS noticing, so an optimum may be `checked` too.
+        Beside huge penalties a warm HiGHS can call a point optimal that breaks the rows, so that may be `checked` too.
         """
         end_if_cancelled()
         self.tally["highs_solves"] += 1
@@ -139,26 +142,27 @@ class Solver:
             return np.zeros(self.highs.getNumRow())
         if not self._is_factored:
             self.highs.run()  # after the interior point method, asking for the basis would crash HiGHS
-        status, basic = self.highs.getBasicVariables()
+        highs: Any = self.highs  # its type stubs lack these two methods
+        status, basic = highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             raise ValueError("HiGHS has no basis for its answer")
         costs = np.where(basic >= 0, rise[np.maximum(basic, 0)], 0.0)
         size = float(np.abs(costs).max(initial=0.0))
-        return size * np.asarray(self.highs.getBasisTransposeSolve(costs / size)[1]) if size else costs
+        return size * np.asarray(highs.getBasisTransposeSolve(costs / size)[1]) if size else costs
 
     def _is_sound(self) -> bool:
-        """Whether the added rows have the values that HiGHS reports, and their duals price the last column."""
-        rows = np.arange(self._program.matrix.shape[0], self.highs.getNumRow(), dtype=np.int32)
-        _, starts, columns, values = self.highs.getRowsEntries(len(rows), rows)
-        solution = self.highs.getSolution()
-        terms = values * np.asarray(solution.col_value)[columns]
-        missed = np.abs(np.add.reduceat(terms, starts) - solution.row_value[rows[0] :])
-        if (missed > 10 * TOLERANCE + 1e-11 * np.add.reduceat(np.abs(terms), starts)).any():
-            return False
-        duals = np.repeat(solution.row_dual[rows[0] :], np.diff(starts, append=len(values)))
-        last = len(self._program.cost) - 1
-        priced = duals[columns == last] @ values[columns == last] + solution.col_dual[last]
-        return bool(abs(priced - self._program.cost[last]) <= 10 * TOLERANCE)
+        """Whether the answer's row values and reduced costs follow from the matrix, with the rows added since."""
+        solution, matrix = self.highs.getSolution(), self._program.matrix
+        x, y = np.asarray(solution.col_value), np.asarray(solution.row_dual)
+        starts, columns, values = matrix.indptr[:-1], matrix.indices, matrix.data
+        if len(added := np.arange(len(starts), len(y), dtype=np.int32)):
+            _, more_starts, more_columns, more_values = self.highs.getRowsEntries(len(added), added)
+            starts = np.concatenate([starts, more_starts + len(values)])
+            columns, values = np.concatenate([columns, more_columns]), np.concatenate([values, more_values])
+        rows = np.repeat(np.arange(len(y)), np.diff(starts, append=len(values)))
+        return _add_up(rows, values * x[columns], np.asarray(solution.row_value)) and _add_up(
+            columns, values * y[rows], self._cost - solution.col_dual
+        )
 
     def solve_large(self) -> Status:
         """Solve once, with the settings that suit a large problem."""
@@ -205,6 +209,12 @@ class Solver:
         for name, value in options.items():
             if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS has no option {name} = {value}")
+
+
+def _add_up(places: np.ndarray, terms: Floats, totals: Floats) -> bool:
+    """Whether the terms of each place sum to its total, but for rounding."""
+    sums, sizes = (np.bincount(places, each, len(totals)) for each in (terms, np.abs(terms)))
+    return bool((np.abs(sums - totals) <= 100 * TOLERANCE + 1e-9 * (sizes + np.abs(totals))).all())
 
 
 class SolverPool:

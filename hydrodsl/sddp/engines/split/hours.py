@@ -82,7 +82,7 @@ class HoursPricer:
             solver.set_costs(self._given + np.arange(len(costs)), costs)
         self._tally["pricing_work"] += solver.work
         solver.fix(np.concatenate([links, noise[hours.noise_columns]]))
-        return solver.solve()
+        return solver.solve(checked=bool((self._units < 1).any()))
 
 
 def _tangent(value: float, slopes: Floats, point: Floats) -> Floats:

@@ -58,6 +58,7 @@ class StageSolver:
         self.stage = stage = graph.stages[t]
         self._graph, self._t, self._floor, self._shared, self._fresh = graph, t, floor, shared, fresh
         self._units = column_units(stage)
+        self._has_penalties = bool((self._units < 1).any())
         program = in_units(stage.program, self._units)
         self._rows, self._theta = program.matrix.shape
         matrix = csr_array(
@@ -146,7 +147,7 @@ class StageSolver:
     def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
         self.solver.fix(np.concatenate([state, noise]))
         while True:
-            status = self.solver.solve(checked=self._holds_steep_cuts)
+            status = self.solver.solve(checked=self._holds_steep_cuts or self._has_penalties)
             if status is Status.INFEASIBLE:
                 return None
             if status is not Status.OPTIMAL:
