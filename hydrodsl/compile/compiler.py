@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from hydrodsl.compile.accounts import Market
 from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.compile.future_cost import final_cost
@@ -68,6 +69,7 @@ class Compiled:
     column_units: Floats  # one scaled unit of each family, in base units
     row_units: Floats
     balances: dict[str, Balance]  # by the name of their family of rows
+    market: Market
 
     @property
     def labelled(self) -> Labelled:
@@ -136,7 +138,9 @@ class _Compiler:
         names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers, self.factors
         families = flat.columns.families, flat.rows.families
         balances = {f"{key} balance": balance for key, balance in assembly.balances.items()}
-        self.compiled = Compiled(system, graph, self.joint, *names, *families, column_units, row_units, balances)
+        self.compiled = Compiled(
+            system, graph, self.joint, *names, *families, column_units, row_units, balances, self.reader.market
+        )
 
     def _noise(self, t: int) -> Floats:
         """(outcome, noise column) in base units."""
@@ -181,19 +185,20 @@ class _Compiler:
         return rows, columns[merged]
 
     def _collect_costs(self) -> None:
-        """Each cost term as (payer, column, noise column, coefficient), sorted by stage."""
+        """Each cost term as (payer, column, noise column, whether it is final, coefficient), sorted by stage."""
         flat = self.flat
-        indices, amounts = [np.empty((4, 0), dtype=np.int64)], [np.empty(0)]
+        indices, amounts = [np.empty((5, 0), dtype=np.int64)], [np.empty(0)]
         for cost in self.assembly.costs:
             stage, step, column, coefficient = flat.locate(cost.terms, cost.owner)
             factor = self.assembly.one if cost.factor is None else self.assembly.factors[cost.factor]
             labels = factor.labels.to_numpy()
             noise = flat.columns.position[labels[stage, step] if labels.ndim == 2 else labels[stage]]
-            indices.append(np.stack([stage, np.full(len(stage), self.payers.index(cost.owner)), column, noise]))
+            payer, final = np.full(len(stage), self.payers.index(cost.owner)), np.full(len(stage), int(cost.final))
+            indices.append(np.stack([stage, payer, column, noise, final]))
             amounts.append(coefficient * self.column_units[column] * self.column_units[noise])
         table, amount = np.concatenate(indices, axis=1), np.concatenate(amounts)
         order = np.argsort(table[0], kind="stable")
-        stage, self.cost_payers, self.cost_columns, self.cost_noise = table[:, order]
+        stage, self.cost_payers, self.cost_columns, self.cost_noise, self.cost_is_final = table[:, order]
         self.cost_amounts = amount[order]
         self.cost_starts = np.searchsorted(stage, np.arange(self.calendar.stages + 1))
 
@@ -227,6 +232,8 @@ class _Compiler:
         random_terms = amounts[~known] / self.money, (priced[~known], factors[~known])
         by_payer = amounts, (self.cost_payers[terms], np.arange(len(amounts)))
         paid = sparse.csr_array(by_payer, shape=(len(self.payers), len(amounts)))
+        final = sparse.csr_array((amounts * self.cost_is_final[terms], by_payer[1]), shape=paid.shape)
+        final.eliminate_zeros()
         return Stage(
             program=LinearProgram(
                 sparse.csr_array(self.matrix[rows, columns]),
@@ -246,7 +253,7 @@ class _Compiler:
             row_steps=flat.rows.step[rows],
             column_families=flat.columns.family[columns],
             row_families=flat.rows.family[rows],
-            readout=Readout(*self.reader.of_stage(t), priced, factors, paid),
+            readout=Readout(*self.reader.of_stage(t), priced, factors, paid, self.reader.ledger_of(t, final)),
         )
 
 

@@ -9,14 +9,19 @@ import numpy as np
 from scipy import sparse
 from xarray import DataArray
 
+from hydrodsl.compile.accounts import Bookkeeper
 from hydrodsl.compile.circulations import circulations_by_stage
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.language.units import ENERGY, MONEY, TIME, dimension_of, size_of, usual_unit
 from hydrodsl.model.algebra.terms import Terms
+from hydrodsl.model.draft import BUS
 from hydrodsl.model.expressions import terms_of
 from hydrodsl.model.parts import Balance, Expression, qualified
 from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.ledger import Ledger
 from hydrodsl.sddp.problem.readings import Refinements
+
+_SHED_NOISE = 1e-6  # of a typical power
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,13 @@ class Reader:
         self._columns, self._rows = np.diff(flat.columns.starts), np.diff(flat.rows.starts)
         self._longest = int((self._columns + self._rows).max()) + len(flat.assembly.states)
         self._hinges: list[list[Entries]] = []
+        keeper = Bookkeeper(flat)
+        self.market = keeper.market
+        self._price_of = {
+            key: self._price(balance)
+            for key, balance in flat.assembly.balances.items()
+            if balance.price_name or balance.name == BUS
+        }
         found = [*self._quantities(), *self._prices(), *self._state_values(), *self._shadow_prices(), *self._watches()]
         self.outputs = tuple(output for output, _ in found)
         self._hourly = sum(output.hourly for output in self.outputs)
@@ -74,6 +86,11 @@ class Reader:
         self._arguments = self._matrix(placed, self._argument_rows)
         self._first_arguments = np.cumsum([0, *map(len, self._hinges)])[:-1]
         self._circulations = circulations_by_stage(flat, column_units)
+        self._ledger = self._ledger_matrix(keeper)
+        bus_rows = np.isin(
+            flat.rows.family, [i for i, f in enumerate(flat.rows.families) if f.name == f"{BUS} balance"]
+        )
+        self._books = keeper.books(_SHED_NOISE * float(np.median(row_units[bus_rows])))
 
     def of_stage(self, t: int) -> tuple[sparse.csr_array, sparse.csr_array, Refinements]:
         """The stage's summary and detail matrices, and what is not linear."""
@@ -87,6 +104,31 @@ class Reader:
             self._detail[detail, :length],
             Refinements(self._circulations[t], *hinges),
         )
+
+    def ledger_of(self, t: int, final: sparse.csr_array) -> Ledger:
+        length = self._columns[t] + self._rows[t] + len(self._flat.assembly.states)
+        height = self._ledger.shape[0] // self._calendar.stages
+        rows = slice(t * height, (t + 1) * height)
+        hours = np.where(self._calendar.exists[t], self._calendar.hours[t], 0.0)
+        return Ledger(self._books, self._ledger[rows, :length], self._ledger[rows, self._longest :], hours, final)
+
+    def _ledger_matrix(self, keeper: Bookkeeper) -> sparse.csr_array:
+        width, prices = self._calendar.shape[1], []
+        for balance in keeper.balances:
+            stage, _, index, worth = price = self._price_of[qualified(balance.owner, BUS)]
+            prices.append(
+                price if balance.hourly else _joined([(stage, 0 * stage + k, index, worth) for k in range(width)])
+            )
+        series = [self._entries(rate, owner, in_each_step=True) for owner, rate in keeper.injections] + prices
+        shed = [
+            (len(series) + bus, self._entries(rate, owner, in_each_step=True)) for bus, owner, rate in keeper.shedding
+        ]
+        count = len(series) + len(prices) + 1
+        placed = [
+            ((stage * count + number) * width + step, index, coefficient)
+            for number, (stage, step, index, coefficient) in [*enumerate(series), *shed]
+        ]
+        return self._matrix(placed, count * width)
 
     def _matrix(self, parts: list[tuple[Ints, Ints, Floats]], rows_a_stage: int) -> sparse.csr_array:
         shape = self._calendar.stages * rows_a_stage, self._longest + len(self._hinges) * self._calendar.shape[1]
@@ -130,14 +172,17 @@ class Reader:
             yield output, self._entries(item.expression, item.owner)
 
     def _prices(self) -> Iterator[tuple[Output, Entries]]:
-        for balance in self._flat.assembly.balances.values():
+        for key, balance in self._flat.assembly.balances.items():
             if balance.price_name:
-                stage, step, index, worth = self._duals(qualified(balance.owner, f"{balance.name} balance"))
-                # An hourly balance is in rates, and a stage's in amounts.
-                price = stage, step, index, worth / (self._calendar.hours[stage, step] if balance.hourly else 1.0)
                 unit = usual_unit(MONEY / (dimension_of(balance.unit) * TIME))
                 output = Output(balance.owner, balance.price_name, unit, balance.hourly, "price", "marginal cost")
-                yield output, self._capped(balance, price)
+                yield output, self._price_of[key]
+
+    def _price(self, balance: Balance) -> Entries:
+        stage, step, index, worth = self._duals(qualified(balance.owner, f"{balance.name} balance"))
+        # An hourly balance is in rates, and a stage's in amounts.
+        price = stage, step, index, worth / (self._calendar.hours[stage, step] if balance.hourly else 1.0)
+        return self._capped(balance, price)
 
     def _capped(self, balance: Balance, price: Entries) -> Entries:
         """Where all load is shed the dual may be higher, but one more MWh would only be shed too."""

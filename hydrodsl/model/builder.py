@@ -25,6 +25,7 @@ from hydrodsl.model.parts import (
     Family,
     Headroom,
     Holding,
+    Link,
     Published,
     Role,
     ShadowPrice,
@@ -117,10 +118,20 @@ class Builder:
         self._draft.enter(block.name, name, self._entry(rate, None), span)
 
     def supply(
-        self, name: str, power: Expression, bus: Reference | None, *, role: Role = "supply", advice: str | None = None
+        self,
+        name: str,
+        power: Expression,
+        bus: Reference | None,
+        *,
+        role: Role = "supply",
+        advice: str | None = None,
+        capacity: Value | None = None,
     ) -> None:
-        """Feed power to a bus, and publish it. `advice` is shown if the bus cannot absorb it."""
-        self._draft.connect(bus, self._entry(power, advice))
+        """Feed power to a bus, and publish it. `advice` is shown if the bus cannot absorb it.
+
+        `capacity` is the installed power, for the capacity factor. It limits nothing.
+        """
+        self._draft.connect(bus, replace(self._entry(power, advice), name=name, capacity=capacity))
         self.publish(name, power, "MW", role=role)
 
     def consume(
@@ -137,8 +148,12 @@ class Builder:
         For a load that may all be shed, `worth` has the prices of shedding. They cap the price of a bus that is.
         """
         entry = replace(self._entry(-power, advice, takes=True), worth=[self.value(price) for price in worth])
-        self._draft.connect(bus, entry)
+        self._draft.connect(bus, replace(entry, name=name))
         self.publish(name, power, "MW", role="consumption")
+
+    def link(self, start: Block | Reference, end: Block | Reference | None) -> None:
+        """Have the report draw this block as a way from one block to another, or to the sea. It moves nothing."""
+        self._draft.links.append(Link(self._block.name, start.name, end.name if end else ""))
 
     def require(self, name: str, constraint: Any, *, where: DataArray | None = None, advice: str | None = None) -> None:
         """A linear constraint inside each stage, in the steps `where` marks. `advice` is shown if it cannot hold."""
@@ -160,7 +175,7 @@ class Builder:
                 raise error("cyclic", "a cyclic horizon has no end, so nothing can be paid or earned after it")
             weights[:-1] = 0
             weights[-1] *= calendar.discount[-1]
-        self._charge(price, amount, weights, summed=False)
+        self._charge(price, amount, weights, summed=False, final=final)
 
     def publish(
         self,
@@ -327,7 +342,9 @@ class Builder:
         self._draft.states.append(StateDeclaration(self._block.name, name, unit, initial, state, value_name, energy))
         return state
 
-    def _charge(self, price: Value | float, quantity: Expression, weights: np.ndarray, summed: bool) -> None:
+    def _charge(
+        self, price: Value | float, quantity: Expression, weights: np.ndarray, summed: bool, final: bool = False
+    ) -> None:
         terms = terms_of(quantity, self.context.calendar.shape)
         price = price if isinstance(price, Value) else Value(float(price))
         for factor, coefficient in self._draft.price_polynomial(price).items():
@@ -340,7 +357,7 @@ class Builder:
             if money.any():
                 labels = np.broadcast_to(terms.labels, (*shape, terms.labels.shape[2]))
                 priced = Terms(labels, terms.coefficients * money[..., None], terms.constant * money, shape[1] > 1)
-                self._draft.costs.append(Cost(self._block.name, priced, factor))
+                self._draft.costs.append(Cost(self._block.name, priced, factor, final))
 
     def _entry(self, rate: Expression, advice: str | None, takes: bool = False) -> Entry:
         terms_of(rate, self.context.calendar.shape)

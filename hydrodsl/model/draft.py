@@ -29,6 +29,7 @@ from hydrodsl.model.parts import (
     Family,
     Headroom,
     Holding,
+    Link,
     Published,
     ShadowPrice,
     StateDeclaration,
@@ -65,6 +66,7 @@ class Draft(ABC):
         self.factors: dict[Tree, Variable] = {}
         self.entries: list[tuple[str | None, str, Entry, Span | None]] = []
         self.shadow_prices: list[ShadowPrice] = []
+        self.links: list[Link] = []
         self.watches: list[Watch] = []
         self.circles: list[Sequence[Expression]] = []
         self.upper_limits: list[tuple[Variable, Value | float | DataArray]] = []

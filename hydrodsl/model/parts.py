@@ -27,6 +27,8 @@ Role: TypeAlias = Literal[
     "violation",
     "fuel",
     "emissions",
+    "burnt",
+    "emitted",
 ]
 
 
@@ -69,6 +71,7 @@ class Cost:
     owner: str
     terms: Terms
     factor: Tree | None
+    final: bool = False  # paid after the last stage
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,17 @@ class Entry:
     advice: str | None = None
     takes: bool = False
     worth: Sequence[Expression] = ()  # prices, above the highest of which all of it is given up
+    name: str = ""  # under which it is published, if it is a supply or a consumption
+    capacity: Value | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """A way by which a block carries water or power from one block to another. An empty `end` is the sea."""
+
+    owner: str
+    start: str
+    end: str
 
 
 @dataclass

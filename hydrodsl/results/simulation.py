@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -30,18 +30,22 @@ class Simulation:
 def run_paths(
     compiled: Compiled, executor: Executor, paths: Paths, detail: int, observe: Callable[[int], None]
 ) -> Simulation:
-    """Keep `detail` paths step by step. Unless that is 0, the dry, the median and the wet one are among them."""
-    all_detailed = len(paths) <= detail
-    by_stage = simulate(executor, paths, all_detailed, observe)
-    examples = _examples(compiled, by_stage) if detail else {}
+    """Keep `detail` paths step by step. Unless that is 0, the dry, the median and the wet one are among them.
+
+    No figure by stage depends on `detail`, since the same problems are solved in the same order whatever it is.
+    """
+    by_stage = simulate(executor, paths, np.arange(len(paths)) < detail, observe)
+    examples = _examples(compiled, by_stage)
+    # Which paths are the examples is known only now. Among equally cheap answers a second solve may take another, so
+    # its figures replace the first's.
+    again = simulate(executor, paths[np.array(list(examples))], True)
+    for name in (field.name for field in fields(Simulated) if field.name != "detail"):
+        getattr(by_stage, name)[list(examples)] = getattr(again, name)
+    kept = dict(enumerate(by_stage.detail)) | dict(zip(examples, again.detail, strict=True))
+    examples = examples if detail else {}
     others = [path for path in range(min(len(paths), detail)) if path not in examples]
     chosen = np.array(sorted([*examples, *others[: max(0, detail - len(examples))]]), dtype=np.int64)
-    steps = by_stage.detail[chosen]
-    if len(chosen) and not all_detailed:
-        again = simulate(executor, paths[chosen], True)
-        # Among equally cheap answers a second solve may take another, so its figures replace the first's.
-        by_stage.values[chosen], by_stage.costs[chosen] = again.values, again.costs
-        by_stage.later_costs[chosen], steps = again.later_costs, again.detail
+    steps = np.array([kept[path] for path in chosen.tolist()]).reshape(len(chosen), *again.detail.shape[1:])
     return Simulation(paths, by_stage, chosen, steps, [examples.get(path, "") for path in chosen.tolist()])
 
 

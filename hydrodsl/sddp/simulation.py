@@ -11,6 +11,7 @@ import numpy as np
 from hydrodsl.sddp.jobs.passes import Passes, make_passes
 from hydrodsl.sddp.jobs.simulation import Simulated, simulate_paths
 from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.problem.graph import Flags
 from hydrodsl.sddp.problem.paths import TRAINING, Paths
 
 # Paths move through a stage together, which keeps its solver warm; more than this gains little and delays progress.
@@ -19,9 +20,10 @@ _WARM_UP_PASSES = 24
 
 
 def simulate(
-    executor: Executor, paths: Paths, detailed: bool, observe: Callable[[int], None] = lambda done: None
+    executor: Executor, paths: Paths, detailed: bool | Flags, observe: Callable[[int], None] = lambda done: None
 ) -> Simulated:
-    """`observe` is told how many paths are done."""
+    """`detailed` is for all paths or for each. `observe` is told how many paths are done."""
+    kept = np.broadcast_to(detailed, len(paths))
     if executor.plan.split and not len(executor.cuts.hours) and len(paths) > 4 * _WARM_UP_PASSES:
         _price_hours(executor)
     rounds = math.ceil(len(paths) / (executor.size * _LARGEST_SHARE))
@@ -29,13 +31,14 @@ def simulate(
     whole: dict[str, np.ndarray] = {}
     while shares:
         now, shares = shares[: executor.size], shares[executor.size :]
-        parts = executor.run(simulate_paths, [(paths[share], detailed) for share in now])
+        parts = executor.run(simulate_paths, [(paths[share], kept[share]) for share in now])
         for share, part in zip(now, parts, strict=True):
             for name in (field.name for field in fields(Simulated)):
                 array = getattr(part, name)
+                first, count = (kept[: share[0]].sum(), kept.sum()) if name == "detail" else (share[0], len(paths))
                 if name not in whole:
-                    whole[name] = np.empty((len(paths), *array.shape[1:]))
-                whole[name][share] = array
+                    whole[name] = np.empty((count, *array.shape[1:]))
+                whole[name][first : first + len(array)] = array
         observe(int(now[-1][-1]) + 1)
     return Simulated(**whole)
 

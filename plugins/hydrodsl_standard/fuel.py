@@ -91,8 +91,8 @@ class Burner(Connected):
         fuel = model.context.find(self.fuel, Fuel)
         heat = power * model.value(self.heat_rate)
         model.cost(fuel.full_price, heat)
-        model.publish("fuel_use", heat, "GJ/h")
-        model.publish("emissions", heat * model.value(fuel.co2_content), "t/h")
+        model.publish("fuel_use", heat, "GJ/h", role="burnt")
+        model.publish("emissions", heat * model.value(fuel.co2_content), "t/h", role="emitted")
 
 
 def dearest_fuel(context: Context) -> float:

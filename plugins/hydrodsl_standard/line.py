@@ -125,6 +125,7 @@ class Line(Component):
                 self._lose(model, forward, backward)
         model.add(self.start, "power", -flow)
         model.add(self.to, "power", flow)
+        model.link(self.start, self.to)
 
         model.publish("flow", flow, "MW", role="transfer", description=f"from {self.start.name} to {self.to.name}")
         if any(share.any() for share in shares):

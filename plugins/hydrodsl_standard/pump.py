@@ -97,6 +97,7 @@ class Pump(Connected, Feeder):
         power = self._energy_per_unit(model.context) * flow
         source.receive(model, -flow)
         to.receive(model, flow)
+        model.link(source, to)
         model.consume("power", power, self.bus)
         model.cost(self.cost, power)
         model.publish("flow", flow, source.flow_unit)

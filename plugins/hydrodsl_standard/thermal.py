@@ -68,7 +68,7 @@ class Thermal(Burner):
     def build(self, model: Builder) -> None:
         power = model.variable("power", "MW", *self.limits)
         advice = None if self.minimum.is_zero else f"lower the `minimum` of `{self.name}`"
-        model.supply("power", power, self.bus, advice=advice)
+        model.supply("power", power, self.bus, advice=advice, capacity=self.capacity)
         if isinstance(self.cost, list):
             self._pay_by_segment(model, power, self.cost)
         else:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from hydrodsl.sddp.problem.ledger import Ledger
 from hydrodsl.sddp.problem.readings import Refinements
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -47,6 +48,7 @@ class Readout:
     cost_columns: Ints
     cost_noise: Ints
     cost_by_payer: csr_array  # (payer, term)
+    ledger: Ledger | None = None  # for a stage that is simulated
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,15 +46,20 @@ def read(stage: Stage, solutions: Floats, noise: Floats, detailed: bool) -> Read
         _cancel(stage, circulation, solutions, noise)
     values = readout.summary @ solutions.T
     detail = readout.detail @ solutions.T if detailed else np.empty((0, len(solutions)))
-    if count := len(refinements.first_arguments):
-        steps = refinements.summary.shape[1] // count
-        arguments = (refinements.arguments @ solutions.T).reshape(-1, steps * len(solutions))
-        hinges = np.minimum.reduceat(arguments, refinements.first_arguments).clip(min=0).reshape(-1, len(solutions))
+    if len(refinements.first_arguments):
+        hinges = hinges_of(refinements, solutions)
         values += refinements.summary @ hinges
         if detailed:
             detail += refinements.detail @ hinges
     costs = readout.cost_by_payer @ (solutions[:, readout.cost_columns] * noise[:, readout.cost_noise]).T
     return Reading(values.T, detail.T, costs.T)
+
+
+def hinges_of(refinements: Refinements, solutions: Floats) -> Floats:
+    """Over (hinge x step, solution)."""
+    steps = refinements.summary.shape[1] // len(refinements.first_arguments)
+    arguments = (refinements.arguments @ solutions.T).reshape(-1, steps * len(solutions))
+    return np.minimum.reduceat(arguments, refinements.first_arguments).clip(min=0).reshape(-1, len(solutions))
 
 
 def _cancel(stage: Stage, circulation: Circulation, solutions: Floats, noise: Floats) -> None:

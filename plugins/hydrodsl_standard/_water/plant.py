@@ -128,7 +128,7 @@ class Plant(Connected):
             power = self.production.output(model, source, self.max_power, flow, mean_level)
         else:
             power = self.yield_per_unit * flow
-        model.supply("power", power, self.bus)
+        model.supply("power", power, self.bus, capacity=self.power_limit)
         model.publish("flow", flow, source.flow_unit, description="through the turbines")
         if ramp := self._ramp():
             ramp.build(model, power)

@@ -150,5 +150,7 @@ def has_way_out(context: Context, place: Place) -> bool:
 def send_on(model: Builder, carrier: Component, upper: Place) -> None:
     """Deliver the water that a block carries from `upper`. A place takes in its slow reaches itself."""
     for reach in rivers_of(model.context).leaving[upper.name]:
-        if reach.carrier is carrier and reach.lower is not None and not reach.travel_time:
-            reach.lower.receive(model, reach.flow(model))
+        if reach.carrier is carrier:
+            model.link(upper, reach.lower)
+            if reach.lower is not None and not reach.travel_time:
+                reach.lower.receive(model, reach.flow(model))
