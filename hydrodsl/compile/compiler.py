@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from hydrodsl.compile.accounts import Market
 from hydrodsl.compile.assembly import Assembly
 from hydrodsl.compile.flatten import Flat
 from hydrodsl.compile.future_cost import final_cost
 from hydrodsl.compile.joint import Joint
 from hydrodsl.compile.money import Prices
-from hydrodsl.compile.outputs import Output, Reader
+from hydrodsl.compile.readout.accounts import Market
+from hydrodsl.compile.readout.outputs import Output, Reader
 from hydrodsl.compile.scaling import equilibrate, family_sizes
 from hydrodsl.compile.size import refuse_too_large
 from hydrodsl.language.diagnostics import ModelError, Span, error

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
-from hydrodsl.compile.outputs import Output
+from hydrodsl.compile.readout.outputs import Output
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.language.units import ENERGY, dimension_of, size_of
 from hydrodsl.loading.system import System, currency_of

@@ -19,6 +19,7 @@ from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.kernels import is_missing, tier
 from hydrodsl.sddp.parallel import helpers
 from hydrodsl.sddp.problem.graph import Graph, LinearProgram, Readout, RiskMeasure, Stage
+from hydrodsl.sddp.problem.readings import Refinements
 
 _FEWEST_STEPS = 500  # of a model that is likely to need compiled kernels
 
@@ -116,7 +117,9 @@ def rehearsal(engine: str) -> Worker:
         row_steps=np.array([0]),
         column_families=np.arange(4),
         row_families=np.arange(1),
-        readout=Readout(nothing, nothing, no_indices, no_indices, nothing),
+        readout=Readout(
+            nothing, nothing, Refinements((), nothing, no_indices, nothing, nothing), no_indices, no_indices, nothing
+        ),
     )
     plan = make_plan(Graph((stage, stage), one, 0, False, RiskMeasure(), 1.0, one), engine)
     return Worker(plan, Cuts(plan))

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from xarray import DataArray
 
-from hydrodsl.compile.accounts import Bookkeeper
-from hydrodsl.compile.circulations import circulations_by_stage
 from hydrodsl.compile.flatten import Flat
+from hydrodsl.compile.readout.accounts import Bookkeeper
+from hydrodsl.compile.readout.circulations import circulations_by_stage
 from hydrodsl.language.units import ENERGY, MONEY, TIME, dimension_of, size_of, usual_unit
 from hydrodsl.model.algebra.terms import Terms
 from hydrodsl.model.draft import BUS

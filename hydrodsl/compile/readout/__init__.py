@@ -1,0 +1,1 @@
+"""How results are read from the solution of a stage."""
