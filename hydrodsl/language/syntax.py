@@ -175,10 +175,11 @@ def names_in(root: Node, bound: Iterable[str] = ()) -> Iterator[tuple[Name, bool
         elif isinstance(node, tuple):
             pending.extend((part, hidden) for part in node)
         elif isinstance(node, Node) and not isinstance(node, Literal):
-            pending += [(getattr(node, name), hidden) for name in _branches(type(node))]
+            kind: type = type(node)
+            pending += [(getattr(node, name), hidden) for name in _branches(kind)]
 
 
 @cache
-def _branches(kind: type[Node]) -> tuple[str, ...]:
+def _branches(kind: type) -> tuple[str, ...]:
     """The fields that may hold other nodes."""
     return tuple(part.name for part in fields(kind) if re.search("Node|Entry|Record", str(part.type)))

@@ -161,7 +161,11 @@ def tiered_part(function: Function) -> Function:
 
 def compiled_as(intrinsic: Callable[[], Any]) -> Callable[[Function], Function]:
     """A tiered part in whose place compiled kernels call what `intrinsic` returns."""
-    return lambda function: cast(Function, _Part(function, _EXACT, intrinsic))
+
+    def part(function: Function) -> Function:
+        return cast(Function, _Part(function, _EXACT, intrinsic))
+
+    return part
 
 
 @cache
