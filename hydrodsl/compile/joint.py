@@ -84,7 +84,7 @@ class Joint:
 
         def read(leaf: Leaf) -> Floats:
             if isinstance(leaf, RandomSeries):
-                drawn = self._context.drawn(leaf, t)[outcomes[leaf.process]]
+                drawn = self._context.numbers.drawn(leaf, t)[outcomes[leaf.process]]
                 return drawn.reshape(len(drawn), -1)[:, :steps]
             return self._context.array(Value(leaf))[t, None, :steps]
 

@@ -75,7 +75,7 @@ def _edges(horizon: Horizon, lengths: Floats, months: Floats) -> Floats:
         if horizon.nominal_length is None:
             advice = "add `start = 2018-01-01`, or `nominal_length = 730 h` for equal months"
             raise horizon.error("stage", "stages of calendar months need a `start`", advice)
-        return np.arange(horizon.stages + 1) * horizon.nominal_length
+        return _end_to_end(np.full(horizon.stages, horizon.nominal_length, dtype=float))
     dates = [horizon.start]
     for hours, count in zip(lengths.tolist(), months.astype(int).tolist(), strict=True):
         dates.append(_months_on(horizon, dates, count) if count else dates[-1] + timedelta(hours=hours))
@@ -144,7 +144,7 @@ def _stages_of_load_blocks(horizon: Horizon) -> Calendar:
         advice = "add one such as `stage = 1 month`, or give numbers, lists or `csv` columns"
         raise horizon.error("load_blocks", "these hours do not tell how long a stage is, so `stage` is needed", advice)
     for column in (leaf for leaf in used if isinstance(leaf, Column)):
-        if (rows := context.tables.rows_from(column, horizon.start, horizon.stages)) is not None:
+        if (rows := context.files.tables.rows_from(column, horizon.start, horizon.stages)) is not None:
             return _whole_stages(horizon, *rows)
     lengths = _sizes(horizon, context).sum(axis=1)
     _check_length(horizon, lengths.sum() / YEAR)

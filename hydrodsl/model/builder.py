@@ -12,14 +12,14 @@ from linopy import LinearExpression, Variable
 from xarray import DataArray
 
 from hydrodsl.language.diagnostics import error
-from hydrodsl.language.units import ENERGY, describe, dimension_of, parse_unit
+from hydrodsl.language.units import parse_unit
 from hydrodsl.language.values import Reference, Value
-from hydrodsl.model.algebra.terms import Terms
+from hydrodsl.model.declaring.costs import charge, charge_lump
+from hydrodsl.model.declaring.variables import Bound, declare_state, declare_variable, energy_in, in_last_step
 from hydrodsl.model.draft import Draft
 from hydrodsl.model.expressions import is_hourly, terms_of
 from hydrodsl.model.parts import (
     Balance,
-    Cost,
     Entry,
     Expression,
     Family,
@@ -30,15 +30,12 @@ from hydrodsl.model.parts import (
     Role,
     ShadowPrice,
     State,
-    StateDeclaration,
     Watch,
     qualified,
 )
 
 if TYPE_CHECKING:
     from hydrodsl.model.contracts import Block
-
-Bound = Value | float | DataArray
 
 
 class Builder:
@@ -72,11 +69,11 @@ class Builder:
         self, name: str, unit: str, lower: Bound = 0.0, upper: Bound = math.inf, *, hourly: bool = True
     ) -> Variable:
         """A decision for each step, or for each stage. The bounds may vary, at random too."""
-        return self._variable(name, unit, lower, upper, hourly, at_end=False)
+        return declare_variable(self._draft, self._block, name, unit, lower, upper, hourly, at_end=False)
 
     def state(self, name: str, unit: str, lower: Bound, upper: Bound, initial: float) -> State:
         """A quantity carried between stages: a stage is given `incoming`, and its constraints set `outgoing`."""
-        return self._state(name, unit, lower, upper, initial)
+        return declare_state(self._draft, self._block, name, unit, lower, upper, initial)
 
     def store(
         self,
@@ -95,7 +92,9 @@ class Builder:
         The level is published as `name`, and its marginal value as `value_name`. `energy` is the MWh that one base unit
         yields; with it the value is also published for each MWh, as `value_name` + `_mwh`.
         """
-        state = self._state(name, unit, lower, upper, initial, value_name or f"{name}_value", energy)
+        state = declare_state(
+            self._draft, self._block, name, unit, lower, upper, initial, value_name or f"{name}_value", energy
+        )
         level, before = state.outgoing, state.incoming.to_linexpr()
         if hourly:
             level = self.variable(f"{name} in each step", unit, lower, upper)
@@ -161,21 +160,14 @@ class Builder:
 
     def cost(self, price: Value | float, rate: Expression) -> None:
         """Pay `price` for each unit that `rate` moves: price x rate x hours. The price may vary, at random too."""
-        self._charge(price, rate, self.context.calendar.hours, summed=True)
+        charge(self._draft, self._block, price, rate, self.context.calendar.hours, summed=True)
 
     def lump_cost(self, price: Value | float, amount: Expression, *, final: bool = False) -> None:
         """Pay price x amount in each step or stage that `amount` runs over.
 
         A `final` cost is paid once, after the last stage, and is discounted as such.
         """
-        calendar = self.context.calendar
-        weights = calendar.exists.astype(float) if is_hourly(amount) else np.ones((calendar.stages, 1))
-        if final:
-            if calendar.cyclic:
-                raise error("cyclic", "a cyclic horizon has no end, so nothing can be paid or earned after it")
-            weights[:-1] = 0
-            weights[-1] *= calendar.discount[-1]
-        self._charge(price, amount, weights, summed=False, final=final)
+        charge_lump(self._draft, self._block, price, amount, final)
 
     def publish(
         self,
@@ -250,19 +242,7 @@ class Builder:
 
     def energy_in(self, block: Block | Reference) -> tuple[Expression, np.ndarray]:
         """MWh in another block's stores at each stage's end, above their lower limits; and the most, by stage."""
-        span = block.span if isinstance(block, Reference) else None
-        self._draft.build(block.name, span)
-        held, room = [], []
-        for store in (state for state in self._draft.states if state.owner == block.name and state.value_name):
-            each = 1.0 if store.energy is None and dimension_of(store.unit) == ENERGY else store.energy
-            if each is not None:
-                level = store.variables.outgoing
-                lower = level.lower.where(np.isfinite(level.lower), 0.0)
-                held.append(each * (level - lower))
-                room.append(each * (level.upper - lower).to_numpy() if each else np.zeros(len(lower)))
-        if not held:
-            raise error("wrong-kind", f"`{block.name}` stores no energy", span, "name a reservoir or a battery")
-        return sum(held[1:], held[0]), np.sum(room, axis=0)
+        return energy_in(self._draft, block)
 
     def previous(self, hourly: Expression, first: Expression) -> LinearExpression:
         """The value one step earlier; `first` stands before a stage's first step. Load blocks refuse it."""
@@ -272,10 +252,7 @@ class Builder:
 
     def last(self, hourly: Expression) -> Expression:
         """The value in each stage's last step. Load blocks refuse it, unless there is one value for the stage."""
-        if not is_hourly(hourly):
-            return hourly
-        self.context.require_order(self._block, None, f"what `{self._block.name}` has at the end of a stage")
-        return (hourly * self._draft.is_last).sum("hour")
+        return in_last_step(self._draft, self._block, hourly)
 
     def total(self, rate: Expression) -> Expression:
         """The amount that a rate moves in each stage."""
@@ -284,80 +261,6 @@ class Builder:
     def each_step(self, expression: Expression) -> Expression:
         """The expression over `hour`, repeated if it is one for the stage."""
         return expression if is_hourly(expression) else expression * self._draft.ones
-
-    def _variable(self, name: str, unit: str, lower: Bound, upper: Bound, hourly: bool, at_end: bool) -> Variable:
-        lower_span, upper_span = (bound.span if isinstance(bound, Value) else None for bound in (lower, upper))
-        family = Family(self._block.name, name, unit, self._block.span(), lower_span, upper_span)
-        low = self._fixed_bound(name, unit, lower, 0, hourly, at_end)
-        high = self._fixed_bound(name, unit, upper, 1, hourly, at_end)
-        variable = self._draft.add_variable(family, low, high, hourly)
-        self._draft.upper_limits.append((variable, upper))
-        for side, bound, sign in (("lower", lower, 1.0), ("upper", upper, -1.0)):
-            if isinstance(bound, Value) and bound.is_random:
-                limit, finite = self._draft.finite_expression(bound)
-                if at_end:
-                    limit, finite = self.last(limit), finite.all("hour") if is_hourly(finite) else finite
-                row = Family(self._block.name, f"{side} limit of {name}", span=bound.span)
-                self._draft.constrain(row, sign * variable - sign * limit >= 0, finite)
-        return variable
-
-    def _fixed_bound(self, name: str, unit: str, bound: Bound, side: int, hourly: bool, at_end: bool) -> np.ndarray:
-        """A bound over (stage, step or 1); for a random one, its loosest outcome."""
-        if isinstance(bound, DataArray):
-            array = self._draft.unlabelled(bound)
-        elif isinstance(bound, Value):
-            wanted = dimension_of(unit)
-            if not bound.fits(wanted):
-                message = f"`{name}` is {describe(wanted)}, but its limit is {describe(bound.dimension)}"
-                raise error("dimension", message, bound.span)
-            array = self.context.extremes(bound)[side] if bound.is_random else self.context.array(bound)
-        else:
-            array = np.full((1, 1), float(bound))
-        if np.isnan(array).any():
-            raise error("not-finite", f"a limit of `{name}` is missing in some step")
-        calendar = self.context.calendar
-        if hourly or array.shape[1] == 1:
-            return array
-        if at_end:
-            if (array != array[:, :1]).any():
-                self.context.require_order(self._block, None, f"a limit of `{name}` that differs within a stage")
-            return np.broadcast_to(array, calendar.shape)[np.arange(calendar.stages), calendar.steps - 1, None]
-        # One decision for the stage must respect the limit of each of its steps.
-        return (np.max, np.min)[side](array, axis=1, keepdims=True)
-
-    def _state(
-        self,
-        name: str,
-        unit: str,
-        lower: Bound,
-        upper: Bound,
-        initial: float,
-        value_name: str | None = None,
-        energy: float | None = None,
-    ) -> State:
-        if not math.isfinite(initial):
-            raise error("not-finite", f"`{name}` needs a finite starting value")
-        outgoing = self._variable(name, unit, lower, upper, hourly=False, at_end=True)
-        state = State(self.variable(f"incoming {name}", unit, -math.inf, hourly=False), outgoing)
-        self._draft.states.append(StateDeclaration(self._block.name, name, unit, initial, state, value_name, energy))
-        return state
-
-    def _charge(
-        self, price: Value | float, quantity: Expression, weights: np.ndarray, summed: bool, final: bool = False
-    ) -> None:
-        terms = terms_of(quantity, self.context.calendar.shape)
-        price = price if isinstance(price, Value) else Value(float(price))
-        for factor, coefficient in self._draft.price_polynomial(price).items():
-            varies = coefficient.shape[1] > 1 or (factor is not None and self._draft.varies_in_stage(factor))
-            if varies and not (summed or terms.hourly):
-                message = "this price varies within a stage, but is paid on one amount for the stage"
-                raise error("price", message, price.span, "give it one value for each stage")
-            money = weights * coefficient
-            shape = np.broadcast_shapes(money.shape, terms.constant.shape)
-            if money.any():
-                labels = np.broadcast_to(terms.labels, (*shape, terms.labels.shape[2]))
-                priced = Terms(labels, terms.coefficients * money[..., None], terms.constant * money, shape[1] > 1)
-                self._draft.costs.append(Cost(self._block.name, priced, factor, final))
 
     def _entry(self, rate: Expression, advice: str | None, takes: bool = False) -> Entry:
         terms_of(rate, self.context.calendar.shape)

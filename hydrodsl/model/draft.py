@@ -167,11 +167,15 @@ class Draft(ABC):
 
     def _leaf_varies(self, leaf: Leaf) -> bool:
         if isinstance(leaf, RandomSeries):
-            return any(self.context.drawn(leaf, stage).ndim > 1 for stage in range(self.context.calendar.stages))
+            return any(
+                self.context.numbers.drawn(leaf, stage).ndim > 1 for stage in range(self.context.calendar.stages)
+            )
         return self.context.array(Value(leaf)).shape[1] > 1
 
     def _polynomial(self, value: Value) -> Polynomial:
-        return expand(self.context.exact(value).tree, lambda tree: self.context.array(Value(tree, span=value.span)))
+        return expand(
+            self.context.numbers.exact(value).tree, lambda tree: self.context.array(Value(tree, span=value.span))
+        )
 
     def _refuse_carried(self, factor: Tree, use: str, span: Span | None) -> None:
         for leaf in leaves(factor):

@@ -136,10 +136,10 @@ class _Describer:
     def _varying(self, value: Value) -> str:
         context, used = self._system.context, list(leaves(value.tree))
         unit = repr(value.dimension.exponents).encode()
-        if all(leaf in context.traced for leaf in used):
+        if all(leaf in context.files.traced for leaf in used):
             trace = context.trace(value)
             return f"a trace ({_digest(unit, trace.edges.astype('<i8').tobytes(), _rounded(trace.values))})"
-        if all(leaf in context.recorded for leaf in used):
+        if all(leaf in context.files.recorded for leaf in used):
             record = context.record(value)
             return (
                 f"a historical record ({_digest(unit, record.years.astype('<i8').tobytes(), _rounded(record.values))})"
@@ -154,7 +154,7 @@ class _Describer:
             numbers = numbers[:, :1]
         if series := sorted({f"{leaf.process}.{leaf.name}" for leaf in used if isinstance(leaf, RandomSeries)}):
             # Stand-ins do not show when, within a step, a shape meets what is drawn.
-            derived = (leaf for leaf in leaves(context.exact(value).tree) if isinstance(leaf, DerivedSeries))
+            derived = (leaf for leaf in leaves(context.numbers.exact(value).tree) if isinstance(leaf, DerivedSeries))
             drawn = (_rounded(stage) for leaf in derived for stage in leaf.stages)
             return f"{', '.join(series)} ({_digest(unit, _rounded(numbers), *drawn)})"
         if np.allclose(numbers, numbers[0, 0], rtol=1e-12, atol=0):

@@ -1,0 +1,1 @@
+"""How what a block tells its `Builder` is entered in the draft."""

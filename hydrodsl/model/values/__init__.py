@@ -1,0 +1,1 @@
+"""The numbers behind a value, which `Context` hands to blocks."""
