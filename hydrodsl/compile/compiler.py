@@ -258,9 +258,15 @@ class _Compiler:
 
 
 def _tie_break(states: list[StateDeclaration], scale: Floats) -> Floats:
-    """Of decisions that cost the same, prefer the one that leaves the most energy stored."""
-    energy = scale * [(state.energy or 1.0) if state.value_name else 0.0 for state in states]
-    return _TIE_BREAK * np.minimum(energy / np.median(energy[energy > 0]), 10) if energy.any() else energy
+    """Of decisions that cost the same, prefer the one that leaves the most energy stored, and that furthest upstream.
+
+    Rewarding each store's energy alike would leave ties between stores, and so the policy to the solver's whim.
+    """
+    yields = np.array([(state.energy or 1.0) if state.value_name else 0.0 for state in states])
+    if not yields.any():
+        return yields
+    energy, ranks = scale * yields, np.argsort(np.argsort(yields, kind="stable"))
+    return _TIE_BREAK * np.minimum(energy / np.median(energy[energy > 0]), 10) * (1 + ranks / len(states))
 
 
 def _describe(state: StateDeclaration) -> StateInfo:

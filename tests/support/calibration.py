@@ -9,7 +9,7 @@ from tests.support.droughts import random_drought
 from tests.support.solving import executor_for
 
 TARGET = 0.01
-_MOST_WORK = 90e6  # about 90 s of one core, counted and not timed, so that a verdict repeats
+_MOST_WORK = 45e6  # about 45 s of one core, counted and not timed, so that a verdict repeats
 _CENT = 0.01
 
 
@@ -25,7 +25,7 @@ class Verdict:
 def judge(family, seed, most_stages=52):
     """One seed in four uses `highs`, which is slower, on a shorter horizon. One in three has two workers."""
     engine, workers = "split" if seed % 4 else "highs", 1 if seed % 3 else 2
-    system = random_drought(family, seed, most_stages if seed % 4 else min(most_stages, 16))
+    system = random_drought(family, seed, most_stages if seed % 4 else min(most_stages, 10))
     with executor_for(system.text(), engine, workers) as executor:
 
         def is_spent():

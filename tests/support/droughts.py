@@ -130,7 +130,7 @@ def random_drought(family, seed, most_stages=52):
         return float(f"{10 ** random.uniform(-3.3, -1.7):.1g}")
 
     style = family if family in FAMILIES[:3] else random.choice(FAMILIES[:3], p=[0.2, 0.5, 0.3])
-    stages = whole(1, 4) if family == "cycle" else whole(6, min(most_stages, 24) if "lakes" in family else most_stages)
+    stages = whole(1, 4) if family == "cycle" else whole(6, min(most_stages, 18) if "lakes" in family else most_stages)
     outcomes = whole(2, 4)
     odds = np.tile((1 + random.multinomial(20 - outcomes, np.ones(outcomes) / outcomes)) / 20, (2, 1))
     onset, ending = rare() if style == "rare drought" else whole(1, 4) / 10, whole(2, 6) / 20

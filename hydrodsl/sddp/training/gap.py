@@ -54,7 +54,7 @@ class GapMeter:
         self._graph = graph = rounds.graph
         self._intervals = Intervals(graph)
         self._residuals = np.zeros(len(graph.stages))  # each stage's share, over recent samples
-        self._rare_share = 0.0
+        self._missed_share = 0.0 if graph.risk.is_neutral else 1.0  # of the gap, that lies where passes seldom go
         self._recent: list[_Seen] = []
         self._populations = self._attempts = 0
         self._path_work: float | None = None
@@ -107,7 +107,7 @@ class GapMeter:
     @property
     def _leads_training(self) -> bool:
         """Passes follow the nominal odds, so they seldom go where rare states or the risk measure put the gap."""
-        return self._rare_share >= _RARE_STATES_MATTER or not self._graph.risk.is_neutral
+        return self._missed_share >= _RARE_STATES_MATTER
 
     def _work_of_a_path(self, status: Status, groups: GroupSchedule | None = None) -> float:
         if self._path_work is not None:
@@ -170,17 +170,19 @@ class GapMeter:
         variation = float(costs.std(ddof=1)) * math.sqrt(size) / estimate.gap if estimate.gap > 0 else 0.0
         self._remember(status, _Seen(status.passes, estimate.gap, estimate.paths, count, variation))
         residuals = np.sum([report.residuals for report in reports], axis=0)
+        missed = 0.0
         if estimate.gap > 0:
             rare = money * sum(report.rare_residuals for report in reports) / count / estimate.gap
-            self._rare_share = (self._rare_share + min(max(rare, 0.0), 1.0)) / 2
+            missed = min(max(rare, 0.0), 1.0) if self._graph.risk.is_neutral else 1.0
             if residuals.sum() > 0:
                 self._residuals = (self._residuals + residuals / residuals.sum()) / 2
+        self._missed_share = (self._missed_share + missed) / 2
         loss = money * np.concatenate([report.grouping_losses for report in reports]).mean()
         return Check(estimate, work, trails, float(loss))
 
     def _blocked(self, check: Check) -> Check:
         """What is infeasible matters however rare it is."""
-        self._recent, self._rare_share = [], 1.0
+        self._recent, self._missed_share = [], 1.0
         return check
 
     def _remember(self, status: Status, seen: _Seen) -> None:

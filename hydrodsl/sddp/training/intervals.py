@@ -39,7 +39,7 @@ class Intervals:
 
     def __init__(self, graph: Graph) -> None:
         self._resolution = _ROUNDING_A_STAGE * graph.money * len(graph.stages) * graph.expected_cycles
-        self._last_seen: float | None = None  # the upper end of the latest gap whose sample had any spread
+        self._last_seen = math.inf  # the upper end of the latest gap whose sample had any spread
         self.paths_without_spread = 0  # of the policy itself, since then
 
     def exact(self, cost: float, bound: float, states: int) -> Estimate:
@@ -52,10 +52,9 @@ class Intervals:
             self._last_seen, self.paths_without_spread = abs(cost - bound) + half_width, 0
         elif basis is Basis.SAMPLED:
             # Equal residuals prove nothing about paths that were not drawn. By the rule of three those have a chance
-            # below 3 / n, and they are taken to fall short as much as the last that did, or by the whole cost.
+            # below 3 / n, and they are taken to fall short as much as the last that did, up to the whole cost.
             self.paths_without_spread += paths
-            size = abs(cost) if self._last_seen is None else self._last_seen
-            half_width += size * 3 / self.paths_without_spread
+            half_width += min(self._last_seen, abs(cost)) * 3 / self.paths_without_spread
         return self._checked(Estimate(cost, half_width, bound, paths, basis))
 
     def _rounding(self, bound: float) -> float:

@@ -5,9 +5,11 @@ import pytest
 from hydrodsl.sddp.problem.failures import Infeasible
 from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.history import Basis
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.stopping import Rules
 from tests.support.calibration import judge
 from tests.support.droughts import FAMILIES, random_drought
-from tests.support.solving import ENGINES, by_extensive_form, train
+from tests.support.solving import ENGINES, by_extensive_form, exact_cost, executor_for, train
 
 # The lake covers four dry weeks. Five or six of six have a chance of 5.4e-5 and 1e-6, and shed one week or two.
 DRY_WEEKS = """
@@ -85,6 +87,16 @@ def test_the_dynamic_program_agrees_with_the_extensive_form(family):
     for bus in system.buses:
         bus.plants = [(size, prices[:4]) for size, prices in bus.plants]
     assert by_extensive_form(system.text()) == pytest.approx(system.optimum(), rel=1e-6, abs=1e-4)
+
+
+def test_lakes_that_tie_are_drawn_alike_when_measured_and_when_simulated():
+    system = random_drought("two lakes", 8, most_stages=6)
+    system.stages, [bus] = 4, system.buses
+    bus.plants = [(size, prices[:4]) for size, prices in bus.plants]
+    for lake in bus.lakes:
+        lake.initial //= 3
+    with executor_for(system.text()) as executor:
+        assert Trainer(executor, Rules(iterations=3), 0).run().estimate.cost == pytest.approx(exact_cost(executor))
 
 
 def test_claims_hold_on_random_systems():
