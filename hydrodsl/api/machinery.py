@@ -10,8 +10,9 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import error
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.split.structure import CannotSplit
-from hydrodsl.sddp.parallel.cluster import Cluster, connect
+from hydrodsl.sddp.parallel.cluster import Cluster
 from hydrodsl.sddp.parallel.compiling import await_kernels
+from hydrodsl.sddp.parallel.connection import connect
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.sddp.parallel.processes import local_executor
 from hydrodsl.sddp.problem.failures import SolverFailure
@@ -39,6 +40,7 @@ def executor_for(
     workers: int,
     scheduler: Scheduler = None,
     notify: Callable[[str], None] = lambda message: None,
+    time_limit: float | None = None,
 ) -> Iterator[Executor]:
     """The one place where executors are made."""
     with explained(compiled), ExitStack() as stack:
@@ -50,6 +52,8 @@ def executor_for(
             raise error("usage", message, help="use the engine `auto` or `highs`") from None
         if client is None:
             await_kernels(plan.engine, notify)
-        executor: Executor = local_executor(plan, workers, notify) if client is None else Cluster(plan, client, notify)
+        executor: Executor = (
+            local_executor(plan, workers, notify) if client is None else Cluster(plan, client, notify, time_limit)
+        )
         with closing(executor):
             yield executor

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.language.diagnostics import error
+from hydrodsl.language.files import at_home
 from hydrodsl.storage import bundle
 from hydrodsl.storage import folder as layout
 
@@ -59,7 +60,7 @@ def open_run(folder: str | PathLike[str]) -> Run:
 
     The model of a run that another release wrote is compiled, to warn of the corrections that have touched it since.
     """
-    path = Path(folder)
+    path = at_home(folder)
 
     def policy() -> Policy:
         from hydrodsl.api.policy import open_policy

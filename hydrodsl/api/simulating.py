@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 
 from hydrodsl.api import options, stored
 from hydrodsl.api.machinery import Scheduler, executor_for
@@ -15,6 +14,7 @@ from hydrodsl.api.progress import Callback, Reporter
 from hydrodsl.api.run import Run
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.language.diagnostics import error
+from hydrodsl.language.files import at_home
 from hydrodsl.loading.system import currency_of
 from hydrodsl.results import summary as summaries
 from hydrodsl.results.dataset import build_dataset
@@ -53,7 +53,8 @@ def simulate(
         raise error("usage", "a replay has one path for each year of the record", help="leave out `simulations`")
     if simulations == 0:
         raise error("usage", "with no paths there is nothing to simulate", help="ask for 1 or more")
-    with policy_file.opened(Path(folder) / POLICY) as saved:
+    folder = at_home(folder)
+    with policy_file.opened(folder / POLICY) as saved:
         system, trained = bundle.restore(folder, overrides), saved.provenance.summary
         if simulations is None and system.training.simulations == 0:
             simulations = options.DEFAULT_SIMULATIONS
@@ -63,22 +64,20 @@ def simulate(
         reporter = Reporter(progress, currency_of(system))
         reporter.tell("compiling")
         compiled = compile_system(system, sampling.workers, stored=True)
-        corrections = stored.match(saved, Path(folder), compiled, allow_start=True, advice=_ONLY_THE_START)
+        corrections = stored.match(saved, folder, compiled, allow_start=True, advice=_ONLY_THE_START)
         provenance = saved.provenance
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
         engine = "highs" if trained["engine"] == "highs" else "auto"
-        with (
-            executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,
-            writing_to(out, compiled, reporter, executor.plan.floors) as output,
-        ):
+        with executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor:
             saved.load_into(executor.cuts.future, compiled.labelled, corrected=bool(corrections))
             saved.close()
-            summary = stored.with_notices(_standing(compiled, executor, provenance), system, corrections)
-            if corrections:  # the gap was measured on another problem
-                summary |= summaries.of_estimate(None)
-            run = conclude(compiled, executor, provenance, summary, sampling, output, reporter, years)
-            output.save_policy(executor.cuts.future, provenance)
-            return output.finish(run)
+            with writing_to(out, compiled, reporter, executor.plan.floors) as output:
+                summary = stored.with_notices(_standing(compiled, executor, provenance), system, corrections)
+                if corrections:  # the gap was measured on another problem
+                    summary |= summaries.of_estimate(None)
+                run = conclude(compiled, executor, provenance, summary, sampling, output, reporter, years)
+                output.save_policy(executor.cuts.future, provenance)
+                return output.finish(run)
 
 
 def conclude(

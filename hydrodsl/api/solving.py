@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from os import PathLike
-from pathlib import Path
 from typing import Literal
 
 from hydrodsl.api import extensive, options, stored
@@ -15,6 +14,7 @@ from hydrodsl.api.simulating import conclude
 from hydrodsl.api.training import Session
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.language.diagnostics import error
+from hydrodsl.language.files import at_home
 from hydrodsl.loading.loader import load
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import summary as summaries
@@ -71,13 +71,13 @@ def solve(
         return _solve_whole(system, out, reporter, [name for name, given in unused.items() if given is not None])
 
     rules = options.stopping_rules(system, gap, time_limit, iterations, stall)
-    if resume and out is not None and not (Path(out) / POLICY).is_file():
+    if resume and out is not None and not (at_home(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
     reporter.tell("compiling")
     compile_ahead(engine if scheduler is None else "highs", system.context.calendar.steps.sum())
     compiled = compile_system(system, sampling.workers)
     with (
-        executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor,
+        executor_for(compiled, engine, sampling.workers, scheduler, reporter.note, rules.seconds) as executor,
         writing_to(out, compiled, reporter, executor.plan.floors) as output,
     ):
         earlier, warnings = _resume(output, compiled, executor, reporter) if resume else (None, [])

@@ -102,7 +102,7 @@ class Session:
 
     def _checkpoint(self) -> None:
         try:
-            self._output.save_policy(self._executor.cuts.future, self._provenance({}))
+            self._output.save_policy(self._executor.cuts.future, self._provenance({}), is_last=False)
         except OSError as failure:
             self._reporter.note(f"{failure.filename}: {failure.strerror}. Training goes on, and will try again.")
         self._saved_at = time.monotonic()

@@ -25,6 +25,7 @@ def compare(
 ) -> None:
     """Compare runs with the first, on the same paths."""
     from hydrodsl.cli.display import display
+    from hydrodsl.language.files import at_home
     from hydrodsl.report.differences import render_comparison
     from hydrodsl.storage.disk import write_text
 
@@ -34,6 +35,7 @@ def compare(
         print(json.dumps(comparison.to_dict(), indent=2))
     else:
         show(_lines(comparison))
+    out = at_home(out)
     page = out if out.suffix.lower() in (".html", ".htm") else out / _PAGE
     page.parent.mkdir(parents=True, exist_ok=True)
     write_text(page, render_comparison(comparison))

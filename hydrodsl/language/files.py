@@ -114,3 +114,8 @@ def _within(folder: Path, written: str) -> Path:
     decomposed = folder / unicodedata.normalize("NFD", written.replace("\\", "/"))
     # Unlike Path.exists, this never raises on an impossible name.
     return decomposed if not os.path.exists(path) and os.path.exists(decomposed) else path  # noqa: PTH110
+
+
+def at_home(path: str | os.PathLike[str]) -> Path:
+    """With a leading `~` as the user's home, which neither Python nor Windows' shells see to."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 - `Path.expanduser` fails on a name such as `~old`

@@ -13,7 +13,7 @@ from hydrodsl.data.tables.shelf import Shelf
 from hydrodsl.language import syntax
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, did_you_mean, error
 from hydrodsl.language.evaluation import CONSTANTS, Evaluator
-from hydrodsl.language.files import Files
+from hydrodsl.language.files import Files, at_home
 from hydrodsl.language.formulas import Formula
 from hydrodsl.language.tabular.members import key_in
 from hydrodsl.language.tabular.rows import Empty
@@ -40,9 +40,9 @@ def load(
     path: str | PathLike[str], data: str | PathLike[str] | None = None, overrides: Mapping[str, str] | None = None
 ) -> System:
     """Read a model. `data` is the folder of its data files. `overrides` maps `param` or `block.field` to new text."""
-    if data is not None and not Path(data).is_dir():
+    if data is not None and not at_home(data).is_dir():
         raise error("file", f"there is no data folder {data}", help="name the folder that holds the data files")
-    return assemble(Files(Path(path), None if data is None else Path(data)), overrides or {})
+    return assemble(Files(at_home(path), None if data is None else at_home(data)), overrides or {})
 
 
 @contextmanager

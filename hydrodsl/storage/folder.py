@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from hydrodsl.language.diagnostics import ModelError, error
-from hydrodsl.storage import netcdf
+from hydrodsl.loading.system import System
+from hydrodsl.storage import bundle, netcdf
 from hydrodsl.storage.bundle import MANIFEST
-from hydrodsl.storage.disk import write_text
+from hydrodsl.storage.disk import move, refusal, write_text
 from hydrodsl.storage.versions import require_readable
 
 POLICY, SUMMARY, CONVERGENCE = "policy.nc", "summary.json", "convergence.csv"
@@ -27,6 +28,7 @@ SIMULATION, HISTORICAL = "simulation", "historical"  # where `simulate` writes u
 
 # What describes one policy. The summary goes last, so that nothing outlives it.
 _DERIVED = (REPORT, RESULTS, *(f"tables/{name}" for name in TABLE_FILES), CONVERGENCE, SUMMARY)
+_EARLIER, _LATER, _SPARE = "earlier", "later", ".spare"
 _STORED_MODEL = "model/" + "[0-9a-f]" * 12
 
 
@@ -49,32 +51,100 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
+@contextmanager
+def proven(folder: Path, system: System) -> Iterator[Path]:
+    """Refuse a folder that could not take a run. Gives a spare one inside it, which holds the model already."""
+    spare = folder / _SPARE
+    try:
+        shutil.rmtree(spare, ignore_errors=True)
+        bundle.save(system, spare)
+        try:
+            _try_writing(folder, spare)
+        except OSError as failure:
+            advice = "close the file where it is open, or choose another folder with --out"
+            message = f"cannot write to {folder}: {failure.filename}: {refusal(failure)}"
+            raise error("folder", message, help=advice) from None
+        yield spare
+    finally:
+        shutil.rmtree(spare, ignore_errors=True)
+
+
+def _try_writing(folder: Path, spare: Path) -> None:
+    with netcdf.creating(spare / POLICY):
+        pass
+    (spare / POLICY).unlink()
+    for inner in (folder / name for name in ("tables", "model", _EARLIER)):
+        if inner.exists():
+            try:
+                (inner / _SPARE).touch()
+                (inner / _SPARE).unlink()
+            except OSError as failure:
+                raise OSError(failure.errno, failure.strerror, str(inner)) from None
+    _require_free(folder, [*_earlier_run(folder), MANIFEST])
+
+
+def _require_free(folder: Path, names: Sequence[str]) -> None:
+    """Moving a file onto itself changes nothing, and Windows refuses it as it would any other move."""
+    for path in (folder / name for name in names):
+        for file in filter(Path.is_file, [path, *path.rglob("*")]):
+            move(file, file)
+
+
+def _earlier_run(folder: Path) -> list[str]:
+    simulations = [name for name in (SIMULATION, HISTORICAL) if (folder / name / POLICY).exists()]
+    return [name for name in (*simulations, *_DERIVED, POLICY) if (folder / name).exists()]
+
+
+def _next_in(parent: Path) -> Path:
+    parent.mkdir(exist_ok=True)
+    return parent / str(max((int(path.name) for path in parent.iterdir() if path.name.isdecimal()), default=0) + 1)
+
+
 def set_aside(folder: Path) -> Path | None:
     """Move an earlier run into a numbered folder, where it still opens. Files of other names are left alone."""
-    simulations = [name for name in (SIMULATION, HISTORICAL) if (folder / name / POLICY).exists()]
-    moved = [name for name in (*simulations, *_DERIVED, POLICY) if (folder / name).exists()]
+    moved = _earlier_run(folder)
     if not moved and not (folder / MANIFEST).exists():
         return None
-    numbers = [int(path.name) for path in folder.glob("earlier/*") if path.name.isdecimal()]
-    aside = folder / "earlier" / str(max(numbers, default=0) + 1)
-    aside.mkdir(parents=True)
+    aside = _next_in(folder / _EARLIER)
     # The model is copied, since the new run may have been read from these very files.
-    for stored in folder.glob(_STORED_MODEL):
-        shutil.copytree(stored, aside / stored.relative_to(folder))
-    with suppress(FileNotFoundError):
-        shutil.copy2(folder / MANIFEST, aside)
-    for name in moved:
-        (aside / name).parent.mkdir(exist_ok=True)
-        (folder / name).rename(aside / name)
+    _move_all(folder, moved, aside, copied=[*folder.glob(_STORED_MODEL), *folder.glob(MANIFEST)])
     with suppress(OSError):
         (folder / "tables").rmdir()
     return aside
 
 
 def remove_derived(folder: Path) -> None:
-    """Remove what would be out of date beside a newer policy."""
-    for name in _DERIVED:
-        (folder / name).unlink(missing_ok=True)
+    """Remove what would be out of date beside a newer policy: all of it, or nothing."""
+    stale = folder / _SPARE / "stale"
+    _move_all(folder, [name for name in _DERIVED if (folder / name).exists()], stale)
+    shutil.rmtree(stale, ignore_errors=True)
+
+
+def _move_all(folder: Path, names: list[str], target: Path, copied: Sequence[Path] = ()) -> None:
+    """If one cannot be moved, the others go back."""
+    _require_free(folder, names)
+    done = []
+    try:
+        target.mkdir(parents=True)
+        for path in copied:
+            (shutil.copytree if path.is_dir() else shutil.copy2)(path, target / path.relative_to(folder))
+        for name in names:
+            (target / name).parent.mkdir(exist_ok=True)
+            done.append(name)
+            move(folder / name, target / name)
+    except BaseException:
+        for name in reversed(done):
+            if (target / name).exists():
+                move(target / name, folder / name)
+        shutil.rmtree(target, ignore_errors=True)
+        raise
+
+
+def take_spare(spare: Path) -> Path:
+    """Give the spare folder a name that lasts."""
+    later = _next_in(spare.parent / _LATER)
+    move(spare, later)
+    return later
 
 
 def write_summary(folder: Path, summary: dict[str, Any], convergence: pd.DataFrame) -> None:

@@ -1,13 +1,18 @@
 """Training and simulating on a real scheduler and real worker processes, on loopback."""
 
 import socket
+from contextlib import contextmanager
 
 import pytest
 
 import hydrodsl
 from hydrodsl.cli import main
-from tests.support.cluster import LoopbackCluster
+from hydrodsl.sddp.engines.choice import make_plan
+from hydrodsl.sddp.parallel import cluster as clusters
+from tests.support.cluster import LoopbackCluster, eventually
 from tests.support.runs import FIRM, TEXTBOOK, VALLEY, saved_summary, written
+from tests.support.solving import compiled
+from tests.support.tasks import fail_in
 
 distributed = pytest.importorskip("distributed")
 
@@ -43,6 +48,65 @@ def test_an_infeasible_model_is_explained_from_afar(cluster, tmp_path):
     model = written(tmp_path, FIRM.replace("120 MWh", "20 MWh"))
     with pytest.raises(hydrodsl.SolveError, match="shed_cost"):
         hydrodsl.solve(model, iterations=50, scheduler=cluster.address)
+
+
+@pytest.fixture
+def client(cluster, monkeypatch):
+    for name in ("_POLL_SECONDS", "_PAUSE_SECONDS", "_GRACE_SECONDS"):
+        monkeypatch.setattr(clusters, name, 0.1)
+    with distributed.Client(cluster.address, set_as_default=False) as connected:
+        yield connected
+
+
+def test_a_failing_job_moves_and_is_not_sent_for_ever(cluster, client):
+    plan, notes = make_plan(compiled(VALLEY).graph, "highs"), []
+    bad, good = (worker.pid for worker in cluster.workers)
+    executor = clusters.Cluster(plan, client, notes.append)
+    for _ in range(4):
+        assert executor.run(fail_in, [[bad]] * 2) == [good] * 2
+    assert [note.rpartition("; ")[2] for note in notes] == ["its work is handed out again"] * 2 + ["it is left out"]
+    with pytest.raises(hydrodsl.SolveError, match=r"no worker left.* OSError: .*No space left on device"):
+        executor.run(fail_in, [[good]])
+    with pytest.raises(hydrodsl.SolveError, match=r"a job failed 4 times.*No space left on device"):
+        clusters.Cluster(plan, client).run(fail_in, [[bad, good]])
+
+
+@contextmanager
+def pausing(client):
+    """Gives a function that pauses workers, as Dask's watch on their memory does."""
+
+    def set_status(name, dask_worker):
+        dask_worker.status = type(dask_worker.status)[name]
+
+    try:
+        yield lambda workers: client.run(set_status, "paused", workers=workers)
+    finally:
+        client.run(set_status, "running")
+        eventually(lambda: len(client.sync(client.scheduler.ncores_running)) == 2)
+
+
+def test_a_paused_workers_job_moves_and_with_none_left_the_policy_is_saved(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(clusters, "_PATIENCE_SECONDS", 0.1)
+    addresses, notes = sorted(client.nthreads()), []
+    with pausing(client) as pause, pytest.raises(hydrodsl.SolveError, match=r"no worker left.* is paused.*memory"):
+
+        def meddle(progress):
+            notes.append(progress.message)
+            if progress.phase == "training" and progress.iteration in (2, 4):
+                pause(addresses[: progress.iteration // 2])
+
+        hydrodsl.solve(written(tmp_path, VALLEY), iterations=50, scheduler=client, out=tmp_path, progress=meddle)
+    assert saved_summary(tmp_path)["iterations"] == 4
+    assert any(f"{addresses[0]} is paused" in note for note in notes)
+
+
+def test_no_wait_for_a_worker_goes_far_past_the_time_limit(client):
+    notes = []
+    executor = clusters.Cluster(make_plan(compiled(VALLEY).graph, "highs"), client, notes.append, time_limit=0.01)
+    with pausing(client) as pause, pytest.raises(hydrodsl.SolveError, match="is paused"):
+        pause(None)
+        executor.run(fail_in, [[]])
+    assert notes[-1] == "the cluster has no worker to use; waiting up to 0 s for one"
 
 
 def test_a_worker_dies_and_another_joins_in_mid_run(cluster, tmp_path):

@@ -1,5 +1,6 @@
 """The benchmark's cases. Each takes a `Bench` and returns its figures."""
 
+import os
 import subprocess
 import time
 
@@ -17,6 +18,19 @@ def startup(bench):
         subprocess.run([*HYDRODSL, "--help"], check=True, capture_output=True)
         times.append(time.perf_counter() - started)
     return {"help_seconds_median": round(sorted(times)[2], 2)}
+
+
+def first_run(bench):
+    """A textbook model with an empty cache of kernels and with a full one, in turns. The target is 1.3 times."""
+    command = [*HYDRODSL, "solve", ROOT / "models" / "textbook" / "markov_fuel.hydro", "--out", bench.scratch("first")]
+    seconds = {"empty": [], "full": []}
+    for turn in range(3):
+        for cache, times in seconds.items():
+            elsewhere = {"NUMBA_CACHE_DIR": str(bench.scratch(f"cache-{turn}"))} if cache == "empty" else {}
+            started = time.perf_counter()
+            subprocess.run(command, check=True, capture_output=True, env=os.environ | elsewhere)
+            times.append(round(time.perf_counter() - started, 2))
+    return {"times_the_full": round(sorted(seconds["empty"])[1] / sorted(seconds["full"])[1], 2), "seconds": seconds}
 
 
 def national_check(bench):
@@ -187,7 +201,7 @@ def choice(bench):
 
 
 ALL = [
-    startup, calibration, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large,
+    startup, first_run, calibration, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large,
     ten_minutes, brazil,
     stages, paper, audit_m2, parallel_paths, choice, national_check, ten_times_the_dams,
 ]  # fmt: skip

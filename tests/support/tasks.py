@@ -1,5 +1,6 @@
 """Jobs for tests of executors, in a module that another process can import cheaply."""
 
+import os
 import time
 
 from threadpoolctl import threadpool_info
@@ -15,3 +16,9 @@ def solve_for_ever(worker, folder):
     while time.monotonic() < deadline:
         worker.whole.solver(0).solve(0, worker.graph.initial_state, worker.graph.stages[0].noise[0])
     (folder / "gave up").touch()
+
+
+def fail_in(worker, processes):
+    if os.getpid() in processes:
+        raise OSError(28, "No space left on device")
+    return os.getpid()

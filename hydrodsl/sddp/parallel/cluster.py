@@ -8,32 +8,35 @@ from __future__ import annotations
 
 import contextlib
 import importlib.metadata
+import math
 import pickle
-import ssl
 import threading
 import time
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
 from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.parallel.executor import Job, Result
-from hydrodsl.sddp.parallel.replica import set_up, work
+from hydrodsl.sddp.parallel.replica import pack, set_up, work
 
 if TYPE_CHECKING:
-    from distributed import Client, Future, Security
+    from distributed import Client, Future
 
-_CONNECT_SECONDS = 5
-_TLS_SETTINGS = "give `ca-file`, `client.cert` and `client.key` under `distributed.comm.tls` in Dask's configuration"
+_PAUSED = "is paused, as Dask does when memory nears its `--memory-limit`"
+_MEND = "see the workers' logs, and give them more memory if they lack it; `--resume` goes on from a saved policy"
 _ANSWER_SECONDS = 20
 _POLL_SECONDS = 1.0
 _PATIENCE_SECONDS = 600  # for a first worker, which may be waiting in a queue, or for a new one when all have died
+_GRACE_SECONDS = 10  # of that patience, once the time limit has passed
+_PAUSE_SECONDS = 5  # that a worker may be paused for memory before its work is moved
+_MOST_TRIES = 4  # of one job
+_MOST_FAULTS = 3  # of one worker in a row, before it is left out
 
 
 @dataclass
@@ -51,82 +54,33 @@ class _Assignment:
     task: Future
 
 
-@contextlib.contextmanager
-def connect(address: str) -> Iterator[Client]:
-    try:
-        from distributed import Client
-    except ImportError:
-        advice = 'install hydrodsl with its `cluster` extra, as in `pip install ".[cluster]"`'
-        raise error("cluster", "a cluster needs Dask distributed, which is not installed", help=advice) from None
-    security = _security()
-    # Made in two steps so that one that fails to connect is closed too. Left to the garbage collector, it can deadlock
-    # the next client as that starts.
-    client = Client.__new__(Client)
-    try:
-        try:
-            Client.__init__(client, address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)
-        except (OSError, ValueError, TypeError, RuntimeError) as failure:
-            message, advice = _why_not_connected(address, security, failure)
-            raise error("cluster", message, help=advice) from None
-        yield client
-    finally:
-        # Closing waits for the scheduler, which may be gone. A client that failed early lacks what `close` reads.
-        with contextlib.suppress(OSError, futures.CancelledError, AttributeError):
-            client.close(timeout=_CONNECT_SECONDS)
-
-
-def _security() -> Security:
-    """Dask's TLS settings, with their files tried: Dask's own errors name none of them."""
-    from distributed import Security
-
-    security = Security()
-    try:
-        security.get_connection_args("client")
-    except OSError as failure:
-        given = map(security.get_tls_config_for_role("client").get, ("ca_file", "cert", "key"))
-        files = [name for name in given if name and "\n" not in name]  # a setting may hold the secret itself
-        absent = [name for name in dict.fromkeys(files) if not Path(name).is_file()]
-        cause = f"there is no file {', '.join(absent)}" if absent else f"{failure}, in {', '.join(files) or 'its text'}"
-        advice = f"{_TLS_SETTINGS}: PEM files by their full paths, and the key that belongs to the certificate"
-        raise error("cluster", f"Dask's TLS settings cannot be used: {cause}", help=advice) from None
-    return security
-
-
-def _why_not_connected(address: str, security: Security, failure: Exception) -> tuple[str, str]:
-    from distributed.comm import CommClosedError
-
-    is_tls, hung_up = address.startswith("tls://"), isinstance(failure, CommClosedError)
-    if is_tls and security.get_connection_args("client")["ssl_context"] is None:
-        return f"{address} needs a TLS certificate, and none is set", _TLS_SETTINGS
-    if security.require_encryption and isinstance(failure, RuntimeError):
-        return f"Dask's configuration requires encryption, which {address} lacks", "give a tls:// address"
-    if isinstance(failure.__cause__, ssl.SSLCertVerificationError):
-        message = f"the certificate of the scheduler at {address} is not trusted: {failure.__cause__.verify_message}"
-        return message, "it must be in date, and signed by the authority in Dask's `distributed.comm.tls.ca-file`"
-    if hung_up and is_tls:
-        advice = "the scheduler must use TLS, and its `ca-file` must have signed your `client` certificate"
-        return f"{address} refused the TLS connection", advice
-    if hung_up:
-        return f"{address} closed the connection", "if the scheduler uses TLS, give a tls:// address"
-    advice = "start one with `dask scheduler`, and give the address that it prints"
-    return f"no Dask scheduler answers at {address}: {failure}", advice
-
-
 class Cluster:
-    """`notify` is told when workers come and go. `traffic` counts the bytes sent and received, and the rounds."""
+    """`notify` is told when workers come and go. `traffic` counts the bytes sent and received, and the rounds.
+
+    No long wait for a worker goes past `time_limit`, which is in seconds from when the first worker is there.
+    """
 
     least_work = 500_000.0
 
-    def __init__(self, plan: Plan, client: Client, notify: Callable[[str], None] = lambda message: None) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        client: Client,
+        notify: Callable[[str], None] = lambda message: None,
+        time_limit: float | None = None,
+    ) -> None:
         self.plan, self.cuts = plan, Cuts(plan)
         self.traffic: Counter[str] = Counter()
         self._client, self._notify = client, notify
         self._members: dict[str, _Member] = {}
         self._refused: set[str] = set()
-        self._polled_at = 0.0
+        self._faults: Counter[str] = Counter()
+        self._paused_since: dict[str, float] = {}
+        self._last_fault = ""
+        self._polled_at, self._deadline = -math.inf, math.inf
         self._started = False
         self._wait_for_workers()
-        self._started = True
+        self._started, self._deadline = True, time.monotonic() + (time_limit or math.inf)
 
     @property
     def size(self) -> int:
@@ -134,13 +88,19 @@ class Cluster:
 
     def run(self, task: Callable[[Worker, Job], Result], jobs: Sequence[Job]) -> list[Result]:
         results: dict[int, Result] = {}
+        tries: Counter[int] = Counter()
         while waiting := [number for number in range(len(jobs)) if number not in results]:
+            if max(tries[number] for number in waiting) >= _MOST_TRIES:
+                raise _lost(
+                    f"a job failed {_MOST_TRIES} times on the cluster; the last time, {self._last_fault}", _MEND
+                )
             self._wait_for_workers()
             assignments = {}
             try:
-                for member in self._members.values():
+                for member in sorted(self._members.values(), key=self._doubt):
                     share, waiting = waiting[: member.threads], waiting[member.threads :]
                     if share:
+                        tries.update(share)
                         assignment = _Assignment(
                             member, share, self._send(member, task, [jobs[number] for number in share])
                         )
@@ -161,17 +121,17 @@ class Cluster:
     def close(self) -> None:
         self._members.clear()
 
+    def _doubt(self, member: _Member) -> tuple[bool, int]:
+        return member.address in self._paused_since, self._faults[member.address]
+
     def _send(self, member: _Member, task: Callable[..., Any], jobs: list[Any]) -> Future:
         if member.replica is None:
-            whole = self._pack((self.plan, self.cuts.copy(), self.cuts.future.compared), "setup_bytes")
+            whole = pack(self.plan, self.cuts)
+            self.traffic["setup_bytes"] += len(whole)
             member.replica = self._submit(member, set_up, whole, member.threads)
-        message, member.unseen = self._pack((member.unseen, task, jobs), "sent_bytes"), []
+        message, member.unseen = pickle.dumps((member.unseen, task, jobs), pickle.HIGHEST_PROTOCOL), []
+        self.traffic["sent_bytes"] += len(message)
         return self._submit(member, work, member.replica, message)
-
-    def _pack(self, content: Any, counter: str) -> bytes:
-        message = pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
-        self.traffic[counter] += len(message)
-        return message
 
     def _submit(self, member: _Member, function: Callable[..., Any], *arguments: Any) -> Future:
         self._require_scheduler()
@@ -187,14 +147,18 @@ class Cluster:
             done, _ = futures.wait(assignments, _POLL_SECONDS)
             for fetched in done:
                 assignment = assignments.pop(fetched)
+                cause = "lost its copy of the model, as it does when it is short of memory"
                 try:
                     answer = fetched.result()
-                except (KilledWorker, futures.CancelledError, OSError):
-                    answer = None
+                except (KilledWorker, futures.CancelledError, OSError, MemoryError) as failure:
+                    answer, cause = None, f"failed with {type(failure).__name__}: {failure}".rstrip(": ")
                     self._poll_workers()
                 if answer is None:
                     assignment.member.replica, assignment.member.unseen = None, []
+                    if assignment.member.address in self._members:
+                        self._blame(assignment.member.address, cause)
                 else:
+                    del self._faults[assignment.member.address]
                     self.traffic["received_bytes"] += len(answer)
                     results.update(zip(assignment.jobs, pickle.loads(answer), strict=True))
             if assignments:
@@ -202,6 +166,16 @@ class Cluster:
                 for fetched, assignment in list(assignments.items()):
                     if self._members.get(assignment.member.address) is not assignment.member:
                         self._abandon(assignments.pop(fetched))
+
+    def _blame(self, address: str, cause: str) -> None:
+        self._faults[address] += 1
+        self._last_fault = f"the worker at {address} {cause}"
+        if self._faults[address] < _MOST_FAULTS:
+            self._notify(f"{self._last_fault}; its work is handed out again")
+        else:
+            self._refused.add(address)
+            self._members.pop(address, None)
+            self._notify(f"{self._last_fault}; it is left out")
 
     def _abandon(self, assignment: _Assignment) -> None:
         # Whether the worker saw the assignment's cuts is unknown, so it starts anew.
@@ -213,11 +187,16 @@ class Cluster:
     def _wait_for_workers(self) -> None:
         if time.monotonic() - self._polled_at > _POLL_SECONDS:
             self._poll_workers()
+        patience = min(_PATIENCE_SECONDS, max(_GRACE_SECONDS, self._deadline - time.monotonic()))
         if not self._members:
-            self._notify(f"the cluster has no worker; waiting up to {_PATIENCE_SECONDS} s for one")
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+            if max(self._faults.values(), default=0) >= _MOST_FAULTS:
+                patience = _GRACE_SECONDS  # another would probably fail as those did
+            self._notify(f"the cluster has no worker to use; waiting up to {patience:.0f} s for one")
+        deadline = time.monotonic() + patience
         while not self._members:
             if time.monotonic() > deadline:
+                if self._last_fault:
+                    raise _lost(f"the cluster has no worker left to use: {self._last_fault}", _MEND)
                 raise _lost("no worker came to the cluster", "start some with `dask worker ADDRESS`")
             time.sleep(0.2)
             self._poll_workers()
@@ -226,8 +205,9 @@ class Cluster:
         self._require_scheduler()
         try:
             present = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
+            running = self._client.sync(self._client.scheduler.ncores_running, callback_timeout=_ANSWER_SECONDS)
             newcomers = [
-                address for address in present if address not in self._members and address not in self._refused
+                address for address in present if address in running and address not in {*self._members, *self._refused}
             ]
             versions = {}
             if newcomers:
@@ -239,9 +219,21 @@ class Cluster:
         self._polled_at = time.monotonic()
         for address in set(self._members) - set(present):
             del self._members[address]
-            self._notify(f"the worker at {address} is gone; the others take over its work")
+            self._last_fault = f"the worker at {address} is gone"
+            self._notify(f"{self._last_fault}; the others take over its work")
+        self._heed_pauses(set(present) - set(running))
         for address, version in sorted(versions.items()):
             self._admit(address, present[address], version)
+
+    def _heed_pauses(self, paused: set[str]) -> None:
+        """Dask starts no task on a worker that is short of memory. Dropping that worker frees its replica too."""
+        self._paused_since = {address: self._paused_since.get(address, self._polled_at) for address in paused}
+        for address, since in self._paused_since.items():
+            if address in self._members and self._polled_at - since >= _PAUSE_SECONDS:
+                del self._members[address]
+                self._blame(address, _PAUSED)
+            elif not self._members and not self._last_fault:
+                self._last_fault = f"the worker at {address} {_PAUSED}"
 
     def _admit(self, address: str, threads: int, version: str | BaseException) -> None:
         ours = importlib.metadata.version("hydrodsl")
