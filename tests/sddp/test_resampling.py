@@ -10,7 +10,8 @@ def candidates(seed, count=60):
     random = np.random.default_rng(seed)
     stored = random.integers(0, 25, count).astype(float)
     weights = 10 ** random.uniform(-12, 0, count)
-    return Candidates(np.zeros(count, dtype=int), random.integers(0, 3, count), stored, 1e4 / (1 + stored), weights)
+    markov_states, rarities = random.integers(0, 3, count), random.choice(3, count, p=[0.8, 0.1, 0.1])
+    return Candidates(np.zeros(count, dtype=int), markov_states, stored, 1e4 / (1 + stored), weights, rarities)
 
 
 @pytest.mark.parametrize(("seed", "size"), [(0, 2), (1, 5), (2, 12), (3, 30)])
@@ -23,7 +24,7 @@ def test_every_candidate_keeps_its_weight_on_average(seed, size):
     assert np.bincount(kept // count, weights) == pytest.approx(one.weights.sum())
     error = np.sqrt(np.bincount(kept % count, weights**2, count)) / copies
     assert (np.abs(np.bincount(kept % count, weights, count) / copies - one.weights) <= 4.5 * error).all()
-    assert len(kept) <= copies * (size + 6)
+    assert len(kept) <= copies * (size + 8)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -19,7 +19,7 @@ from hydrodsl.sddp.engines.whole.stage_solver import Blocked
 from hydrodsl.sddp.jobs.trails import Trail, TrailRecorder
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
-from hydrodsl.sddp.problem.resampling import Candidates, directions, resample
+from hydrodsl.sddp.problem.resampling import Candidates, directions, rarities, resample
 
 _OVERHEAD = 8  # stages' worth of Python, for one stage of all a worker's populations
 _RARE = 0.1  # of a member's even share of the weight
@@ -124,7 +124,8 @@ class _Sample:
         weights = members.weights[rows] * odds[cells]
         # Where the engine only approximates the stage, the stage's own cost is in doubt too, and not only the future's.
         at_stake = found.futures if worker.engine is worker.whole else found.values
-        candidates = Candidates(populations, found.markov_states[cells], stored, at_stake[cells], weights)
+        rarity = rarities(graph.stages[t], found.odds, found.markov_states, found.outcomes)[cells]
+        candidates = Candidates(populations, found.markov_states[cells], stored, at_stake[cells], weights, rarity)
         kept, weights = resample(candidates, self._job.size, self._random)
         rows, _ = cells = rows[kept], columns[kept]
         visits = Visits(

@@ -4,6 +4,7 @@ The successors of a population are sorted by Markov state and by how much they h
 stratum keeps one of its members, drawn by weight, with the weight of them all. That leaves the mean of any sum over the
 members unchanged, wherever the strata are cut, and it keeps the total weight, so that errors do not compound over
 the stages. Strata are narrow where weight, or weight times cost, is high, and also where states are rare.
+Unusual outcomes have strata of their own, since what they cost need not show in what is stored.
 """
 
 from __future__ import annotations
@@ -12,10 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
+from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints, Stage
 
 _BY_WEIGHT, _BY_COST, _BY_RARITY = 0.35, 0.35, 0.3  # shares of the strata
 _ALL_EXTREMES_FROM = 12  # members; a smaller population keeps its lowest state alone
+_OUTLYING = 5  # deviations from the mean; no outcome of up to 26 with equal odds lies further out
+_RAREST = 6  # powers of ten
 _LEAST_WEIGHT = 1e-280  # a long run of rare outcomes would otherwise underflow
 
 
@@ -25,6 +28,19 @@ class Candidates(NamedTuple):
     stored: Floats  # the state, along the population's own direction
     costs: Floats  # those that are still in doubt
     weights: Floats
+    rarities: Ints  # of the outcome that led here
+
+
+def rarities(stage: Stage, odds: Floats, markov_states: Ints, outcomes: Ints) -> Ints:
+    """Over (state, scenario): by how many powers of ten the odds lie below even ones; at least 1 for an outlier."""
+    possible = odds > 0
+    shares = np.where(possible, odds * possible.sum(axis=1, keepdims=True), 1.0)
+    is_outlier = np.zeros(stage.probabilities.shape, dtype=bool)
+    for markov_state in np.unique(markov_states[possible]):
+        chances = stage.probabilities[markov_state]
+        squares = (stage.noise - chances @ stage.noise) ** 2
+        is_outlier[markov_state] = (squares > _OUTLYING**2 * (chances @ squares) + 1e-12).any(axis=1)
+    return np.clip(-np.log10(shares), is_outlier[markov_states, outcomes], _RAREST).astype(np.int64)
 
 
 def directions(graph: Graph, numbers: Ints, random: np.random.Generator) -> Floats:
@@ -47,11 +63,14 @@ def directions(graph: Graph, numbers: Ints, random: np.random.Generator) -> Floa
 def resample(candidates: Candidates, size: int, random: np.random.Generator) -> tuple[Ints, Floats]:
     """About `size` of each population's candidates, in order of likeness, and their new weights."""
     candidates = candidates._replace(stored=candidates.stored.round(8))  # so that rounding settles no tie
-    order = np.lexsort([-candidates.costs, candidates.stored, candidates.markov_states, candidates.populations])
-    populations, markov_states, stored, costs, weights = Candidates._make(column[order] for column in candidates)
+    order = np.lexsort(
+        [-candidates.costs, candidates.stored, candidates.markov_states, candidates.rarities, candidates.populations]
+    )
+    populations, markov_states, stored, costs, weights, rarity = (column[order] for column in candidates)
     weights = np.maximum(weights, _LEAST_WEIGHT)
     opens = _changes(populations)
-    population, opens_group = np.cumsum(opens) - 1, opens | _changes(markov_states)
+    opens_rarity = opens | _changes(rarity)
+    population, opens_group = np.cumsum(opens) - 1, opens_rarity | _changes(markov_states)
     is_new = opens_group | _changes(stored) | _changes(costs, 1e-6)
 
     # Equal states count once, at the first of them.
@@ -60,7 +79,7 @@ def resample(candidates: Candidates, size: int, random: np.random.Generator) -> 
     first_of_stratum = _strata(
         population[distinct], group, stored[distinct], costs[distinct], _sums(weights, run), size
     )
-    begins = np.zeros(len(order), dtype=bool)
+    begins = opens_rarity.copy()
     begins[distinct[first_of_stratum]] = True
 
     # The least of exponential clocks falls on each with a chance in proportion to its weight.
@@ -70,7 +89,7 @@ def resample(candidates: Candidates, size: int, random: np.random.Generator) -> 
 
 
 def _strata(population: Ints, group: Ints, stored: Floats, costs: Floats, weights: Floats, size: int) -> Flags:
-    """Marks the first of each stratum. A group is a population's candidates in one Markov state."""
+    """Marks the first of each stratum. A group is a population's candidates of one rarity and Markov state."""
     starts, group_starts = np.flatnonzero(_changes(population)), np.flatnonzero(_changes(group))
     low, high = (extreme.reduceat(stored, starts)[population] for extreme in (np.minimum, np.maximum))
     bands = max(2, size // 3)
