@@ -27,7 +27,9 @@ def describe(system: System) -> list[str]:
     blocks = [(kind, listed(names, most=8)) for kind, names in sorted(by_kind.items())]
     warnings = f", with {counted(len(system.warnings), 'warning')}" if system.warnings else ""
     facts = [*_facts(compiled), ("Training", _stops(rules, currency_of(system)))]
-    return [f"{model_name(system)} has no errors{warnings}.", "", *columns([*facts, ("", ""), *blocks])]
+    lines = [f"{model_name(system)} has no errors{warnings}.", "", *columns([*facts, ("", ""), *blocks])]
+    tables = sorted(system.context.files.tables.accounts)
+    return [*lines, "", *columns(tables)] if tables else lines
 
 
 def _facts(compiled: Compiled) -> Iterator[tuple[str, str]]:

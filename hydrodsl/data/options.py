@@ -112,14 +112,18 @@ class Options:
     missing: tuple[str | float, ...] = _argument("a number or text that marks a gap, or a list of them", _marks, ())
     time: str | bool | None = _argument(f"{_NAME}, or false", lambda given: given if given is False else _text(given))
     date: str | None = _argument(_NAME, _text)
-    year: str | None = _argument(_NAME, _text)
+    year: str | bool | None = _argument(f"{_NAME}, or false", lambda given: given if given is False else _text(given))
     month: str | None = _argument(_NAME, _text)
     week: str | None = _argument(_NAME, _text)
     day: str | None = _argument(_NAME, _text)
     hour: str | None = _argument(_NAME, _text)
+    period: str | None = _argument(_NAME, _text)
     minute: str | None = _argument(_NAME, _text)
     dates: str | None = _choice("day-first", "month-first", "year-first", "excel", "unix")
     weeks: str | None = _choice("iso", "january")
+    water_year: str | bool | None = _argument(
+        '"start", "end" or false', lambda given: given if given is False or given in ("start", "end") else None
+    )
     stamps: str | None = _choice("start", "end")
     interval: int | None = _argument(_DURATION, _positive_seconds)
     timezone: tzinfo | None = field(default=None, metadata={"wanted": _ZONE, "convert": _zone})
@@ -131,6 +135,7 @@ class Options:
     rows: str | None = _choice("step", "stage", "hour", "day", "week")
     repeat: bool = _argument("true or false", lambda given: given if isinstance(given, bool) else None, False)
     hold: bool = _argument("true or false", lambda given: given if isinstance(given, bool) else None, False)
+    amounts: bool = _argument("true or false", lambda given: given if isinstance(given, bool) else None, False)
 
 
 _DECLARED = {argument.name: argument.metadata for argument in fields(Options)}

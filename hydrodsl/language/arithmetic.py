@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 from functools import partial, reduce
 from typing import Any
@@ -15,7 +16,7 @@ from hydrodsl.language.formulas import Comparison, Formula
 from hydrodsl.language.tabular.rows import Empty
 from hydrodsl.language.timing import by_load_block
 from hydrodsl.language.units import NUMBER, TIME, describe, parse_unit
-from hydrodsl.language.values import Reference, Route, Value, count_parts
+from hydrodsl.language.values import Column, Reference, Route, Value, count_parts
 
 STEPS_TO_COMPUTE = 8  # an entry of a list, where using one is a single step
 _LONGEST_RUN = 50  # of a sum's terms, which are then added in halves to keep the value shallow
@@ -35,7 +36,7 @@ class Arithmetic:
         except ModelError as failure:
             raise ModelError(failure.diagnostics[0].at(node.unit_span)) from None
         _refuse_second_unit(amount, node, node.unit_span)
-        return self._scaled(amount, Value(unit.size, unit.dimension, unit.currency))
+        return self._scaled(amount, Value(unit.size, unit.dimension, unit.currency), node.unit)
 
     def total(self, positional: Items, named: Entries, span: Span) -> Any:
         """`sum(...)`."""
@@ -51,16 +52,18 @@ class Arithmetic:
             return reduce(partial(self.combine, "+"), terms)
         return self.combine("+", self._added(terms[: len(terms) // 2]), self._added(terms[len(terms) // 2 :]))
 
-    def _scaled(self, amount: Any, unit: Value) -> Any:
+    def _scaled(self, amount: Any, unit: Value, written: str) -> Any:
         """An empty cell with a unit is still empty."""
         if isinstance(amount, Items):
             self.spend(STEPS_TO_COMPUTE * len(amount))
             if (numbers := alike_numbers(amount)) and math.isfinite(max(map(abs, numbers)) * (size := unit.number)):
                 return constants([number * size for number in numbers], amount[0] * unit, amount.spans, amount.span)
-            return _like_list(amount, [self._scaled(item, unit) for item in amount])
+            return _like_list(amount, [self._scaled(item, unit, written) for item in amount])
         if isinstance(amount, Entries):
             self.spend(STEPS_TO_COMPUTE * len(amount))
-            return _like_record(amount, [self._scaled(item, unit) for item in amount.values()])
+            return _like_record(amount, [self._scaled(item, unit, written) for item in amount.values()])
+        if isinstance(amount, Value) and isinstance(amount.tree, Column):
+            amount = replace(amount, tree=replace(amount.tree, unit=written))
         return amount if isinstance(amount, Empty) else amount * unit
 
     def combine(self, symbol: str, left: Any, right: Any) -> Any:
@@ -192,7 +195,9 @@ def _refuse_second_unit(amount: Any, node: syntax.Measured, span: Span | None) -
         raise error("type", message, span, "write a plain number, with no unit or remark in its cell")
     elif not isinstance(amount, Value):
         raise error("type", f"a unit cannot follow {shape_of(amount)}", span, "give each number its unit")
-    elif amount.dimension != NUMBER:
+    elif amount.dimension != NUMBER and not (
+        isinstance(amount.tree, Column) and amount.tree.unit is None and amount == amount.tree.value()
+    ):
         message = f"this has a unit already: it is {describe(amount.dimension)}"
         raise error("unit", message, node.unit_span, f"remove `{node.unit}`, or write `* 1 {node.unit}` to multiply")
 

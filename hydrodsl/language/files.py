@@ -25,6 +25,7 @@ class Origin:
     includes: dict[tuple[str, str], str] = field(default_factory=dict)
     data: dict[tuple[str, str], Path] = field(default_factory=dict)
     overrides: dict[str, str] = field(default_factory=dict)
+    is_stored: bool = False  # in a run's folder
 
 
 class Files:

@@ -28,7 +28,7 @@ def call(
     tables: TableReader | None,
 ) -> Any:
     if function == "csv":
-        return Value(_column(function, positional, named, span, locate), span=span)
+        return _column(function, positional, named, span, locate).value()
     if function in READERS:
         if tables is None:
             raise error("call", f"`{function}` cannot be used here", span)

@@ -86,6 +86,11 @@ class Column:
     name: str | None = None
     options: tuple[tuple[str, Any], ...] = ()
     span: Span | None = field(default=None, compare=False)
+    unit: str | None = None  # written after the call, to be checked against the column's header
+
+    def value(self) -> Value:
+        """Amounts, each for the time of its row, are read as so much an hour."""
+        return Value(self, NUMBER / TIME if ("amounts", True) in self.options else NUMBER, span=self.span)
 
 
 @dataclass(frozen=True)

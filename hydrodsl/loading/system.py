@@ -53,7 +53,7 @@ class System:
         self.labels = dict(labels or {})
         self.blocks = _by_name(blocks, self.labels, problems)
         _check_labels(self, problems)
-        self.context = Context(horizon.calendar(), self.blocks, problems, broken)
+        self.context = Context(horizon.calendar(), self.blocks, problems, broken, bool(origin and origin.is_stored))
         self.currency = _currency([*self.blocks.values(), self.training], problems)
         horizon.warn(self.context)
         sound = [block for block in self.blocks.values() if self._bind(block)]

@@ -36,12 +36,13 @@ class Context:
         blocks: Mapping[str, Block],
         problems: Problems | None = None,
         broken: Collection[str] = (),
+        is_stored: bool = False,
     ) -> None:
         self.calendar = calendar
         self.blocks = blocks
         self.problems = problems or Problems()
         self.corrections: dict[str, str] = {}
-        self.files = Files(self.problems)
+        self.files = Files(self.problems, self.corrected, is_stored)
         self.numbers = Numbers(self)
         self._broken = broken
         self._by_kind: dict[type, list[Any]] = {}

@@ -123,6 +123,7 @@ class _StoredFiles(Files):
     def __init__(self, folder: Path, manifest: _Manifest) -> None:
         super().__init__(folder / manifest.main)
         self._folder, self._manifest = folder, manifest
+        self.origin.is_stored = True
 
     def _stored_name(self, source: str) -> str:
         return source if source == setting.FILE else Path(source).relative_to(self._folder).as_posix()

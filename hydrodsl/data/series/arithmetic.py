@@ -11,7 +11,7 @@ import numpy as np
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.series.steps import Numbers, Pieces, on_steps, step_edges
-from hydrodsl.data.time.stamps import Integers
+from hydrodsl.data.time.flaws import Integers
 from hydrodsl.language.diagnostics import Problems
 from hydrodsl.language.values import (
     OPERATORS,

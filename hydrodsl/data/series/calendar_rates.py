@@ -7,7 +7,7 @@ import numpy as np
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.series.steps import Numbers, Pieces, need_start, stage_edges
 from hydrodsl.data.time.dates import DAY, HOUR
-from hydrodsl.data.time.stamps import first_days, months_of
+from hydrodsl.data.time.days import first_days, months_of
 from hydrodsl.language.values import CalendarRate
 
 

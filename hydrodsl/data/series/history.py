@@ -8,7 +8,8 @@ from hydrodsl.data.options import Options
 from hydrodsl.data.series.ordered import Series, interpolated
 from hydrodsl.data.series.records import PERIODS_A_YEAR, Period, Record, periods_of_days
 from hydrodsl.data.time.dates import DAY, EPOCH
-from hydrodsl.data.time.stamps import Integers, first_days, months_of
+from hydrodsl.data.time.days import first_days, months_of
+from hydrodsl.data.time.flaws import Integers
 from hydrodsl.language.diagnostics import Problems, error
 from hydrodsl.wording import counted
 

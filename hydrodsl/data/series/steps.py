@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.time.dates import DAY, HOUR
-from hydrodsl.data.time.stamps import Integers, first_days, months_of
+from hydrodsl.data.time.days import first_days, months_of
+from hydrodsl.data.time.flaws import Integers
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.functions import CYCLES
 from hydrodsl.language.values import ByLoadBlock, ByStage, During, Repeating

@@ -11,10 +11,12 @@ import numpy as np
 
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.options import Options
-from hydrodsl.data.series.ordered import Series, repeat_leap_days, without_gaps
+from hydrodsl.data.series.ordered import Series, is_typical_year, repeat_leap_days, without_gaps
 from hydrodsl.data.series.steps import Numbers, Pieces, need_start, seconds_of, stage_edges
 from hydrodsl.data.time.dates import DAY, HOUR, day_number
-from hydrodsl.data.time.stamps import first_days, months_of
+from hydrodsl.data.time.days import first_days, months_of
+from hydrodsl.data.time.flaws import settle
+from hydrodsl.data.time.slots import HOLD
 from hydrodsl.data.time.zones import moment_of, time_text
 from hydrodsl.language.diagnostics import ModelError, Problems, error
 from hydrodsl.wording import counted
@@ -46,6 +48,7 @@ def rows_as_stages(series: Series, start: datetime | None, count: int) -> tuple[
     origin = round(seconds_of(start))
     first = int(np.searchsorted(series.edges, origin, side="right")) - 1
     edges = series.edges[max(first, 0) : first + count + 1]
+    settle(series.flaws, [(origin, int(edges[-1]))], Problems())
     if first < 0 or len(edges) <= count:
         message = f"{series.label} covers {time_text(series.edges[0])} to {time_text(series.edges[-1])}, "
         message += f"but the horizon needs {counted(count, 'row')} from {time_text(origin)}, one for each stage"
@@ -62,6 +65,7 @@ def _laid(series: Series, windows: list[Window], options: Options, problems: Pro
     """The edges and values of the windows, end to end. Only the gaps inside them matter."""
     needed = np.zeros(len(series.values), dtype=bool)
     reaches = []
+    settle(series.flaws, [window[:2] for window in windows], problems)
     for window in windows:
         if window.start < series.edges[0] or window.end > series.edges[-1]:
             raise _not_covered(series, window, options)
@@ -113,6 +117,12 @@ def _not_covered(series: Series, window: Window, options: Options) -> ModelError
     mend = "extend the data, or move or shorten the horizon"
     if options.use_year:
         mend = "name a year that the table covers on every date of the horizon"
+    elif is_typical_year(series):
+        mend = "if the months come from different years and make one typical year, give `year = false`"
+    elif series.is_sparse:
+        mend = f"{HOLD}; otherwise {mend}" if window.start >= first else "add a row with the value at the start"
+    elif 0 < first - window.start < min(HOUR, series.edges[1] - first):
+        mend = f"if each time lies within its row, give `shift = -{(first - window.start) / 60:g} min`"
     elif end - first >= 365 * DAY or window.start >= end or window.end <= first:
         year = moment_of(min(first + 180 * DAY, (first + end) // 2)).year
         mend += f"; to lay one year of the table over each year of the horizon, give `use_year = {year}`"

@@ -39,6 +39,33 @@ def read_workbook(data: bytes, file: str) -> list[Sheet]:
     return found
 
 
+def read_old_workbook(data: bytes, file: str) -> list[Sheet]:
+    import xlrd
+
+    def value_of(cell: Any, datemode: int) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            is_clock = 0 <= cell.value <= 1
+            return timedelta(days=cell.value) if is_clock else xlrd.xldate_as_datetime(cell.value, datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    found = []
+    rows_seen = cells_seen = 0
+    with _reading(file, "an .xls workbook without a password"):
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), on_demand=True, ragged_rows=True)
+        for page in book:
+            sheet = Sheet(file, [], [], name=page.name)
+            for number, row in enumerate(page.get_rows(), 1):
+                rows_seen, cells_seen = rows_seen + 1, cells_seen + len(row)
+                check_size(file, rows_seen, cells_seen)
+                if any(cells := [_cell(value_of(cell, book.datemode)) for cell in row]):
+                    sheet.rows.append(cells)
+                    sheet.numbers.append(number)
+            found.append(sheet)
+    return found
+
+
 def read_parquet(data: bytes, file: str) -> Sheet:
     from pyarrow import parquet
 

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import re
+
 from hydrodsl.data.options import Options
 from hydrodsl.data.tables import sheets
-from hydrodsl.data.tables.binary import read_parquet, read_workbook
+from hydrodsl.data.tables.binary import read_old_workbook, read_parquet, read_workbook
 from hydrodsl.data.tables.delimited import read_delimited
 from hydrodsl.data.tables.sheets import Sheet, too_large
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.text import decode
 from hydrodsl.language.values import Column
 
+_MARKUP = re.compile(rb"(?:\xef\xbb\xbf)?\s{0,100}<(?:!doctype|html|table|\?xml|meta|head)[\s>]", re.IGNORECASE)
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook, or one with a password",
     b"\x1f\x8b": "a gzip archive",
     b"%PDF": "a PDF document",
 }
@@ -28,6 +30,11 @@ def _by_format(column: Column, options: Options, listing: bool) -> list[Sheet]:
     data = _read_bytes(column)
     if data.startswith(b"PK\x03\x04"):
         return read_workbook(data, column.file)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_old_workbook(data, column.file)
+    if _MARKUP.match(data):
+        message = f"{column.file} is a web page or XML, whatever its name says"
+        raise error("data-format", message, help="open it in a spreadsheet, and save it as .csv or .xlsx")
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         return [read_parquet(data, column.file)]
     for signature, kind in _OTHER_FORMATS.items():

@@ -77,6 +77,8 @@ def likeliest_header(rows: list[list[str]]) -> int | None:
     for position in above:
         if any(keyword(cell) in TIME_WORDS for cell in sample[position]):
             return position
+    if keyword(sample[first][0]) in TIME_WORDS:
+        return first  # years or numbers for names, beside rows named for the months
     worded = [position for position in above or reversed(range(first)) if any(map(is_text, sample[position]))]
     if not sample[first][0] and not above:
         return first  # numbered columns, beside an index with no name

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hydrodsl.data.options import Options
 from hydrodsl.data.tables.sheets import StoredNumber
 from hydrodsl.data.tables.table import Table
+from hydrodsl.data.time.flaws import Flaw, flaw_of
 from hydrodsl.data.words import MISSING, first_few, quoted
 from hydrodsl.language.diagnostics import ModelError, error
 
@@ -32,17 +33,24 @@ _TO_PLAIN = {mark: str.maketrans(f"{mark}−", ".-", other + _SPACES) for mark, 
 _TWO_WAYS = re.compile(r"[+\-−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_numbers(table: Table, columns: list[int], options: Options) -> NDArray[np.float64]:
-    """The cells of these columns, row by row, with NaN at gaps."""
+def read_numbers(table: Table, columns: list[int], options: Options) -> tuple[NDArray[np.float64], tuple[Flaw, ...]]:
+    """The cells of these columns, row by row, with NaN at gaps and at those that have a flaw."""
     cells = _without_gaps(table, columns, options)
     reader, whole = _Reader(table, columns, cells), table.whole
     judge = _Reader(whole, columns, _without_gaps(whole, columns, options)) if whole else reader
     mark = options.decimal or judge.decimal_mark()
     values = np.array([_number(cell, mark) for cell in cells], dtype=np.float64)
-    if (wrong := np.flatnonzero(np.isinf(values))).size:
-        raise reader.not_numbers(wrong.tolist(), mark)
+    misfit = np.repeat([position in table.misfits for position in table.positions], len(columns))
+    faults = flaw_of(np.flatnonzero(misfit), lambda cell: table.misfits[table.positions[cell // len(columns)]])
+    if (wrong := np.flatnonzero(np.isinf(values) & ~misfit)).size:
+        # Where the column has both decimal marks, it is in doubt what `1.234` means in any row.
+        mixed = [index for index in wrong.tolist() if is_number(cells[index])]
+        if mixed and any(map(_TWO_WAYS.fullmatch, cells)):
+            raise reader.not_numbers(mixed, mark)
+        faults += (Flaw(wrong, lambda found: reader.not_numbers(found.tolist(), mark)),)
+    values[misfit | np.isinf(values)] = np.nan
     values[np.isin(values, [mark for mark in options.missing if not isinstance(mark, str)])] = np.nan
-    return values
+    return values, faults
 
 
 def is_number(cell: str) -> bool:

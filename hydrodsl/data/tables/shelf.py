@@ -54,7 +54,7 @@ class Shelf:
         with self._reporting(call.span):
             options = options_of(call, "columns")
             table = self._table(call, options)
-            others = {*time_columns(table, options, None).values()}
+            others = {*time_columns(table, options, set()).values()}
             others |= {table.index(name) for name, _ in (options.where.wanted if options.where else ())}
             others |= {0} if keyword(table.names[0]) in COUNTER_HEADERS else set()
             named = [index for index, name in enumerate(table.names) if name and index not in others]
@@ -101,7 +101,9 @@ class Shelf:
         if options.header is None and (listing or options.header_rows):
             header: int | None = listing_header(sheet)
         else:
-            header = find_header(sheet, options.header, call.name or options.year)
+            header = find_header(
+                sheet, options.header, call.name or (options.year if isinstance(options.year, str) else None)
+            )
         key = (sheet, header, options.header_rows, options.ragged)
         if key not in self._tables:
             self._tables[key] = table_of(sheet, header, call.name, options, listing=listing)

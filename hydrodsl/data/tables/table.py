@@ -7,14 +7,17 @@ from itertools import zip_longest
 
 from hydrodsl.data.options import Options
 from hydrodsl.data.tables.delimited import rejoin_timestamps
-from hydrodsl.data.tables.headers import filled_width, header_names, is_text, is_value, likeliest_header, row_naming
+from hydrodsl.data.tables.headers import filled_width, header_names, is_text, likeliest_header, row_naming
 from hydrodsl.data.tables.listings import is_comment, listed_range
+from hydrodsl.data.tables.margins import is_formats, is_series_comment, series_range
 from hydrodsl.data.tables.sheets import Sheet, check_size
-from hydrodsl.data.words import MISSING, SUMMARIES, TIME_WORDS, first_few, folded, keyword, loose, quoted
-from hydrodsl.language.diagnostics import Diagnostic, Span, did_you_mean, error
+from hydrodsl.data.words import TIME_WORDS, first_few, folded, keyword, loose, quoted
+from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error
 from hydrodsl.language.tabular.names import likeness
 from hydrodsl.language.tabular.rows import Absent
 from hydrodsl.wording import counted
+
+_MOST_MISFITS = 1000  # beyond a quarter of the rows, or so many, the fault is the table's and not a row's
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,9 @@ class Table:
     positions: list[int] = field(default_factory=list)  # of each row in the sheet
     warnings: list[Diagnostic] = field(default_factory=list)
     whole: Table | None = None  # of which `where` kept these rows
+    aliases: dict[int, str] = field(default_factory=dict)  # names of time columns, from a row below the header
+    units: dict[int, str] = field(default_factory=dict)  # from such a row
+    misfits: dict[int, ModelError] = field(default_factory=dict)  # by position: rows with too many or too few cells
 
     @property
     def file(self) -> str:
@@ -37,7 +43,8 @@ class Table:
         return [row[column] for row in self.rows]
 
     def label(self, column: int) -> str:
-        return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
+        name = self.aliases.get(column, self.names[column])
+        return quoted(name) if name else f"column {column + 1}"
 
     def number(self, row: int) -> int:
         return self.sheet.numbers[self.positions[row]]
@@ -55,6 +62,7 @@ class Table:
         found = found or [index for index, known in enumerate(self.names) if loose(known) == wanted]
         if not found and name.isidentifier():
             found = [index for index, known in enumerate(self.names) if known and likeness(known) == likeness(name)]
+        found = found or [index for index, known in self.aliases.items() if loose(known) == wanted]
         if not found and name.isascii() and name.isdecimal() and len(name) < 7:
             found = [index for index, known in enumerate(self.names) if not known and index + 1 == int(name)]
         if len(found) > 1:
@@ -126,7 +134,13 @@ def table_of(sheet: Sheet, header: int | None, wanted: str | None, options: Opti
         cells = sheet.rows[position]
         if options.ragged and len(cells) < len(names):
             cells = cells + [""] * (len(names) - len(cells))
-        table.rows.append(cells if len(cells) == len(names) else _fitted(table, position))
+        try:
+            table.rows.append(cells if len(cells) == len(names) else _fitted(table, position))
+        except ModelError as failure:
+            table.misfits[position] = failure
+            if listing or len(table.misfits) > min(_MOST_MISFITS, len(positions) // 4):
+                raise next(iter(table.misfits.values())) from None
+            table.rows.append((cells + [""] * len(names))[: len(names)])
     table.positions.extend(positions)
     return table
 
@@ -142,44 +156,25 @@ def _data_positions(table: Table, depth: int, listing: bool) -> list[int]:
     if header and not any(map(is_text, header)):
         header = None  # a row of data may equal a header of numbers
     below = range(0 if table.header is None else table.header + depth, len(rows))
-    comments = is_comment if listing else _is_comment
+    comments = is_comment if listing else is_series_comment
     positions = [position for position in below if rows[position] != header and not comments(rows[position])]
-    first, end = listed_range(table.sheet, positions) if listing else _series_range(table, positions)
-    if skipped := positions[:first] + positions[end:]:
+    first, end = listed_range(table.sheet, positions) if listing else series_range(rows, table.names, positions)
+    above = [position for position in positions[:first] if not is_formats(rows[position])]
+    for index, cell in (placed for position in above for placed in enumerate(rows[position][: len(table.names)])):
+        if keyword(cell) in TIME_WORDS and keyword(table.names[index]) not in TIME_WORDS:
+            table.aliases[index] = cell
+        elif cell:
+            table.units[index] = cell
+    above = [
+        position
+        for position in above
+        if not set(filter(None, rows[position])) <= set(table.aliases.values()) or not table.aliases
+    ]
+    if skipped := above + positions[end:]:
         numbers = first_few([str(table.sheet.numbers[position]) for position in skipped[:5]], len(skipped))
         message = f"left out {counted(len(skipped), 'row')} of notes or totals in {table.file}: row {numbers}"
         table.warnings.append(Diagnostic("data-skipped", message, table.sheet.span(skipped[0]), severity="warning"))
     return positions[first:end]
-
-
-def _series_range(table: Table, positions: list[int]) -> tuple[int, int]:
-    rows, first, end = table.sheet.rows, 0, len(positions)
-    while first < end and (_is_note(cells := rows[positions[first]]) or _is_rule(cells, table.names)):
-        first += 1
-    while end > first and (_is_note(last := rows[positions[end - 1]]) or _is_summary(last)):
-        end -= 1
-    return first, end
-
-
-def _is_comment(cells: list[str]) -> bool:
-    # Excel's error values (#N/A, #REF!, #NAME?) start with the same mark.
-    first = cells[0]
-    return first.startswith(("#", "//")) and first.casefold() not in MISSING and not first.endswith(("!", "?"))
-
-
-def _is_note(cells: list[str]) -> bool:
-    """Words alone. A mistyped number or an error value is no note: it must be refused, not skipped."""
-    texts = [cell for cell in cells if cell.casefold() not in MISSING]
-    return bool(texts) and all((cell[0].isalpha() or cell[0] in "([*©%$€°`=") and not is_value(cell) for cell in texts)
-
-
-def _is_rule(cells: list[str], names: list[str]) -> bool:
-    """Dashes alone, as a line or for units. Without a column of time they might be gaps."""
-    return not "".join(cells).strip("-") and any(keyword(name) in TIME_WORDS for name in names)
-
-
-def _is_summary(cells: list[str]) -> bool:
-    return keyword(cells[0]).split("_")[0] in SUMMARIES
 
 
 def _fitted(table: Table, position: int) -> list[str]:

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Iterable
+from operator import itemgetter
+from typing import Any, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
 
 from hydrodsl.data.options import FIRST_YEAR, LAST_YEAR, Options
 from hydrodsl.data.tables.table import Table
-from hydrodsl.data.time.dates import looks_like_date
+from hydrodsl.data.time.dates import is_compact_date, looks_like_date, parse_day, split_year
+from hydrodsl.data.time.headings import hinted_role, marked_end, stated_offset, words_in
 from hydrodsl.data.words import COUNTER_HEADERS, MONTHS, TIME_HEADERS, first_few, folded, keyword, quoted
 from hydrodsl.language.diagnostics import ModelError, error
 
 Roles: TypeAlias = dict[str, int]  # "time", "year", "hour", ... to the column that holds it
 
-_TESTED: WeakKeyDictionary[Table, dict[object, set[int]]] = WeakKeyDictionary()
+T = TypeVar("T")
+_TESTED: WeakKeyDictionary[Table, dict[object, Any]] = WeakKeyDictionary()
 _SAMPLE = 20
 _PARTS = ("year", "month", "week", "day")
+_MOST = {"month": 12, "week": 53, "day": 366, "hour": 25, "period": 300, "minute": 59}
 _CLOCK = re.compile(r"\d\d?:\d\d")
 _WHOLE = re.compile(r"(\d{1,9})(?:[.,]0{1,2})?", re.ASCII)
 _GROUPED_YEAR = re.compile(r"([12])[.,\s](\d{3})", re.ASCII)
@@ -33,62 +37,122 @@ def month_number(cell: str) -> int | None:
     return MONTHS.get(folded(cell).rstrip(".")) or whole_number(cell)
 
 
-def period_columns(table: Table) -> list[int] | None:
-    """In a table with a row a year: its 12 columns of months, or its 52 or 53 of weeks, in order."""
-    named = [(MONTHS[word], index) for index, name in enumerate(table.names) if (word := keyword(name)) in MONTHS]
-    found = (re.fullmatch(r"(?:m|w|s|month|mes|week|sem|semana)?_?(\d\d?)", keyword(name)) for name in table.names)
-    numbered = [(int(match[1]), index) for index, match in enumerate(found) if match]
-    for columns in (sorted(named), sorted(numbered)):
-        if len(columns) in (12, 52, 53) and [number for number, _ in columns] == list(range(1, len(columns) + 1)):
-            return [index for _, index in columns]
-    return None
+def is_dated(roles: Roles) -> bool:
+    return "time" in roles or "year" in roles
 
 
-def year_column(table: Table, options: Options, periods: list[int]) -> int:
-    if options.year is not None:
-        return table.index(options.year)
-    others = [index for index in range(len(table.names)) if index not in periods]
-    found = _headed(table, "year", others) or [index for index in others if _holds_years(table, index)][:1]
-    if not found:
-        message = f"{table.file} has a column for each period, but none of years"
-        raise error("data-time", message, table.header_span(), 'name it, as in `year = "YEAR"`')
-    return _only(table, "year", found)
+def time_columns(table: Table, options: Options, values: set[int], literal: bool = False) -> Roles:
+    """Columns named in the call come first, and then plain headers and dates. Empty if the table has no time.
 
-
-def time_columns(table: Table, options: Options, value: int | None) -> Roles:
-    """Columns named in the call come first; headers and content tell the rest. Empty if the table has no time."""
-    given = {role: getattr(options, role) for role in TIME_HEADERS} | {"time": options.time or options.date}
+    Where those do not tell the rows apart, weaker evidence counts too, unless the reading is to be `literal`.
+    """
+    given = {role: getattr(options, role) for role in (*TIME_HEADERS, "period")} | {
+        "time": options.time or options.date
+    }
     if options.time and options.date:  # `date` and `time` together name the day and the time of day
         given |= {"time": options.date, "hour": options.hour or options.time}
     roles = {role: table.index(name) for role, name in given.items() if isinstance(name, str)}
     if options.time is False:
         return {}
-    free = [index for index in range(len(table.names)) if index != value and index not in roles.values()]
+    filled = remembered(
+        table, "filled", lambda: {i for i in range(len(table.names)) if any(row[i] for row in table.rows)}
+    )
+    free = sorted(filled - values - set(roles.values()))
     if "time" not in roles and not roles.keys() & set(_PARTS) and (stamps := _stamp_columns(table, free, options)):
-        roles["time"] = _only(table, "time", stamps)
+        roles["time"] = _only(table, "time", _without_ends(table, stamps))
         free.remove(roles["time"])
-    for role in ("hour", "minute") if "time" in roles else (*_PARTS, "hour", "minute"):
+    within_day = () if "period" in roles else ("hour", "minute")
+    for role in within_day if "time" in roles else (*_PARTS, *within_day):
         found = _headed(table, role, free) or (_clock_columns(table, free) if role == "hour" else [])
         if role not in roles and found and not (role == "month" and "week" in roles):
-            roles[role] = _only(table, role, found)
+            roles[role] = _only(table, role, _without_ends(table, found))
     if "week" in roles and options.week is None and (options.month or {"month", "day"} <= roles.keys()):
         del roles["week"]
-    return roles
+    if "time" in roles:
+        roles = {role: column for role, column in roles.items() if role not in _PARTS}
+        if (
+            "hour" in roles
+            and not given["hour"]
+            and "" in table.cells(roles["hour"])
+            and are_distinct(table, [roles["time"]])
+        ):
+            del roles["hour"]  # the hour of a reading, noted on some days
+    if literal or (is_dated(roles) and are_distinct(table, roles.values())):
+        return roles
+    return _with_hinted(table, roles, [index for index in free if index not in roles.values()])
 
 
-def only_value_column(table: Table, roles: Roles) -> int:
+def _with_hinted(table: Table, roles: Roles, free: list[int]) -> Roles:
+    """Adds compact dates, and columns whose header has a word for a part of the time and whose cells fit it."""
+    hints = remembered(table, "hints", lambda: [_hint(table, index) for index in range(len(table.names))])
+    hinted = {hints[index]: index for index in reversed(free) if hints[index]}
+    if "time" in hinted and "time" not in roles and not {"year", "month", "day"} <= roles.keys():
+        roles = {role: column for role, column in roles.items() if role not in _PARTS} | {"time": hinted["time"]}
+    found = dict(roles)
+    for role in () if "time" in roles else _PARTS:
+        if (
+            role in hinted
+            and role not in found
+            and not (role in ("month", "week") and found.keys() & {"month", "week"})
+        ):
+            found[role] = hinted[role]
+    has_days = "time" in found or {"month", "day"} <= found.keys() or {"year", "day"} <= found.keys()
+    for role in ("period", "hour", "minute") if has_days else ():
+        is_wanted = "hour" in found if role == "minute" else not found.keys() & {"hour", "period"}
+        if role in hinted and role not in found and is_wanted and not are_distinct(table, found.values()):
+            found[role] = hinted[role]
+    return found if has_days or ("year" in found and found.keys() & {"month", "week"}) else roles
+
+
+def _hint(table: Table, column: int) -> str | None:
+    cells, role = sample_of(table, column), hinted_role(table.aliases.get(column, table.names[column]))
+    if not cells:
+        return None
+    if all(map(is_compact_date, cells)):
+        return "time"
+    if role in ("time", "month", "period") and all(
+        re.fullmatch(r"(19|20)\d{4}", c) and parse_day(c, "") for c in cells
+    ):
+        return "time"
+    if role == "year":
+        return role if holds_years(table, column) else None
+    numbers = [(month_number if role == "month" else whole_number)(cell) for cell in cells]
+    if role in ("hour", "period") and all(re.fullmatch(r"\d\d? ?- ?\d\d?", cell) for cell in cells):
+        return "hour"
+    return role if role in _MOST and all(n is not None and n <= _MOST[role] for n in numbers) else None
+
+
+def other_clocks(table: Table, roles: Roles, options: Options) -> list[int]:
+    """Columns of timestamps that were not chosen, and that keep another clock than the one that was."""
+    if "time" not in roles or options.time or options.date:
+        return []
+    chosen = roles["time"]
+    others = _holding(table, [index for index in range(len(table.names)) if index != chosen], looks_like_date)
+
+    def is_clock(index: int) -> bool:
+        named = "local" in words_in(table.names[index]) or stated_offset(table.names[index]) is not None
+        return named or (
+            marked_end(table.names[index]) is None and ":" in table.rows[0][index] and are_distinct(table, [index])
+        )
+
+    return [index for index in others if sample_of(table, index) != sample_of(table, chosen) and is_clock(index)]
+
+
+def only_value_column(table: Table, roles: Roles, options: Options) -> int:
     """The column meant by a call that names none."""
     others = [index for index, name in enumerate(table.names) if index not in roles.values() and name]
+    chosen_by = {table.index(name) for name, _ in (options.where.wanted if options.where else ())}
+    others = [index for index in others if index not in chosen_by]
     others = [index for index in others if keyword(table.names[index]) not in COUNTER_HEADERS] or others
     if len(others) == 1:
         return others[0]
     names = first_few([quoted(table.names[index]) for index in others[:8]], len(others))
-    message = f"{table.file} has no column for each month, so the call must name a column"
+    message = f"{table.file} has no column for each month, hour, day or year, so the call must name a column"
     mend = f'write `csv("{table.file}", "COLUMN")`' + (f" with one of {names}" if others else "")
     raise error("data-column", message, table.header_span(), mend)
 
 
-def _sample(table: Table, column: int) -> list[str]:
+def sample_of(table: Table, column: int) -> list[str]:
     return [row[column] for row in table.rows[:_SAMPLE] if row[column]]
 
 
@@ -96,18 +160,43 @@ def _headed(table: Table, role: str, columns: list[int]) -> list[int]:
     return [index for index in columns if keyword(table.names[index]) in TIME_HEADERS[role]]
 
 
-def _holds_years(table: Table, column: int) -> bool:
-    cells = _sample(table, column)
-    return bool(cells) and all(FIRST_YEAR <= (whole_number(cell) or 0) <= LAST_YEAR for cell in cells)
+def holds_years(table: Table, column: int) -> bool:
+    cells = sample_of(table, column)
+    return bool(cells) and all(
+        FIRST_YEAR <= (whole_number(cell) or split_year(cell) or 0) <= LAST_YEAR for cell in cells
+    )
+
+
+def remembered(table: Table, key: object, work: Callable[[], T]) -> T:
+    """What is asked of a table is worked out once, however many of its columns are read."""
+    known = _TESTED.setdefault(table, {})
+    if key not in known:
+        known[key] = work()
+    return known[key]
+
+
+def are_distinct(table: Table, columns: Iterable[int]) -> bool:
+    """Whether these columns tell the rows apart, but for a few."""
+    key = tuple(columns)
+    return remembered(table, key, lambda: 3 * len(set(map(itemgetter(*key), table.rows))) > 2 * len(table.rows))
 
 
 def _holding(table: Table, columns: list[int], test: Callable[[str], object]) -> list[int]:
-    """Those of the columns with a cell that passes the test. It is run once, however many columns are read."""
-    known = _TESTED.setdefault(table, {})
-    if test not in known:
-        known[test] = {index for index in range(len(table.names)) if any(map(test, _sample(table, index)))}
-    passed = known[test]
+    """Those of the columns with a cell that passes the test."""
+    passed = remembered(
+        table, test, lambda: {i for i in range(len(table.names)) if any(map(test, sample_of(table, i)))}
+    )
     return [index for index in columns if index in passed]
+
+
+def _without_ends(table: Table, columns: list[int]) -> list[int]:
+    """Of `from` and `to`, the first."""
+    marks = [marked_end(table.names[index]) for index in columns]
+    return [columns[marks.index("start")]] if sorted(map(str, marks)) == ["end", "start"] else columns
+
+
+def _is_stamp(cell: str) -> bool:
+    return looks_like_date(cell) and not split_year(cell)
 
 
 def _clock_columns(table: Table, columns: list[int]) -> list[int]:
@@ -117,6 +206,8 @@ def _clock_columns(table: Table, columns: list[int]) -> list[int]:
 def _stamp_columns(table: Table, columns: list[int], options: Options) -> list[int]:
     """Columns of dates. One headed `date` counts even if unreadable, or its table would pass for undated."""
     dated = _holding(table, columns, looks_like_date)
+    if any(hinted_role(name) in ("month", "week") for name in table.names):  # beside which `2001/02` is a water year
+        dated = [i for i in dated if i in _holding(table, dated, _is_stamp) or hinted_role(table.names[i]) != "year"]
     clocks = _clock_columns(table, columns)
     headed = [index for index in _headed(table, "time", columns) if index not in clocks]
     if dated:
@@ -126,7 +217,7 @@ def _stamp_columns(table: Table, columns: list[int], options: Options) -> list[i
 
 def _is_counter(table: Table, column: int) -> bool:
     """Small numbers under `time` count steps; they are not dates."""
-    return all(re.fullmatch(r"\d{0,4}(?:[.,]\d+)?", cell) for cell in _sample(table, column))
+    return all(re.fullmatch(r"\d{0,4}(?:[.,]\d+)?", cell) for cell in sample_of(table, column))
 
 
 def _only(table: Table, role: str, columns: list[int]) -> int:
@@ -137,5 +228,9 @@ def _only(table: Table, role: str, columns: list[int]) -> int:
 
 def _several(table: Table, role: str, columns: list[int]) -> ModelError:
     names = first_few([table.label(index) for index in columns[:5]], len(columns))
-    mend = f'choose one, as in `{role} = "{table.names[columns[0]]}"`'
+
+    def fitness(index: int) -> tuple[bool, bool]:
+        return are_distinct(table, [index]), stated_offset(table.names[index]) is None
+
+    mend = f'choose one, as in `{role} = "{table.names[max(columns, key=fitness)]}"`'
     return error("data-time", f"several columns may hold the {role}: {names}", table.header_span(columns[1]), mend)

@@ -30,7 +30,7 @@ def columns(call: Column, reader: TableReader) -> Entries:
         if (key := name_of(header)) in record:
             message = f"the columns `{record.labels[key]}` and `{header}` of {call.file} both make the name `{key}`"
             raise error("data-column", message, help="give each column a name of its own")
-        record[key] = Value(Column(call.file, call.path, header, call.options, call.span), span=call.span)
+        record[key] = Column(call.file, call.path, header, call.options, call.span).value()
         record.labels[key], record.spans[key], record.key_spans[key] = header, call.span, call.span
     return record
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,8 @@ _FINEST_FIRST = ("day", "week", "month")
 
 
 class Files:
-    def __init__(self, problems: Problems) -> None:
+    def __init__(self, problems: Problems, corrected: Callable[[str, str], None], is_stored: bool) -> None:
+        self._corrected, self._is_stored = corrected, is_stored
         self._problems = problems
         self.recorded: set[Leaf] = set()  # the columns that were read as historical records
         self.traced: set[Leaf] = set()  # and those that were read whole, as traces of the past
@@ -30,7 +32,7 @@ class Files:
     def tables(self) -> Tables:
         from hydrodsl.data.sources import Tables
 
-        return Tables(self._problems)
+        return Tables(self._problems, self._corrected, self._is_stored)
 
     def record(self, value: Value) -> Record:
         from hydrodsl.data.series.records import Record

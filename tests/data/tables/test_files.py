@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time
 import openpyxl
 import pyarrow
 import pytest
+import xlwt
 from pyarrow import parquet
 
 from hydrodsl.data.tables import sheets
@@ -90,7 +91,8 @@ def test_a_number_with_two_readings(bench):
         ("mw,mw\n1,2\n3,4\n", "2 columns named `mw`"),
         ("time,mw\n", "no data below its header"),
         ("", "is empty"),
-        (b"\xd0\xcf\x11\xe0rest", "old Excel workbook"),
+        (b"\xd0\xcf\x11\xe0rest", "cannot be read as an .xls workbook"),
+        (b"<html><table>", "is a web page"),
         (b"PK\x03\x04rest", "cannot be read as an .xlsx workbook"),
         (b"PAR1restPAR1", "cannot be read as a Parquet file"),
     ],
@@ -132,6 +134,21 @@ def test_workbooks(bench):
     assert bench.trace(workbook(data=drifted), 2, missing="#DIV/0!", gaps="interpolate") == [1, 1]
 
 
+def test_old_workbooks(bench):
+    book, data = xlwt.Workbook(), io.BytesIO()
+    page, dated = book.add_sheet("data"), xlwt.easyxf(num_format_str="dd/mm/yyyy hh:mm")
+    rows = [["Title"], ["Fecha", "Hora", "MW"], *([date(2018, 1, 1), time(h), 1.234 + h] for h in range(2))]
+    for number, row in enumerate(rows):
+        for column, cell in enumerate(row):
+            page.write(number, column, cell, *[dated] * isinstance(cell, date | time))
+    page.write(4, 0, date(2018, 1, 1), dated)
+    page.write(4, 1, time(2), dated)
+    page.row(4).set_cell_error(2, "#DIV/0!")
+    book.save(data)
+    assert bench.trace(data.getvalue(), 2) == [1.234, 2.234]
+    assert "t.csv[data]:5:" in bench.refusal(bench.trace, data.getvalue(), 3)
+
+
 def test_parquet(bench):
     times = pyarrow.array([datetime(2018, 1, 1, hour, tzinfo=UTC) for hour in (4, 3)], pyarrow.timestamp("ns", "UTC"))
     data = parquet_file(when=times, mw=[1.234, 2.0], text=["1,5", None], nested=[[1], [2]])
@@ -149,4 +166,4 @@ def test_limits_on_size(bench, monkeypatch):
     assert "once unpacked" in bench.refusal(bench.trace, packed.getvalue(), 1)
     for data in ("mw\n" + "1\n" * 101, workbook(data=[[1]] * 101), parquet_file(mw=[1] * 101)):
         assert "at most 100 rows" in bench.refusal(bench.trace, data, 1)
-    assert "check this row's date" in bench.refusal(bench.trace, CLEAN + "2081-01-01 02:00,1\n", 1)
+    assert "check this row's date" in bench.refusal(bench.trace, CLEAN + "2081-01-01 02:00,1\n", 3)

@@ -79,7 +79,7 @@ def test_dates_as_numbers(bench):
     ],
 )
 def test_faulty_times(bench, stamps, expected):
-    assert expected in bench.refusal(bench.trace, table(stamps), 1)
+    assert expected in bench.refusal(bench.trace, table(stamps), 3)
 
 
 @pytest.mark.parametrize(
@@ -111,10 +111,11 @@ def test_stamps_that_may_mark_ends(bench):
 
 def test_columns_of_time_can_be_named(bench):
     text = table(["2018-01-01 00:00;2018-01-01 01:00", "2018-01-01 01:00;2018-01-01 02:00"], "from;to")
-    assert 'time = "from"' in bench.refusal(bench.trace, text, 2)
+    assert bench.trace(text, 2) == bench.trace(text, 2, time="to") == [0, 1]
+    assert 'time = "a"' in bench.refusal(bench.trace, text.replace("from;to", "a;b"), 2)
     assert bench.trace(text, 2, time="to", stamps="end") == [0, 1]
     parts = table(["2018-01-01;0", "2018-01-01;1"], "D;P")
-    assert 'hour = "NAME"' in bench.refusal(bench.trace, parts, 2, interval=1.0)
+    assert "`P`" in bench.refusal(bench.trace, parts, 2, interval=1.0)
     assert bench.trace(parts, 2, date="D", hour="P") == [0, 1]
 
 
@@ -147,8 +148,10 @@ def test_days_of_23_and_25_numbered_hours(bench):
     spring, autumn = days("03", 24, [24, 23, 24]), days("10", 27, [24, 25, 24])
     assert bench.trace(spring, 71, start="2018-03-24", timezone="Europe/Madrid") == list(range(71))
     assert bench.trace(autumn, 73, start="2018-10-26 23:00", timezone="Europe/Madrid") == list(range(73))
-    assert "hour 25" in bench.refusal(bench.trace, autumn, 1)
-    assert "does not exist" in bench.refusal(bench.trace, days("03", 24, [24, 24]), 1, timezone="Europe/Madrid")
+    assert "hour 25" in bench.refusal(bench.trace, autumn, 1, start="2018-10-28")
+    assert "does not exist" in bench.refusal(
+        bench.trace, days("03", 24, [24, 24]), 48, start="2018-03-24", timezone="Europe/Madrid"
+    )
 
 
 def test_tables_must_share_a_clock(bench):
