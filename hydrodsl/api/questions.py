@@ -90,7 +90,8 @@ class Questions:
         unit = self._compiled.states[i].unit
         if isinstance(given, str) and given.rstrip().endswith("%") and unit != "%":
             capacity = state_limits(self._compiled)[1][:, i].max()
-            if not np.isfinite(capacity):
+            # The bounds of any other state, such as what is left of a budget, are the solver's and not the user's.
+            if not (np.isfinite(capacity) and self._compiled.states[i].is_store):
                 raise error("usage", f"`{name}` has no capacity to take a share of", help=f"give it in {unit}")
             return self._constant(name, given, NUMBER) * capacity
         if isinstance(given, str):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import keyword
 import unicodedata
 from collections.abc import Iterator
 from functools import partial
@@ -70,6 +71,8 @@ class Fields(pydantic.BaseModel):
         def take(key: str) -> None:
             if key not in by_key:
                 advice = did_you_mean(key, (declared.spelling for declared in declarations(cls)), otherwise="it has")
+                if keyword.iskeyword(word := key.rstrip("_")) and word in by_key and not entries.span:
+                    advice = f"in Python, `{word}` is called `{by_key[word].name}`"
                 raise error("unknown-field", f"{label} has no field `{key}`", entries.key_spans.get(key), advice)
             declared, span = by_key[key], entries.spans.get(key, entries.span)
             if declared.name in written:

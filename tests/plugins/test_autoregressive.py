@@ -234,3 +234,17 @@ def test_a_record_with_a_trend_is_refused_in_a_cycle(model):
         model(
             f"{MONTHS}2030-01-01, stages = 12, cyclic = true, discount_factor = 0.9", a=np.arange(60.0).reshape(5, 12)
         )
+
+
+@pytest.mark.parametrize(("spill_to", "best", "corrections"), [("side", 3, ["yield-by-best-route"]), ('"away"', 2, [])])
+def test_the_default_penalty_counts_the_plants_below_a_spillway(model, spill_to, best, corrections):
+    plant = "capacity = 0, max_flow = 9 m3/s, productivity"
+    river = f"""
+    reservoir top {{ {plant} = 1 MW/(m3/s), downstream = weir }}
+    reservoir weir {{ {plant} = 0.5 MW/(m3/s), inflow = ar.a, spill_to = {spill_to} }}
+    reservoir side {{ {plant} = 2 MW/(m3/s) }}
+    """
+    system = model(f"{MONTHS}2030-02-01, stages = 1", "initial = { a = 0 m3/s }", GAS + river, "m3/s", a=LOW)
+    # February brings -9 or -5 m3/s, which is made up at twice what gas would cost in its place.
+    assert by_extensive_form(system) == pytest.approx(30 * 10 + 7 * 2 * 10 * best)
+    assert list(system.context.corrections) == corrections
