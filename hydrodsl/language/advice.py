@@ -17,6 +17,10 @@ class Placed(Token):
 
 def explain(seen: list[Placed], expected: set[str], bracket: str) -> ModelError:
     token, previous = seen[-1], seen[-2] if len(seen) > 1 else Token("", "")
+    word = previous if isinstance(previous, Placed) and previous.type == "UNIT" else token
+    if word in ("if", "where") and token != "=" and bracket != "(":
+        advice = 'choose the rows in the call, as in `table("plants.csv", where = { status = "in service" })`'
+        return error("syntax", f"`{word}` cannot stand here", word.span, advice)
     if isinstance(previous, Placed) and previous.type == "UNIT" and token != "=":
         try:
             parse_unit(str(previous))
@@ -27,7 +31,7 @@ def explain(seen: list[Placed], expected: set[str], bracket: str) -> ModelError:
         return error("syntax", f"`{previous}` stands where a field should start", previous.span, advice)
     found = f"`{token[:_LONGEST_EXCERPT]}`" if token.strip() else "the end of the line"
     message = f"expected {_expectation(expected, bracket, previous)}, but found {found}"
-    if any(word == "for" and word.type != "FOR" for word in seen):
+    if any(other == "for" and other.type != "FOR" for other in seen):
         advice = "a loop reads `for NAME in LIST { ... }`, and a list `[VALUE for NAME in LIST]`"
         return error("syntax", message, token.span, advice)
     return error("syntax", message, token.span, _advice(token, previous, expected, bracket))

@@ -92,7 +92,8 @@ class Arithmetic:
         model: Items = left if isinstance(left, Items) else right
         lefts, rights = (side if isinstance(side, Items) else [side] * len(model) for side in (left, right))
         if len(lefts) != len(rights):
-            raise error("list", f"these lists differ in length: {len(lefts)} and {len(rights)} entries")
+            advice = "arithmetic works entry by entry; `unique(LIST, LIST)` joins lists of names"
+            raise error("list", f"these lists differ in length: {len(lefts)} and {len(rights)} entries", help=advice)
         self.spend(STEPS_TO_COMPUTE * len(model))
         return _like_list(model, [self.combine(symbol, *pair) for pair in zip(lefts, rights, strict=True)])
 

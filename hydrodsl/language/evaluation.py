@@ -18,7 +18,7 @@ from hydrodsl.language.formulas import Comparison, Formula, Term
 from hydrodsl.language.parser import parse_value
 from hydrodsl.language.tabular.members import as_block, looped_over, member_of
 from hydrodsl.language.tabular.names import Names, Text, name_of
-from hydrodsl.language.tabular.rows import Absent, Empty, Row, TableReader, joined, text_of
+from hydrodsl.language.tabular.rows import Absent, Empty, Row, TableReader, joined, refuse_percentages, text_of
 from hydrodsl.language.tabular.scope import Scope
 from hydrodsl.language.units import MONTHS, NUMBER, TIME
 from hydrodsl.language.values import Reference, Route, Value
@@ -122,7 +122,9 @@ class Evaluator(Arithmetic):
             case syntax.Member():
                 return self._member(node)
             case syntax.Measured():
-                return self.with_unit(self.evaluate(node.amount), node)
+                amount = self.evaluate(node.amount)
+                refuse_percentages(amount, node.unit)
+                return self.with_unit(amount, node)
             case syntax.Negated(operand=negated):
                 return self.combine("*", self._each([negated])[0], Value(-1.0))
             case syntax.Arithmetic():

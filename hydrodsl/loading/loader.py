@@ -27,7 +27,7 @@ from hydrodsl.loading.settings import SETTINGS
 from hydrodsl.loading.system import System
 from hydrodsl.model import registry
 from hydrodsl.model.blame import blame
-from hydrodsl.model.context import Context
+from hydrodsl.model.context import ANY_NAME, Context
 from hydrodsl.model.contracts import Block, Process
 from hydrodsl.model.conversion import filled_fields
 from hydrodsl.model.fields import parts
@@ -80,7 +80,7 @@ def assemble(files: Files, overrides: Mapping[str, str]) -> System:
         problems.raise_errors()
     model.check_stranded_data(Context(settings["horizon"].calendar(), {}, problems))
     blocks = [made for made in model.made.values() if isinstance(made, Block)]
-    broken = outline.broken | (set() if outline.complete else {""})
+    broken = outline.broken | (set() if outline.complete else {ANY_NAME})
     labels = {name: label for name, label in outline.labels.items() if name in model.made}
     return System(blocks=blocks, labels=labels, origin=files.origin, problems=problems, broken=broken, **settings)
 
@@ -258,6 +258,7 @@ class _Model(Evaluator):
             raise ModelError()
         if name in TABLE or name in CURRENCIES:
             advice = "a unit follows its number and has no spaces inside it, as in `200 USD/MWh`"
+            advice += f'; text goes in quotes, as in "{name}"'
         elif name.lower() in ("inf", "infinity", "infinite"):
             advice = "write `unlimited`"
         else:

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from hydrodsl.data.series.whole_traces import Trace
 
 B = TypeVar("B", bound=Block)
+ANY_NAME = ""  # among the broken, where a loop or a file that failed may have declared any block
 
 
 class Context:
@@ -51,7 +52,7 @@ class Context:
 
     def find(self, reference: Reference, kind: type[B]) -> B:
         """The block that a reference names, which must be of `kind`."""
-        if reference.name in self._broken:
+        if reference.name in self._broken or (ANY_NAME in self._broken and reference.name not in self.blocks):
             raise ModelError()
         block = self.blocks.get(reference.name)
         if isinstance(block, kind):

@@ -12,7 +12,7 @@ from hydrodsl.language.containers import BROKEN, Entries, Items, alike_numbers, 
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Span, did_you_mean, error, gather
 from hydrodsl.language.formulas import Comparison, Formula
 from hydrodsl.language.tabular.members import as_block, names_a_block
-from hydrodsl.language.tabular.rows import Empty, Row
+from hydrodsl.language.tabular.rows import ANSWERS, Empty, Row
 from hydrodsl.language.timing import by_load_block
 from hydrodsl.language.values import ByStage, PolicyFile, Reference, Route, Value
 from hydrodsl.model.declarations import Declaration, alternatives, declarations
@@ -32,7 +32,6 @@ _SIMPLE: dict[Any, tuple[type, str]] = {
     Comparison: (Comparison, "a comparison such as `a.power + b.power <= 400 MW`"),
     type(None): (type(None), ""),
 }
-_ANSWERS = dict.fromkeys(("yes", "sí", "si", "sim", "1"), True) | dict.fromkeys(("no", "não", "nao", "0"), False)
 
 
 def is_record(annotation: Any) -> bool:
@@ -117,8 +116,8 @@ def _from_table(given: Any, arms: list[Any], declared: Declaration, span: Span |
     if not any(_fits(given, arm, deep=True) for arm in arms):
         if Reference in arms:
             return as_block("", given, span)
-        if bool in arms and text.casefold() in _ANSWERS:
-            return _ANSWERS[text.casefold()]
+        if bool in arms and text.casefold() in ANSWERS:
+            return ANSWERS[text.casefold()]
         if any(_fits(text, arm, deep=True) for arm in arms):
             return text
     return str(given) if isinstance(given, str) else given
@@ -181,6 +180,7 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
         term = given.terms[0]
         message = f"`{declared.spelling}` cannot use `{term.component}.{term.quantity}`: it is not a random series"
         advice = "what a component does is decided in the solve, so it may stand only in a rule's comparison"
+        advice += "; to use a field's value twice, make it a `param`"
         return error("formula", message, term.span or span, advice)
     wanted = " or ".join(dict.fromkeys(filter(None, map(_wanted, arms))))
     mend = None
@@ -190,6 +190,12 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
         mend = f'mend the cell, which holds "{given[:40]}"' if span and span.rows else "remove the quotes"
     elif isinstance(given, Reference) and any(_fits("", arm, deep=False) for arm in arms):
         mend = f'write "{given.name}"'
+    elif isinstance(given, Reference) and any(container_of(arm) is list for arm in arms):
+        mend = f"write `[{given.name}]`"
+    elif isinstance(given, dict) and Reference in arms:
+        mend = "give the cell that names it, as in `[row.name for row in rows]`"
+    elif isinstance(given, list) and Reference in arms:
+        mend = "`unique(LIST, LIST)` makes one list of names out of several"
     return ModelError(
         Diagnostic("type", f"`{declared.spelling}` takes {wanted} here, not {shape_of(given)}", span, mend)
     )

@@ -15,7 +15,7 @@ import pydantic
 from pydantic_core import core_schema
 
 from hydrodsl.language.diagnostics import ModelError, Span, error
-from hydrodsl.language.units import NUMBER, Dimension, describe, dimension_of, size_of, usual_unit
+from hydrodsl.language.units import NUMBER, TIME, Dimension, describe, dimension_of, size_of, usual_unit
 from hydrodsl.language.values import Value
 
 _REQUIRED: Any = object()
@@ -77,12 +77,16 @@ class Declaration:
             return
         currency = value.currency or "USD"
         wanted = " or ".join(describe(dimension, currency) for dimension in allowed)
+        unit = self.units[0].replace("money", currency) if self.units else ""
         if value.dimension == NUMBER:
             written = f"{value.number:.10g}" if value.is_constant else "..."
-            advice = f"write its unit after it, as in `{written} {self.units[0].replace('money', currency)}`"
+            advice = f"write its unit after it, as in `{written} {unit}`"
             raise error("missing-unit", f"`{self.spelling}` needs a unit: it is {wanted}", span, advice)
         message = f"`{self.spelling}` must be {wanted}, but this is {describe(value.dimension, currency)}"
-        raise error("dimension", message, span, "remove the unit" if allowed == (NUMBER,) else "check the unit")
+        advice = "remove the unit" if allowed == (NUMBER,) else f"check the unit; `{unit}` is one that fits"
+        if value.dimension / TIME in allowed and allowed != (NUMBER,):
+            advice = "check the unit; an amount needs its period after it, such as `/day` or `/month`"
+        raise error("dimension", message, span, advice)
 
     def check_number(self, number: float, like: Value, span: Span | None, when: str = "") -> None:
         if math.isnan(number):

@@ -29,6 +29,7 @@ Total Gas;1;in service;120;NA;30;25/12/2029
 Old diesel;South;retired;tbd;;1,5;
 Total;;;1.320,5;;;
 """,
+    "shares.csv": "name;out;firm\na;7,5 %;Sí\nb;60%;no\n",
     "dams.csv": "name,below,size\n14 de Julho,M. de Moraes,5\nM. DE MORAES,,7\n",
     "flows.csv": "date,note,14 de Julho,M. DE MORAES\n2030-01-01,wet,1,2\n2030-01-02,dry,3,4\n",
     "load.csv": "node,date,mw\nNorth,2030-01-01,5\n1,2030-01-01,7\nNorth,2030-01-02,6\n1,2030-01-02,8\n",
@@ -189,6 +190,25 @@ def test_lists_and_look_ups(text, plain):
     assert read_value(text, "test") == read_value(plain, "test")
 
 
+@pytest.mark.parametrize(("firm", "megawatts"), [("true", 7.5), ("false", 60)])
+def test_percentages_and_answers_are_read_as_a_spreadsheet_saves_them(load, firm, megawatts):
+    system = load(
+        f'for p in table("shares.csv", where = {{ firm = {firm} }}) {{ demand d {{ power = p.out * 100 MW }} }}'
+    )
+    assert system.blocks["d"].power.number == pytest.approx(megawatts)
+
+
+def test_a_share_that_a_workbook_shows_as_a_percentage_takes_no_second_percent_sign(load, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["name", "shown", "printed"], ["a", 0.6, 60]):
+        book.active.append(row)
+    book.active["B2"].number_format, book.active["C2"].number_format = "0.0%", '0" %"'
+    book.save(tmp_path / "shares.xlsx")
+    text = 'for p in table("shares.xlsx") {{ demand d {{ power = {} * 100 MW }} }}'
+    assert [load(text.format(cell)).blocks["d"].power.number for cell in ("p.shown", "p.printed %")] == [60, 60]
+    assert "a percentage already: it holds 60%" in str(errors_of(load, text.format("p.shown %"))[0])
+
+
 def test_a_long_sum_of_series_is_within_the_limits(load):
     system = load("demand town { power = sum([during(2030-01-02) MW for n in range(1, 500)]) }")
     assert system.context.array(system.blocks["town"].power).tolist() == [[0], [500]]
@@ -230,7 +250,17 @@ def test_an_error_shows_the_line_and_the_row(load, fields, words, cell):
         ('bus ("?!") {}', "no letter or digit"),
         ("for p in plants { bus (p) {} }\ndemand d { bus = a, power = 0 }", "unknown name `plants`"),
         ("for p in 3 {}", "needs a list"),
+        ('for p in 3 { bus (p) {} }\ndemand d { bus = "a", power = 0 }', "needs a list"),
+        ("rule r { require = r.left_side <= 0, each = year }", 'as in "year"'),
         ("for p of [1] {}", "a loop reads"),
+        ("for p in [1] where p = 1 {}", "choose the rows in the call"),
+        ("param a = [p for p in [1] if p]", "choose the rows in the call"),
+        ('stored_energy s { of = table("dams.csv", where = { size = 5 }) }', "the cell that names it"),
+        ('stored_energy s { of = [["a"]] }', "`unique(LIST, LIST)`"),
+        ("bus a {}\nstored_energy s { of = a }", "write `[a]`"),
+        ("fuel gas { price = 0, max_supply = 5 TJ }", "`/month`"),
+        ("fuel gas { price = 5 USD/t }", "`USD/GJ` is one that fits"),
+        ('param a = [p.out for p in table("shares.csv", where = { firm = true })] %', "it holds 7,5 %"),
         ("for p in [1] {\n  param a = p\n}", "holds blocks only"),
         ("for p in [1] {\n  risk { tail = 1, weight = 1 }\n}", "cannot hold `risk`"),
         ("for p in [1] {\n  bus (p) {}\nparam a = 1", "never closed"),

@@ -60,6 +60,12 @@ def test_results_have_true_powers_and_weigh_them_by_hours(engine):
     assert decided["oil.power.hourly"].swap_dims(hour="load_block").sel(load_block="peak") == pytest.approx(50)
 
 
+def test_a_record_finds_its_load_blocks_whatever_the_capitals():
+    system = system_of(WEEK + "demand town { power = { BASE = 80, Peak = 150 } MW }")
+    assert power_of(system).tolist() == [[150, 80]] * 2
+    assert "`Peak` is not" in refusal_text(WEEK + "demand town { power = { peak = 1, Peak = 2, base = 3 } MW }")
+
+
 def test_shares_divide_each_calendar_month():
     blocks = "load_blocks = { peak = [10, 25] %, base = [90, 75] % }"
     horizon = f"horizon {{ start = 2030-01-01, stages = 2, stage = 1 month, {blocks} }}\n"

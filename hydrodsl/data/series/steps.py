@@ -14,6 +14,7 @@ from hydrodsl.data.time.days import first_days, months_of
 from hydrodsl.data.time.flaws import Integers
 from hydrodsl.language.diagnostics import did_you_mean, error
 from hydrodsl.language.functions import CYCLES
+from hydrodsl.language.tabular.names import likeness
 from hydrodsl.language.values import ByLoadBlock, ByStage, During, Repeating
 from hydrodsl.wording import counted
 
@@ -86,7 +87,12 @@ def on_steps(pieces: Pieces, calendar: Calendar) -> Numbers:
 
 
 def align_load_blocks(leaf: ByLoadBlock, calendar: Calendar) -> Numbers:
-    given, names = dict(zip(leaf.names, leaf.numbers, strict=True)), calendar.load_blocks
+    names = calendar.load_blocks
+    # Columns of two tables may differ in capitals and accents.
+    alike = {likeness(name): name for name in names}
+    meant = [name if name in names else alike.get(likeness(name), name) for name in leaf.names]
+    is_clear = len(alike) == len(names) and len(set(meant)) == len(meant)
+    given = dict(zip(meant if is_clear else leaf.names, leaf.numbers, strict=True))
     if not names:
         message = "a record here is a value for each load block, but the horizon has no `load_blocks`"
         raise error("load-block", message, leaf.span, "give a number, a list or data")

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import date, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from hydrodsl.data.tables import sheets
-from hydrodsl.data.tables.sheets import Sheet, StoredNumber, check_size, too_large
+from hydrodsl.data.tables.sheets import Sheet, StoredNumber, StoredShare, check_size, too_large
 from hydrodsl.language.diagnostics import ModelError, error
 
 
@@ -29,10 +31,10 @@ def read_workbook(data: bytes, file: str) -> list[Sheet]:
             for page in book.worksheets:
                 page.reset_dimensions()  # some programs declare a wrong extent, which would cut the table short
                 sheet = Sheet(file, [], [], name=page.title)
-                for number, values in enumerate(page.iter_rows(values_only=True), 1):
-                    rows_seen, cells_seen = rows_seen + 1, cells_seen + len(values)
+                for number, row in enumerate(page.iter_rows(), 1):
+                    rows_seen, cells_seen = rows_seen + 1, cells_seen + len(row)
                     check_size(file, rows_seen, cells_seen)
-                    if any(cells := [_cell(value) for value in values]):
+                    if any(cells := [_formatted(cell) for cell in row]):
                         sheet.rows.append(cells)
                         sheet.numbers.append(number)
                 found.append(sheet)
@@ -95,6 +97,17 @@ def _arrow_cells(array: Any) -> list[str]:
     if pyarrow.types.is_timestamp(array.type):
         array = array.cast(pyarrow.timestamp("us", array.type.tz), safe=False)
     return [_cell(value) for value in array.to_pylist()]
+
+
+def _formatted(cell: Any) -> str:
+    text = _cell(cell.value)
+    return StoredShare(text) if isinstance(text, StoredNumber) and _shows_percentages(cell.number_format) else text
+
+
+@lru_cache(maxsize=256)
+def _shows_percentages(number_format: str) -> bool:
+    """A `%` in quotes or after a backslash is only printed."""
+    return "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
 
 
 def _cell(value: Any) -> str:

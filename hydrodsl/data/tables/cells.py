@@ -10,18 +10,20 @@ from typing import Any
 
 from hydrodsl.data.options import Options
 from hydrodsl.data.tables.numbers import is_number, number_in, reading_mark
+from hydrodsl.data.tables.sheets import StoredShare
 from hydrodsl.data.tables.table import Table
 from hydrodsl.data.time.dates import EPOCH, ORDERS, looks_like_date, parse_clock, parse_day, split_stamp
 from hydrodsl.data.words import MISSING, first_few, loose, quoted
 from hydrodsl.language.diagnostics import ModelError, Problems, Span, error
 from hydrodsl.language.tabular.names import likeness
-from hydrodsl.language.tabular.rows import Absent, Empty, Where
+from hydrodsl.language.tabular.rows import ANSWERS, Absent, Empty, Where
 from hydrodsl.language.values import Value
 
 _TRUTHS = {"true": True, "verdadero": True, "verdadeiro": True, "false": False, "falso": False}
 # A spreadsheet's #N/A is a look-up that failed, so it must not pass for a field left out.
 _GAPS = frozenset(mark for mark in MISSING if not mark.startswith("#"))
 _MOST_LISTED = 12
+_PERCENTAGE = re.compile(r"([+-]?[0-9]{1,9}(?:[.,][0-9]+)?)\s*%")
 
 
 class TypedCells:
@@ -51,7 +53,10 @@ class TypedCells:
             if column not in self._marks:
                 self._marks[column] = reading_mark(self._table, column, self._options)
             number = number_in(self._table, row, column, self._marks[column])
-            return Empty(str(text)) if number in self._options.missing else Value(number, written=str(text))
+            written = f"{100 * number:.10g}%" if isinstance(text, StoredShare) else str(text)
+            return Empty(str(text)) if number in self._options.missing else Value(number, written=written)
+        if percentage := _PERCENTAGE.fullmatch(text):
+            return Value(float(percentage[1].replace(",", ".")) / 100, written=str(text))
         if word == "unlimited":
             return Value(math.inf, written=text)
         return self._date(row, column) if _is_date(text) else _TRUTHS.get(word, text)
@@ -91,7 +96,8 @@ class TypedCells:
             for row, text in enumerate(self._table.cells(column)):
                 cell = self.cell(row, column)
                 typed = cell.number if isinstance(cell, Value) else "" if isinstance(cell, Empty) else cell
-                for key in {_key(text), _key(typed), ("like", likeness(text))}:
+                answer = ANSWERS.get(text.casefold(), text)
+                for key in {_key(text), _key(typed), _key(answer), ("like", likeness(text))}:
                     rows.setdefault(key, []).append(row)
             self._by_value[column] = rows
         rows = self._by_value[column]
@@ -166,4 +172,6 @@ def _key(value: Any) -> tuple[Any, Any]:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return quoted(str(value).lower())
     return quoted(f"{value:.15g}" if isinstance(value, float) else str(value)) if value != "" else "nothing"

@@ -17,6 +17,12 @@ class StoredNumber(str):
     __slots__ = ()
 
 
+class StoredShare(StoredNumber):
+    """A number that a workbook shows as a percentage, a hundred times as large."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """The rows that hold anything, with their cells stripped of spaces."""

@@ -11,6 +11,9 @@ from hydrodsl.language.containers import Entries, Items, shape_of
 from hydrodsl.language.diagnostics import ModelError, Span, error
 from hydrodsl.language.values import Column, Reference, Value
 
+# Cells that stand for a truth where one is wanted.
+ANSWERS = dict.fromkeys(("yes", "sí", "si", "sim", "1"), True) | dict.fromkeys(("no", "não", "nao", "0"), False)
+
 
 class Absent(ModelError):
     """An entry, a column, a series or a row that is not there. `default(...)` lets it pass."""
@@ -79,6 +82,15 @@ def joined(parts: Items) -> str | Empty:
         return Empty()
     text = " ".join(map(text_of, parts, parts.spans))
     return Empty(text) if any(isinstance(part, Empty) for part in parts) else text
+
+
+def refuse_percentages(amount: Any, unit: str) -> None:
+    """A cell that shows 60% is 0.6, and a `%` after it would make it a hundredth of that."""
+    if isinstance(amount, list | dict) and unit == "%":
+        for part in amount.values() if isinstance(amount, dict) else amount:
+            refuse_percentages(part, unit)
+    elif isinstance(amount, Value) and unit == "%" and (amount.written or "").endswith("%"):
+        raise error("unit", f"this cell is a percentage already: it holds {amount.written}", help="remove the `%`")
 
 
 def text_of(thing: Any, span: Span | None = None) -> str:
