@@ -6,6 +6,7 @@ import numpy as np
 
 from hydrodsl.data.options import Options
 from hydrodsl.data.readings import Reading
+from hydrodsl.data.tables.sheets import StoredShare
 from hydrodsl.data.time.dates import DAY, HOUR
 from hydrodsl.data.time.headings import stated_amount
 from hydrodsl.data.time.slots import FOR_EVER, duration_text, usual_step
@@ -62,8 +63,11 @@ def warn_of_gap_marks(found: Reading, options: Options, problems: Problems) -> N
 def warn_of_amounts(
     found: Reading, unit: str | None, seconds: int | None, options: Options, problems: Problems
 ) -> None:
-    """A column headed as an energy or a volume, and read as a power or a flow. `seconds` is a row's length."""
+    """A unit that the column itself belies, as MW does an energy's. `seconds` is a row's length."""
     table, column = found.table, found.layout.columns[0]
+    if unit == "%" and any(isinstance(cell, StoredShare) for cell in table.cells(column)):
+        message = f"{table.label(column)} holds percentages already, so this `%` makes them a hundredth of that"
+        problems.warn("data-amounts", message, table.header_span(column), "remove the `%`")
     header = table.names[column]
     stated = stated_amount(header) or stated_amount(table.units.get(column, ""))
     if stated is None or unit is None or options.amounts or options.hold:

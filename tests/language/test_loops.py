@@ -207,6 +207,9 @@ def test_a_share_that_a_workbook_shows_as_a_percentage_takes_no_second_percent_s
     text = 'for p in table("shares.xlsx") {{ demand d {{ power = {} * 100 MW }} }}'
     assert [load(text.format(cell)).blocks["d"].power.number for cell in ("p.shown", "p.printed %")] == [60, 60]
     assert "a percentage already: it holds 60%" in str(errors_of(load, text.format("p.shown %"))[0])
+    for column, warnings in (("shown", 1), ("printed", 0)):
+        system = load(f'demand d {{ power = csv("shares.xlsx", "{column}", rows = "stage", repeat = true) % * 1 MW }}')
+        assert ["percentages already" in found.message for found in system.warnings] == [True] * warnings
 
 
 def test_a_long_sum_of_series_is_within_the_limits(load):
