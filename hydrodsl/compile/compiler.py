@@ -133,7 +133,7 @@ class _Compiler:
             risk,
             self.money,
             state_scale,
-            tie_break=_tie_break(assembly.states, state_scale),
+            tie_break=_tie_break(assembly.states, state_scale) - _other_ties(assembly.states, stages),
         )
         names = tuple(map(_describe, assembly.states)), self.reader.outputs, self.payers, self.factors
         families = flat.columns.families, flat.rows.families
@@ -267,6 +267,16 @@ def _tie_break(states: list[StateDeclaration], scale: Floats) -> Floats:
         return yields
     energy, ranks = scale * yields, np.argsort(np.argsort(yields, kind="stable"))
     return _TIE_BREAK * np.minimum(energy / np.median(energy[energy > 0]), 10) * (1 + ranks / len(states))
+
+
+def _other_ties(states: list[StateDeclaration], stages: tuple[Stage, ...]) -> Floats:
+    """A smaller charge on each state that is no store, such as a ramp's or a budget's, for the same reason.
+
+    Steps of the golden ratio keep any two apart. On a state with no lower bound, a charge might have no least value.
+    """
+    is_bounded = np.isfinite([stage.program.lower[stage.outgoing] for stage in stages]).all(axis=0)
+    charged = is_bounded & np.array([not state.value_name for state in states], dtype=bool)
+    return _TIE_BREAK * charged * (0.3 + 0.5 * (np.cumsum(charged) * 0.618034 % 1))
 
 
 def _describe(state: StateDeclaration) -> StateInfo:

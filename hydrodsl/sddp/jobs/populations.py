@@ -19,7 +19,7 @@ from hydrodsl.sddp.engines.whole.stage_solver import Blocked
 from hydrodsl.sddp.jobs.trails import Trail, TrailRecorder
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
-from hydrodsl.sddp.problem.resampling import Candidates, directions, rarities, resample
+from hydrodsl.sddp.problem.resampling import Candidates, directions, rarities, resample, store_rewards
 
 _OVERHEAD = 8  # stages' worth of Python, for one stage of all a worker's populations
 _RARE = 0.1  # of a member's even share of the weight
@@ -108,7 +108,7 @@ class _Sample:
             if not len(members.weights):
                 return members
         # Where cuts cannot tell successors apart, the tail is taken to be those that leave least stored.
-        ranked = found.values if graph.tie_break is None else found.values - found.outgoing @ graph.tie_break
+        ranked = found.values - found.outgoing @ store_rewards(graph)
         odds = graph.risk.adjusted(found.odds, ranked)
         expected = (odds * found.values).sum(axis=1)
         self._note(t - 1, members, np.where(members.markov_states < 0, 0, expected - members.predicted), worth)

@@ -43,13 +43,18 @@ def rarities(stage: Stage, odds: Floats, markov_states: Ints, outcomes: Ints) ->
     return np.clip(-np.log10(shares), is_outlier[markov_states, outcomes], _RAREST).astype(np.int64)
 
 
+def store_rewards(graph: Graph) -> Floats:
+    """The reward for ties, which follows each store's energy; 0 for other states."""
+    return np.zeros(graph.states) if graph.tie_break is None else np.maximum(graph.tie_break, 0.0)
+
+
 def directions(graph: Graph, numbers: Ints, random: np.random.Generator) -> Floats:
     """What each population counts as stored. Half take the total energy, and the others one state each, in turn.
 
     A small lake can run dry, or a budget run out, while the total stays high. A state that is no store may be costly
     at either end, and so may a store in a flood.
     """
-    energy = np.zeros(graph.states) if graph.tie_break is None else graph.tie_break
+    energy = store_rewards(graph)
     total = energy / energy.max() if energy.any() else np.ones(graph.states)
     chosen = np.tile(total, (len(numbers), 1))
     for row in np.flatnonzero(numbers % 2 == 1) if graph.states else ():

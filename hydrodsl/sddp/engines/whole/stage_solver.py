@@ -136,7 +136,7 @@ class StageSolver:
             duals, slopes = duals + shift, slopes - self._incoming @ shift
             # What is left where the reward was all of a dual is rounding.
             for numbers in (duals, slopes):
-                numbers[np.abs(numbers) < _ROUNDING * self._reward.max()] = 0.0
+                numbers[np.abs(numbers) < _ROUNDING * np.abs(self._reward).max()] = 0.0
         return np.concatenate([self._units * raw.col_value[: self._theta], duals, slopes])
 
     @cached_property
