@@ -22,6 +22,7 @@ from hydrodsl.data.time.repeats import duplicates, is_key, labels_of, where_advi
 from hydrodsl.data.time.slots import Timeline
 from hydrodsl.data.time.stamps import Stamps, read_stamps
 from hydrodsl.data.time.timelines import has_stamps, timeline_of
+from hydrodsl.data.time.water_years import warn_of_water_words
 from hydrodsl.language.diagnostics import Problems, error
 
 
@@ -76,9 +77,9 @@ class Reader:
         is_inferred = is_typical or (table.header is None and along is not None)
         if not is_dated(roles):
             return Reading(table, layout, values, faults, None, False)
-        if literal:
+        if literal or is_typical:
             options = replace(options, water_year=False)
-        elif not (along or is_typical):
+        elif not along:
             is_inferred = roles != time_columns(table, options, set(layout.columns), literal=True)
             _warn_of_other_columns(table, layout, options, problems)
         sources = times.sources if isinstance(times, LongForm) else np.arange(len(values))
@@ -104,6 +105,8 @@ class Reader:
             return replace(timeline, rows=cells, flaws=repeats + timeline.flaws)
 
         timeline = self._once(place, literal, excused.tobytes(), *key)
+        if "year" in roles:
+            warn_of_water_words(times, roles["year"], options, problems)
         is_inferred |= along in ("month", "week") and "/" in times.rows[0][roles["year"]]  # water years
         return Reading(table, layout, values, faults, timeline, is_inferred, bool(stamps and stamps.zone_in_header))
 

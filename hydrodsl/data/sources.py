@@ -16,7 +16,7 @@ from hydrodsl.data.readings import Reader, Reading
 from hydrodsl.data.series.calendar_rates import lay_rate
 from hydrodsl.data.series.history import record_of
 from hydrodsl.data.series.ordered import Series, interpolated, repeat_leap_days
-from hydrodsl.data.series.passed_over import IN_FILE_ORDER
+from hydrodsl.data.series.passed_over import IN_FILE_ORDER, time_advice
 from hydrodsl.data.series.records import Record
 from hydrodsl.data.series.steps import (
     Numbers,
@@ -93,7 +93,8 @@ class Tables(Shelf):
 
         def use(found: Reading, problems: Problems) -> tuple[Pieces | Numbers, str]:
             if found.timeline is None:
-                _refuse_unused(options, _FOR_DATES, f"no dates were found in {leaf.file}")
+                timed = time_advice(found.table, found.layout.columns[0], found.layout.roles)
+                _refuse_unused(options, _FOR_DATES, f"no dates were found in {leaf.file}", timed and timed[1])
                 laid, meaning = lay_undated(found, calendar, options, problems)
                 hours = {"step": calendar.step_length[0], "stage": calendar.stage_edges[1], "hour": 1}.get(meaning, 0)
                 warn_of_amounts(found, leaf.unit, round(HOUR * hours), options, problems)
@@ -262,6 +263,6 @@ def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:
     return one.shape == other.shape and np.allclose(one, other, rtol=1e-12, atol=0, equal_nan=True)
 
 
-def _refuse_unused(options: Options, names: tuple[str, ...], reason: str) -> None:
+def _refuse_unused(options: Options, names: tuple[str, ...], reason: str, mend: str | None = None) -> None:
     if unused := next((name for name in names if getattr(options, name)), None):
-        raise error("csv-argument", f"`{unused}` does not apply here: {reason}", help=f"remove `{unused}`")
+        raise error("csv-argument", f"`{unused}` does not apply here: {reason}", help=mend or f"remove `{unused}`")

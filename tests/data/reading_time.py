@@ -1,10 +1,11 @@
-"""Times the reading of a synthetic hourly table, for one year and for ten. Run it by hand."""
+"""Times the reading of synthetic hourly tables, for one year and for ten. Run it by hand."""
 
 import statistics
 import tempfile
 import time
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -13,26 +14,45 @@ from hydrodsl.data.sources import Tables
 from hydrodsl.language.diagnostics import Problems
 from hydrodsl.language.values import Column
 
-START = datetime(2018, 1, 1)
-NAMES = ("demand_mw", "wind_mw", "solar_mw")
+START, HOUR, ZONE = datetime(2018, 1, 1), timedelta(hours=1), "Europe/London"
 
 
-def write_table(path, days):
-    values = np.random.default_rng(0).uniform(0, 2000, (24 * days, len(NAMES))).round(2)
-    rows = [(f"{START + timedelta(hours=hour):%Y-%m-%d %H:%M}", *row) for hour, row in enumerate(values)]
-    path.write_text("".join(",".join(map(str, row)) + "\n" for row in [("time", *NAMES), *rows]))
+def timestamps(values):
+    rows = [(f"{START + hour * HOUR:%Y-%m-%d %H:%M}", value) for hour, value in enumerate(values)]
+    return [("time", "mw"), *rows], "mw", ()
 
 
-def seconds_to_read(path, days):
+def ranges_on_a_wall_clock(values):
+    moments = (START.replace(tzinfo=UTC) + hour * HOUR for hour in range(len(values) + 1))
+    times = [f"{moment.astimezone(ZoneInfo(ZONE)):%d.%m.%Y %H:%M}" for moment in moments]
+    rows = [(f"{times[hour]} - {times[hour + 1]}", value) for hour, value in enumerate(values)]
+    return [("time", "mw"), *rows], "mw", (("timezone", ZONE),)
+
+
+def numbered_periods(values):
+    rows = [(f"{START + hour * HOUR:%Y%m%d}", hour % 24 + 1, value) for hour, value in enumerate(values)]
+    return [("TradingDate", "TradingPeriod", "mw"), *rows], "mw", ()
+
+
+def a_column_for_each_hour(values):
+    rows = [(f"{START + 24 * day * HOUR:%Y-%m-%d}", *row) for day, row in enumerate(values.reshape(-1, 24))]
+    return [("date", *range(1, 25)), *rows], None, ()
+
+
+def seconds_to_read(path, layout, days):
+    rows, name, options = layout(np.random.default_rng(0).uniform(0, 2000, 24 * days).round(2))
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     calendar = Calendar(START, 24.0 * np.arange(days + 1), np.full(days, 24), np.ones(days))
-    began, tables = time.perf_counter(), Tables(Problems())
-    for name in NAMES:
-        tables.align(Column(path.name, path, name), calendar)
-    return time.perf_counter() - began
+    seconds = []
+    for _ in range(3):
+        began = time.process_time()
+        Tables(Problems()).align(Column(path.name, path, name, options), calendar)
+        seconds.append(time.process_time() - began)
+    return statistics.median(seconds)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for days in (365, 3650):
-            write_table(path := Path(folder, "hourly.csv"), days)
-            print(f"{24 * days:,} rows: {statistics.median(seconds_to_read(path, days) for _ in range(5)):.2f} s")
+        for layout in (timestamps, ranges_on_a_wall_clock, numbered_periods, a_column_for_each_hour):
+            one, ten = (seconds_to_read(Path(folder, "hourly.csv"), layout, days) for days in (365, 3650))
+            print(f"{layout.__name__:24} 8,760 values: {one:.2f} s   87,600 values: {ten:.2f} s")

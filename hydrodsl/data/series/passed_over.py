@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from datetime import datetime
 
@@ -11,15 +12,16 @@ from hydrodsl.data.calendar import Calendar
 from hydrodsl.data.options import Options
 from hydrodsl.data.tables.headers import is_text
 from hydrodsl.data.tables.table import Table
-from hydrodsl.data.time.dates import looks_like_date
+from hydrodsl.data.time.dates import is_compact_date, looks_like_date
 from hydrodsl.data.time.flaws import Integers
 from hydrodsl.data.time.headings import hinted_role, words_in
-from hydrodsl.data.time.layouts import Roles, month_number, remembered, sample_of, whole_number
+from hydrodsl.data.time.layouts import Roles, month_number, mostly, remembered, sample_of, whole_number
 from hydrodsl.data.time.repeats import is_key, labels_of, where_advice
 from hydrodsl.data.words import COUNTER_HEADERS, DATE_FILLERS, MONTHS, folded, keyword
 from hydrodsl.language.diagnostics import Problems
 
 IN_FILE_ORDER = "if the file's order is meant, give `time = false`"
+_NUMBER = re.compile(r"\d{1,12}(?:[.,]\d+)?", re.ASCII)
 _STAGES = {"stage", "stag", "etapa", "estagio"}
 _WITHIN_STAGES = {"step", "paso", "passo", "block", "blck", "bloque", "patamar", "poste"}
 _SEASONS = {"season", "estacion", "weekday", "quarter", "daytype"}
@@ -56,21 +58,21 @@ def time_advice(table: Table, column: int, roles: Roles) -> tuple[int, str] | No
 
 
 def _kind_of_time(table: Table, column: int) -> str | None:
-    cells = sample_of(table, column)
-    try:
-        numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
-    except ValueError:
-        return "time" if hinted_role(table.names[column]) == "time" else None
-    if len(numbers) < 2 or not np.isfinite(numbers).all():
-        return None
-    is_headed = hinted_role(table.names[column]) in ("time", "day", "year", "month", "week")
+    cells, role = sample_of(table, column), hinted_role(table.names[column])
+    if mostly(table, column, lambda cell: is_compact_date(re.sub(r"[\s.,]", "", cell))):
+        return "time"
+    numbers = np.array([float(cell.replace(",", ".")) for cell in cells if _NUMBER.fullmatch(cell)])
     steps = np.abs(np.diff(numbers))
-    if 1800 <= numbers.min() <= numbers.max() <= 2200 and np.isin(steps, (0, 1)).all() and (is_headed or column == 0):
-        return "year"
-    is_even = steps.min() > 0 and np.ptp(steps) <= 0.11 * steps.max() and (is_headed or column == 0)
-    if is_even and 10_000 < numbers.min() < 80_000 and steps.max() <= 31:
-        return "excel"
-    return "unix" if is_even and 1e8 < numbers.min() < 5e9 else None
+    if steps.size and (column == 0 or role in ("time", "day", "year", "month", "week")):
+        is_even = role is not None or (steps.min() > 0 and np.ptp(steps) <= 0.11 * steps.max())
+        if 1800 <= numbers.min() <= numbers.max() <= 2200 and np.isin(steps, (0, 1)).all():
+            return "year"
+        if is_even and 10_000 < numbers.min() < 80_000 and steps.max() <= 31:
+            return "excel"
+        if is_even and 1e8 < numbers.min() < 5e9:
+            return "unix"
+    is_count = numbers.size == len(cells) and (numbers < 10_000).all()
+    return "time" if role == "time" and not is_count else None
 
 
 def warn_of_passed_over(

@@ -12,7 +12,7 @@ from hydrodsl.data.options import Options
 from hydrodsl.data.tables.numbers import is_number, number_in, reading_mark
 from hydrodsl.data.tables.sheets import StoredShare
 from hydrodsl.data.tables.table import Table
-from hydrodsl.data.time.dates import EPOCH, ORDERS, looks_like_date, parse_clock, parse_day, split_stamp
+from hydrodsl.data.time.dates import EPOCH, ORDERS, looks_like_date, parse_clock, parse_day, split_range, split_stamp
 from hydrodsl.data.words import MISSING, first_few, loose, quoted
 from hydrodsl.language.diagnostics import ModelError, Problems, Span, error
 from hydrodsl.language.tabular.names import likeness
@@ -153,7 +153,7 @@ class KeptCells:
 def _is_date(text: str) -> bool:
     """`14 de Julho` is the name of a dam."""
     parts = re.findall(r"\d+", text)
-    return bool(parts) and (len(parts) > 1 or len(parts[0]) == 4) and looks_like_date(text)
+    return bool(parts) and (len(parts) > 1 or len(parts[0]) == 4) and looks_like_date(text) and not split_range(text)[1]
 
 
 def _moment(text: str, order: str) -> date | None:

@@ -76,6 +76,8 @@ def split_stamp(cell: str) -> tuple[str, str]:
     """The date and the time of day, which may be empty."""
     if len(cell) <= _LONGEST_DATE and (found := _CLOCK_START.search(cell)):
         return cell[: found.start()], cell[found.end() :]
+    if cell.endswith(".0") and len(cell) in (10, 12, 14, 16):  # a compact date that was saved as a float
+        cell = cell[:-2]
     if len(cell) in (10, 12, 14) and cell.isdecimal():
         return cell[:8], cell[8:]
     return cell, ""

@@ -8,13 +8,15 @@ import numpy as np
 
 from hydrodsl.data.options import Options
 from hydrodsl.data.tables.table import Table
-from hydrodsl.data.time.dates import DAY, HOUR
+from hydrodsl.data.time.dates import ABBREVIATIONS, DAY, HOUR
 from hydrodsl.data.time.days import first_days, months_of
-from hydrodsl.data.time.headings import marked_end, stated_offset
+from hydrodsl.data.time.headings import marked_end, stated_offset, words_in
 from hydrodsl.data.time.layouts import Roles
 from hydrodsl.data.time.slots import usual_step
 from hydrodsl.data.time.stamps import Stamps
 from hydrodsl.language.diagnostics import Problems
+
+_ZONES = ABBREVIATIONS | {"utc": 0, "gmt": 0}
 
 
 def as_headed(
@@ -31,6 +33,9 @@ def as_headed(
         stamps, options = _with_last_days(table, stamps, options, problems)
     if stamps.offsets is not None or not stamps.clocks.any():
         return stamps, options
+    if abs(options.shift) < HOUR and (zones := _zone_column(table)) is not None:
+        offsets = np.array([_ZONES[zones[row].lower()] for row in stamps.rows.tolist()], dtype=np.int64)
+        return replace(stamps, offsets=offsets, zone_in_header=True), options
     for index in (column, stamps.column):
         if (offset := stated_offset(table.names[index])) is None:
             continue
@@ -41,6 +46,15 @@ def as_headed(
             problems.warn("data-clock", message, table.header_span(index), "remove `shift`: `timezone` moves the times")
         break
     return stamps, options
+
+
+def _zone_column(table: Table) -> list[str] | None:
+    """The zone of each row, such as EST or EDT, from a column of its own."""
+    for index, name in enumerate(table.names):
+        is_named = "".join(words_in(name)).startswith(("tz", "timezone"))
+        if is_named and all(cell.lower() in _ZONES for cell in set(table.cells(index))):
+            return table.cells(index)
+    return None
 
 
 def _with_closing_midnights(stamps: Stamps) -> Stamps:
@@ -56,6 +70,8 @@ def _with_marked_end(table: Table, column: int, stamps: Stamps, options: Options
     marked = marked_end(table.names[column])
     if options.stamps or marked is None or (stamps.clocks.max() >= DAY and stamps.clocks.min() > 0):
         return options
+    if words_in(table.names[column]) == ("settlementdate",) and not stamps.seconds.min() % DAY:
+        return options  # AEMO's own tables never open at midnight, so this one has been moved to starts
     if marked == "end" and options.shift:
         _warn_of_shifted_ends(table, column, problems)
         return options

@@ -17,8 +17,8 @@ _TIME_WORDS = {  # in the order in which they decide: `Week ending date` holds d
     "month": "month mo mm mes mois monat",
     "year": "year yr yyyy wy ano anio annee jahr",
 }
-_ENDS = {"ending", "ended", "end", "fin", "fim", "hasta", "ate", "bis", "he", "termino", "settlementdate"}
-_STARTS = {"beginning", "starting", "start", "begin", "commencing", "inicio", "desde", "von", "from"}
+_ENDS = re.compile(r"\b(?:ending|ended|end|fin|fim|hasta|ate|bis|he|termino|settlementdate|to$)\b")
+_STARTS = re.compile(r"\b(?:beginning|starting|start|begin|commencing|inicio|desde|von|from)\b")
 _SITES = "site station node region zone area subsystem subsistema submercado plant usina estacion estacao nodo barra"
 _SCENARIOS = "scenario escenario cenario seq sequence sample simulation realization member cronica serie"
 _UTC = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?([+\-−]) ?([01]?\d)(?::?([0-5]\d))?)?")
@@ -39,8 +39,8 @@ def hinted_role(header: str) -> str | None:
 
 def marked_end(header: str) -> str | None:
     """`start` or `end`, if the header says which end of its row a timestamp marks."""
-    words = words_in(header)
-    ends, starts = bool(_ENDS.intersection(words)) or words[-1:] == ("to",), bool(_STARTS.intersection(words))
+    words = " ".join(words_in(header))
+    ends, starts = bool(_ENDS.search(words)), bool(_STARTS.search(words))
     return None if ends == starts else "end" if ends else "start"
 
 

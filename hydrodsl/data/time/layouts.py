@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 from hydrodsl.data.options import FIRST_YEAR, LAST_YEAR, Options
 from hydrodsl.data.tables.table import Table
-from hydrodsl.data.time.dates import is_compact_date, looks_like_date, parse_day, split_year
+from hydrodsl.data.time.dates import is_compact_date, looks_like_date, split_range, split_year
 from hydrodsl.data.time.headings import hinted_role, marked_end, stated_offset, words_in
 from hydrodsl.data.words import COUNTER_HEADERS, MONTHS, TIME_HEADERS, first_few, folded, keyword, quoted
 from hydrodsl.language.diagnostics import ModelError, error
@@ -23,6 +23,7 @@ _SAMPLE = 20
 _PARTS = ("year", "month", "week", "day")
 _MOST = {"month": 12, "week": 53, "day": 366, "hour": 25, "period": 300, "minute": 59}
 _CLOCK = re.compile(r"\d\d?:\d\d")
+_COMPACT_MONTH = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])")
 _WHOLE = re.compile(r"(\d{1,9})(?:[.,]0{1,2})?", re.ASCII)
 _GROUPED_YEAR = re.compile(r"([12])[.,\s](\d{3})", re.ASCII)
 
@@ -105,21 +106,23 @@ def _with_hinted(table: Table, roles: Roles, free: list[int]) -> Roles:
 
 
 def _hint(table: Table, column: int) -> str | None:
-    cells, role = sample_of(table, column), hinted_role(table.aliases.get(column, table.names[column]))
-    if not cells:
-        return None
-    if all(map(is_compact_date, cells)):
+    role = hinted_role(table.aliases.get(column, table.names[column]))
+    if mostly(table, column, is_compact_date):
         return "time"
-    if role in ("time", "month", "period") and all(
-        re.fullmatch(r"(19|20)\d{4}", c) and parse_day(c, "") for c in cells
-    ):
+    if role in ("time", "month", "period") and mostly(table, column, _COMPACT_MONTH.fullmatch):
         return "time"
     if role == "year":
         return role if holds_years(table, column) else None
-    numbers = [(month_number if role == "month" else whole_number)(cell) for cell in cells]
-    if role in ("hour", "period") and all(re.fullmatch(r"\d\d? ?- ?\d\d?", cell) for cell in cells):
+    if role in ("hour", "period") and mostly(table, column, lambda cell: split_range(cell)[1]):
         return "hour"
-    return role if role in _MOST and all(n is not None and n <= _MOST[role] for n in numbers) else None
+    read = month_number if role == "month" else whole_number
+    return role if role in _MOST and mostly(table, column, lambda cell: read(cell) in range(_MOST[role] + 1)) else None
+
+
+def mostly(table: Table, column: int, test: Callable[[str], object]) -> bool:
+    """Whether the column's first cells pass the test, but for a flaw or two."""
+    cells = sample_of(table, column)
+    return 3 * sum(bool(test(cell)) for cell in cells) > 2 * len(cells)
 
 
 def other_clocks(table: Table, roles: Roles, options: Options) -> list[int]:

@@ -49,7 +49,9 @@ def _numbered(table: Table, prefix: str, counts: tuple[int, ...], firsts: tuple[
     """Columns such as `H1` to `H24`, if there is one complete set of them."""
     pattern = re.compile(rf"(?:{prefix})?_?(\d{{1,3}})(?:h|_?hs?)?")
     found = [
-        (int(match[1]), index) for index, name in enumerate(table.names) if (match := pattern.fullmatch(keyword(name)))
+        (int(match[1]), index)
+        for index, name in enumerate(table.names)
+        if (match := pattern.fullmatch(keyword(name.removesuffix(".0"))))
     ]
     numbers = sorted(number for number, _ in found)
     if len(found) in counts and numbers[0] in firsts and numbers == list(range(numbers[0], numbers[0] + len(found))):

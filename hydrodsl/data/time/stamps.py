@@ -25,7 +25,7 @@ from hydrodsl.data.time.dates import (
 )
 from hydrodsl.data.time.days import first_days, months_of, not_a_date, read_days, unreadable
 from hydrodsl.data.time.flaws import Flags, Flaw, Integers, flaw_of
-from hydrodsl.data.time.layouts import Roles, month_number, whole_number
+from hydrodsl.data.time.layouts import Roles, month_number, mostly, whole_number
 from hydrodsl.data.time.water_years import calendar_years
 from hydrodsl.language.diagnostics import ModelError, error
 
@@ -124,7 +124,7 @@ def read_stamps(table: Table, roles: Roles, options: Options) -> Stamps:
         span = table.span(int(stamps.rows[stamps.clocks.argmax()]), stamps.column)
         raise error("data-time", message, span, f"remove `{role}`")
     stamps, cells = replace(stamps, whole_months=False, lengths=None), table.cells(roles[role])
-    if whole_number(next(filter(None, cells), "")) is None:
+    if not mostly(table, roles[role], lambda cell: whole_number(cell) is not None):
         texts = {cell: _clock_range(cell) for cell in set(cells)}
         starts, ends = zip(*(texts[cells[row]] for row in stamps.rows.tolist()), strict=True)
         return _with_clocks(table, stamps, roles[role], starts, ends)

@@ -88,11 +88,16 @@ def _dated(table: Table, stamps: Stamps, options: Options, empty: Flags) -> Time
                 "data-time", message, table.span(0, stamps.column), f"give it, as in `interval = 1 day`; or, {HOLD}"
             )
     lateness = _lateness(table, stamps, interval, options)
-    stamps, offset = replace(stamps, clocks=stamps.clocks - lateness), None
+    ends, stamps, offset = stamps, replace(stamps, clocks=stamps.clocks - lateness), None
     if not whole_days:
         stamps, offset = in_standard_time(
             table, _within_days(table, stamps, lateness, options), options.timezone, empty
         )
+        if lateness and not ends.numbered and ends.offsets is None and options.timezone is not None:
+            # The hour in which the clocks change ends at 02:00 in some tables, and at 03:00 in others.
+            ends, _ = in_standard_time(table, ends, options.timezone, empty)
+            if np.unique(ends.seconds).size > np.unique(stamps.seconds).size:
+                stamps = replace(ends, clocks=ends.clocks - lateness)
     timeline = None if options.interval else by_own_lengths(stamps)
     timeline = timeline or regular(table, stamps, interval, empty, options.interval is not None)
     return replace(timeline, offset=offset, by_ends=lateness > 0)

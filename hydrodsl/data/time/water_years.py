@@ -12,7 +12,7 @@ from hydrodsl.data.tables.table import Table
 from hydrodsl.data.time.dates import split_year
 from hydrodsl.data.time.flaws import Integers
 from hydrodsl.data.time.headings import words_in
-from hydrodsl.language.diagnostics import error
+from hydrodsl.language.diagnostics import Problems, error
 
 _WATER_WORDS = {"water", "wy", "hydrological", "hydrologic", "hidrologico", "fiscal"}
 _FEWEST_PERIODS = 6  # in a year, for their order to be evidence
@@ -25,13 +25,12 @@ def calendar_years(
     if options.water_year is False:
         return years
     is_split = any(map(split_year, dict.fromkeys(table.cells(column))))
-    is_named = bool(_WATER_WORDS.intersection(words_in(table.names[column])))
     opening = _opening(years, periods)
     if opening is None:
-        if is_split or is_named or options.water_year:
+        if is_split or options.water_year:
             message = f"{table.file} counts in water years, but the order of its {role}s does not tell when one opens"
             mend = f"put the {role}s of each year in order of time"
-            mend += "" if is_split else "; if the years are calendar years, give `water_year = false`"
+            mend += "" if is_split else "; if the years are calendar years, remove `water_year`"
             raise error("data-water-year", message, table.span(0, column), mend)
         return years
     if not is_split and options.water_year is None:
@@ -40,6 +39,15 @@ def calendar_years(
         mend = f'give `water_year = "start"` if it opens in {opens} of {year}, or `water_year = "end"` if in {year - 1}'
         raise error("data-water-year", message, table.span(0, column), mend)
     return years + (periods < opening) - (options.water_year == "end" and not is_split)
+
+
+def warn_of_water_words(table: Table, column: int, options: Options, problems: Problems) -> None:
+    """For years that were read as the calendar's, since their months run from January."""
+    is_named = _WATER_WORDS.intersection(words_in(table.names[column]))
+    if is_named and options.water_year is None and not split_year(table.rows[0][column]):
+        message = f"{table.label(column)} is read as calendar years, with months and weeks counted from January"
+        mend = "if a year opens in another month, put its months in order of time; if not, give `water_year = false`"
+        problems.warn("data-water-year", message, table.header_span(column), mend)
 
 
 def _opening(years: Integers, periods: Integers) -> int | None:

@@ -43,6 +43,7 @@ def said(bench):
         ("Timestamp (Hour Ending)", "{e:%m/%d/%Y %I} {half}.m. EST"),
         ("time", "{s:%Y-%m-%d %I:%M %p} PST"),
         ("time(UTC)", "{s:%Y%m%d:%H%M}"),
+        ("Stamp", "{s:%Y%m%d%H}.0"),
         ("MESS_DATUM", "{s:%Y%m%d%H}"),
         ("OPR_DT;OPR_HR", "{s:%Y%m%d};{s.hour}"),
         ("YEAR;MO;DY;HR", "{s.year};{s.month};{s.day};{s.hour}"),
@@ -70,6 +71,11 @@ def test_ranges_and_abbreviations_across_a_change_of_the_clocks(bench, first):
     assert bench.trace(ranges, 60, start=start, timezone="Europe/Brussels") == list(range(60))
     named = lines("time;mw", *(f"{times[k]:%Y-%m-%d %I:%M %p %Z};{k}" for k in range(60)))
     assert bench.trace(named, 60, start=start) == list(range(60))
+    apart = lines("datetime;tz_cd;mw", *(f"{times[k]:%Y-%m-%d %H:%M;%Z};{k}" for k in range(60)))
+    assert bench.trace(apart, 60, start=start) == list(range(60))
+    for ends in (times[1:], [time.replace(tzinfo=None) + HOUR for time in times[:-1]]):
+        ending = lines("Local time at end of hour;mw", *(f"{end:%Y-%m-%d %H:%M};{k}" for k, end in enumerate(ends)))
+        assert bench.trace(ending, 60, start=start, timezone="Europe/Brussels") == list(range(60))
 
 
 @pytest.mark.parametrize(("first", "lengths"), [("2018-03-24", (24, 23, 24)), ("2018-10-27", (24, 25, 24))])
@@ -208,6 +214,8 @@ def test_a_typical_year(bench):
     text = lines("Month;Day;mw", *((day.month, day.day, f"{day:%m%d}") for day in days))
     assert bench.trace(text, 3, start="2030-12-31", step=24) == [1231, 101, 102]
     assert bench.trace(text, 3, start="2032-02-28", step=24) == [228, 228, 301]
+    header, *rows = text.splitlines()
+    assert bench.trace(lines(header, *rows[273:], *rows[:273]), 2, start="2030-09-30", step=24) == [930, 1001]
     with_leap_day = text.replace("3;1;0301", "2;29;229\n3;1;0301")
     assert bench.trace(with_leap_day, 2, start="2031-02-28", step=24) == [228, 301]
     assert bench.trace(with_leap_day, 2, start="2032-02-28", step=24) == [228, 229]
@@ -225,6 +233,12 @@ def test_a_typical_year(bench):
         (lines("Month;Day;mw", (3, 1, 0), (3, 2, 1)), {"rows": "step"}, "remove `rows`"),
         (lines("Day traded;mw", (20150101, 0), (20150102, 1)), {}, "use_year"),
         (lines("Stamp;mw", (43101, 0), (43102, 1)), {}, 'time = "Stamp", dates = "excel"'),
+        (lines("n;mw", ("20,180,102", 0), ("20,180,101", 1)), {}, "`n` looks like time"),
+        (
+            lines("Water year;month;mw", (2018, 1, 0), (2018, 2, 1)),
+            {"start": "2018-01-31 23:00"},
+            "read as calendar years",
+        ),
         (lines("Jahr;mw", (2018, 0), (2019, 1)), {}, 'year = "Jahr"'),
         (lines("week;mw", (27, 0), (28, 1)), {}, "starts at 27"),
         (lines("hour;mw", *((hour % 24, hour - 6) for hour in range(6, 30))), {"rows": "hour"}, "starts at 6"),
