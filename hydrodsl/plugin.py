@@ -12,7 +12,7 @@ from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Component, Connected, Process
 from hydrodsl.model.fields import Fields, field
 from hydrodsl.model.parts import Expression, State
-from hydrodsl.model.randomness import Chain, Draw, History, Randomness
+from hydrodsl.model.randomness import Chain, Draw, History, Past, Randomness
 
 __all__ = [
     "Builder",
@@ -28,6 +28,7 @@ __all__ = [
     "Fields",
     "History",
     "ModelError",
+    "Past",
     "Process",
     "Randomness",
     "Record",

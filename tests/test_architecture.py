@@ -47,7 +47,7 @@ NEVER = {"sddp": {"lark", "linopy", "xarray", "pandas", "pydantic"}}
 # Words of the core's own (roles, dimensions, attributes of results, plotly's keys) that a kind or a field has too.
 SHARED_WORDS = {
     *("bus", "fuel", "line", "markov", "outcomes"),
-    *("capacity", "consumption", "cost", "inflow", "initial", "minimum", "path", "power", "price", "states"),
+    *("capacity", "consumption", "cost", "inflow", "initial", "memory", "minimum", "path", "power", "price", "states"),
 }
 TAKES_A_FIELD = {"getattr", "hasattr", ".error", ".warn", ".span"}
 

@@ -6,16 +6,19 @@ from collections.abc import Iterator
 
 from hydrodsl.api.extensive import large_count
 from hydrodsl.api.options import stopping_rules
-from hydrodsl.cli.printing import columns
+from hydrodsl.cli.printing import columns, wrapped
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.data.calendar import Calendar
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.model.registry import kind_of
+from hydrodsl.results.fits import by_process, fits_of, table
 from hydrodsl.results.labels import model_name
 from hydrodsl.results.summary import is_risk_averse
 from hydrodsl.sddp.problem.extensive import tree_size
 from hydrodsl.sddp.training.stopping import Rules
 from hydrodsl.wording import counted, duration, listed, money, number, percent
+
+_MOST_COLUMNS = 4
 
 
 def describe(system: System) -> list[str]:
@@ -29,7 +32,19 @@ def describe(system: System) -> list[str]:
     facts = [*_facts(compiled), ("Training", _stops(rules, currency_of(system)))]
     lines = [f"{model_name(system)} has no errors{warnings}.", "", *columns([*facts, ("", ""), *blocks])]
     tables = sorted(system.context.files.tables.accounts)
-    return [*lines, "", *columns(tables)] if tables else lines
+    return [*lines, *(["", *columns(tables)] if tables else []), *_fits(compiled)]
+
+
+def _fits(compiled: Compiled) -> Iterator[str]:
+    for process, rows in by_process(fits_of(compiled.system)).items():
+        heading = f"{process}, against its record of {rows['fit_note'].values[0]}."
+        if (hidden := rows.sizes["fit"] - _MOST_COLUMNS) > 0:
+            heading += f" The report has {hidden:,} more series."
+        cells = list(zip(*table(rows.isel(fit=slice(_MOST_COLUMNS)), compiled.system.labels), strict=True))
+        yield from ["", *wrapped(heading), *columns(cells, right=range(1, _MOST_COLUMNS + 1))]
+    for process, fitted in compiled.joint.fitted.items():
+        if fitted.record is not None and fitted.past is None:
+            yield from ["", f"{process} is not tested against its record, since it cannot make whole years like those."]
 
 
 def _facts(compiled: Compiled) -> Iterator[tuple[str, str]]:

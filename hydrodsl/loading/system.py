@@ -16,6 +16,8 @@ from hydrodsl.loading.settings import Horizon, Risk, Training
 from hydrodsl.model.blame import blame
 from hydrodsl.model.context import Context
 from hydrodsl.model.contracts import Block, Process
+from hydrodsl.model.fidelity.measures import Fidelity, measure
+from hydrodsl.model.fidelity.verdict import understatement
 from hydrodsl.model.fields import Declaration, Fields, parts, walk
 
 if TYPE_CHECKING:
@@ -56,6 +58,7 @@ class System:
         self.context = Context(horizon.calendar(), self.blocks, problems, broken, bool(origin and origin.is_stored))
         self.currency = _currency([*self.blocks.values(), self.training], problems)
         horizon.warn(self.context)
+        self.fits: dict[str, Fidelity] = {}
         sound = [block for block in self.blocks.values() if self._bind(block)]
         for block in sound:
             with problems.catch(), blame(block):
@@ -73,9 +76,17 @@ class System:
             open_parts = (found for found in walk(block) if not is_process or isinstance(found[2], Reference))
             gather(partial(self._bind_part, block, *found) for found in open_parts)
             if is_process:
-                self.context.randomness(block.name)
+                self._fit(block)
             return True
         return False
+
+    def _fit(self, process: Block) -> None:
+        """Fit a process, and test it against its record."""
+        if past := self.context.randomness(process.name).past:
+            with blame(process):
+                self.fits[process.name] = measure(past, self.context.calendar)
+                if message := understatement(process.name, self.fits[process.name]):
+                    self.context.warn(process, past.mended_by, message, past.advice)
 
     def _bind_part(self, block: Block, owner: Fields, declared: Declaration, part: Value | Reference) -> None:
         try:

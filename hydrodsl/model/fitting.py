@@ -12,7 +12,7 @@ from hydrodsl.language.values import Reference
 from hydrodsl.model.blame import plugin_error
 from hydrodsl.model.contracts import Process
 from hydrodsl.model.fields import walk
-from hydrodsl.model.randomness import Chain, Draw, History, Randomness
+from hydrodsl.model.randomness import Chain, Draw, History, Past, Randomness
 
 _TOLERANCE = 1e-9
 
@@ -42,6 +42,8 @@ def check_randomness(
         _check_draw(process, draw, stage, calendar, chain)
     if fitted.history is not None:
         _check_history(process, fitted.history, fitted, calendar, chain)
+    if fitted.past is not None:
+        _check_past(process, fitted.past)
 
 
 def _field_naming(process: Process, block: str) -> str | None:
@@ -99,3 +101,19 @@ def _check_history(
     ):
         if paths is not None and (np.shape(paths) != wanted or ((paths < 0) | (paths >= count)).any()):
             raise _fault(process, f"historical {what} that are out of range, or not of shape {wanted}")
+
+
+def _check_past(process: Process, past: Past) -> None:
+    if not len(past.years) or (np.diff(past.years) <= 0).any():
+        raise _fault(process, "a past whose years are missing or do not ascend")
+    if not 360 <= np.sum(past.days) <= 366 or np.min(past.days) <= 0:
+        raise _fault(process, "a past whose days do not make up a year")
+    if not past.recorded or not past.recorded.keys() <= process.dimensions().keys():
+        raise _fault(process, "a past with no series, or with one that is not in dimensions()")
+    wanted = (len(past.years), len(past.days))
+    for name, values in past.recorded.items():
+        if not isinstance(values, np.ndarray) or values.shape != wanted or not np.isfinite(values).all():
+            raise _fault(process, f"a past of `{name}` that is not an array of finite numbers of shape {wanted}")
+    weights = np.array(list(past.weights.values()) or [1.0])
+    if not (past.weights.keys() <= past.recorded.keys() and weights.min() >= 0 and 0 < weights.max() < np.inf):
+        raise _fault(process, "a past whose weights are negative, all 0, or of series that it lacks")

@@ -48,11 +48,33 @@ class History:
 
 
 @dataclass(frozen=True, eq=False)
+class Past:
+    """Whole years of a record, and a way to make more of them, so that the fit can be tested against it.
+
+    The year is cut into parts of so many `days`. Each series is `recorded` in base units, over (year, part), with no
+    gaps. `simulate(random, runs)` gives each over (run, year, part): so many runs of as many years, one after another.
+
+    Droughts are judged on the sum of the series times their `weights`, and not at all without those. Where they are
+    understated, the warning points at the field `mended_by` and gives `advice`. `note` says what was fitted.
+    """
+
+    years: Sequence[int]
+    days: Sequence[float]
+    recorded: Mapping[str, NDArray[np.float64]]
+    simulate: Callable[[np.random.Generator, int], Mapping[str, NDArray[np.float64]]]
+    weights: Mapping[str, float] = field(default_factory=dict)
+    note: str = ""
+    advice: str | None = None
+    mended_by: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Randomness:
     """A fitted process: a draw for each stage, a chain, or both.
 
     Odds by state refer to `chain`, or to the chain of the process named by `given`. `record` is what the process was
-    fitted to, for the report: a variable for each series over (year, stage), with `units` attributes.
+    fitted to, for the report: a variable for each series over (year, stage), with `units` attributes. With a `past`,
+    the fit is tested against whole years of the record.
 
     `within_steps` is for series whose draws are means of finer rows, so that their products can be exact. For a stage,
     each function gives the hours from its start to each row, and the values over (outcome, row).
@@ -66,3 +88,4 @@ class Randomness:
     within_steps: Mapping[str, Callable[[int], tuple[NDArray[np.float64], NDArray[np.float64]]]] = field(
         default_factory=dict, kw_only=True
     )
+    past: Past | None = field(default=None, kw_only=True)

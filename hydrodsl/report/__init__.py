@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from hydrodsl.report import costs, fuels, headline, load_blocks, network, power, quantities, stores
+from hydrodsl.report import costs, fits, fuels, headline, load_blocks, network, power, quantities, stores
 from hydrodsl.report.labelling import with_labels
 from hydrodsl.report.page import Page, render
 from hydrodsl.report.timeline import Timeline
@@ -35,6 +35,7 @@ def render_report(summary: dict[str, Any], convergence: pd.DataFrame, results: x
             quantities.violations(results, timeline),
             costs.costs(results),
             quantities.randomness(results, timeline),
+            fits.fits(results),
             quantities.others(results, timeline),
         ]
         labels = labels_of(results)

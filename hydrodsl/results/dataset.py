@@ -11,6 +11,7 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import size_of
 from hydrodsl.results import by_role, labels
 from hydrodsl.results.curves import value_curves
+from hydrodsl.results.fits import fits_of
 from hydrodsl.results.labels import described
 from hydrodsl.results.simulation import Simulation, inflow_energy, total_costs
 from hydrodsl.sddp.parallel.executor import Executor
@@ -51,6 +52,7 @@ def build_dataset(
     curves = value_curves(compiled, executor.cuts.future, executor.plan.floors, by_output)
     variables = _outputs(compiled, simulation, by_output) | _general(compiled, simulation) | records
     results = xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars)
+    results.update(fits_of(system))
     _label(results, system.labels)
     return _with_technologies(results)
 

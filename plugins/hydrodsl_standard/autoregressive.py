@@ -5,17 +5,32 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from dataclasses import field as dataclass_field
+from functools import partial
 from typing import Any, Self, cast
 
 import numpy as np
 from pydantic import model_validator
 
-from hydrodsl.plugin import Builder, Context, Dimension, Draw, Expression, History, Randomness, Value, field, usual_unit
+from hydrodsl.plugin import (
+    Builder,
+    Context,
+    Dimension,
+    Draw,
+    Expression,
+    History,
+    Past,
+    Randomness,
+    Value,
+    field,
+    usual_unit,
+)
 from hydrodsl_standard._fitting.carried import Carried
 from hydrodsl_standard._fitting.historical import FromRecords, WholeYears, display_unit, spans
+from hydrodsl_standard._fitting.lagged_years import LaggedYears
 from hydrodsl_standard._fitting.lags import Site, Timing, noise_names
 from hydrodsl_standard._fitting.odds import Array, constants, counted, written_out
 from hydrodsl_standard._fitting.regression import Range, cycles_to_forget, reach, regress, shifting
+from hydrodsl_standard._fitting.usual_year import period_edges, stage_edges
 from hydrodsl_standard._water.rivers import greatest_yields
 from hydrodsl_standard.fuel import dearest_fuel
 
@@ -103,13 +118,34 @@ class Autoregressive(FromRecords, Carried):
             Draw({name: stages[stage] for name, stages in drawn.items()}, np.full(len(own), 1 / len(own)))
             for stage, own in enumerate(timing.years)
         ]
+        past = self._past(context, years, timing)
         if not len(firsts := timing.runs(timing.positions)):
-            return _Fitted(draws, sites=sites)
+            return _Fitted(draws, sites=sites, past=past)
         history = History(years.asked[firsts].tolist(), timing.outcomes(firsts))
         rows, periods = timing.places(firsts, timing.positions)
         kept = np.searchsorted(years.kept, years.asked[rows])
         means = {name: timing.means(values[kept, periods]) for name, values in years.series.items()}
-        return _Fitted(draws, history=history, record=self._as_record(history.years, means), sites=sites)
+        return _Fitted(draws, history=history, record=self._as_record(history.years, means), sites=sites, past=past)
+
+    def _past(self, context: Context, years: WholeYears, timing: Timing) -> Past | None:
+        """None where the record fits the horizon's periods, but not the whole year."""
+        if timing.usable.sum(axis=0).min() < self.order + 2:
+            return None
+        edges = period_edges(years.seasons.period)
+        tables = {name: self._with_lags(years, values) for name, values in years.series.items()}
+        lagged = LaggedYears(tables, timing.usable, np.searchsorted(stage_edges(context.calendar), edges[:-1], "right"))
+        if not lagged.can_run:
+            return None
+        return Past(
+            years.kept.tolist(),
+            np.diff(edges).tolist(),
+            years.series,
+            partial(lagged.simulate, years=len(years.kept), least=0 if self.never_negative else -np.inf),
+            self._equal_weights("m3/s") or self._equal_weights("MW"),
+            note=f"order {self.order}, by {years.seasons.period}",
+            advice='raise `order`, or use `hydrology` with `memory = "fitted"`',
+            mended_by="order",
+        )
 
     def _sites(self, context: Context) -> Mapping[str, Site]:
         return cast(_Fitted, context.randomness(self.name)).sites

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
-from hydrodsl.plugin import Chain, Context, Draw, History, Randomness, Value, field
-from hydrodsl_standard._fitting.historical import FromRecords, display_unit, spans
+from hydrodsl.plugin import Chain, Context, Draw, History, Past, Randomness, Value, field
+from hydrodsl_standard._fitting.historical import FromRecords, WholeYears, display_unit, spans
+from hydrodsl_standard._fitting.memory import ChainOfYears, Memory, fitted_half_life
+from hydrodsl_standard._fitting.observed import first_state, given_values, recorded_values
 from hydrodsl_standard._fitting.odds import Array, counted
 from hydrodsl_standard._fitting.ranked_years import Indices, RankedYears
 from hydrodsl_standard._fitting.seasons import Seasons, Share
+from hydrodsl_standard._fitting.usual_year import overlaps, period_edges, stage_edges
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,7 +24,8 @@ if TYPE_CHECKING:
 
 class Hydrology(FromRecords):
     """wetness[year, period] = sum over series of weight * value[year, period]
-    state[year, period] = 1 + floor(rank of wetness among the years * states / years)
+    index[t] = k * index[t-1] + (1 - k) * wetness[t];  k = 0.5 ^ (period / memory), or 0 without a memory
+    state[year, period] = 1 + floor(rank of index among the years * states / years)
     P(j in period | i in the period before) = years that moved from i to j / years that left i
     P(year | state, period) = 1 / years that had the period in that state
 
@@ -38,8 +42,21 @@ class Hydrology(FromRecords):
         "The weight of each series in the ranking of years. Equal if left out.", default=None, at_least=0
     )
     states: int = field("How many hydrologic states; 1 draws years independently.", default=5, at_least=1)
+    memory: Value | Literal["fitted"] | None = field(
+        'Half-life of past inflows in the ranking, which makes droughts last; "fitted" takes it from the record.',
+        ("days", "months"),
+        default=None,
+        at_least=0,
+        constant=True,
+    )
     initial: int | None = field(
         "The first stage's state; 1 is the driest. The middle if left out.", default=None, at_least=1
+    )
+    observed: dict[str, Any] | bool | None = field(
+        "Values in the periods before the start, latest first, which set the first state; `true` takes the record's.",
+        "*",
+        default=None,
+        start=True,
     )
     known: dict[str, Value] | bool | None = field(
         "The first stage's value of some or all series; `true` takes the record's own, on that stage's dates.",
@@ -56,7 +73,16 @@ class Hydrology(FromRecords):
             raise self.error("initial", message, f"choose from 1, the driest, to {self.states}")
         self._check_weights()
         self._check_known()
+        if isinstance(self.observed, dict):
+            self._check_names("observed", self.observed)
+            given_values(self, self.observed, self._weights)
         return self
+
+    @property
+    def _weights(self) -> dict[str, float]:
+        """Of the series that count in the ranking, for a base unit of each."""
+        given = self.weights or dict.fromkeys(self.series, 1.0)
+        return {name: given[name] / display_unit(self.series[name])[1] for name in sorted(self.series) if given[name]}
 
     def _check_weights(self) -> None:
         if self.weights is None:
@@ -79,7 +105,9 @@ class Hydrology(FromRecords):
 
     def fit(self, context: Context) -> Randomness:
         self._check_horizon(context)
-        seasons, ranked = self._rank(context)
+        years = self._enough_years(context)
+        memory, yearly = self._rank(context, years)
+        seasons, ranked = years.seasons, yearly.ranked
         stages = range(context.calendar.stages)
         positions, shares = [seasons.position(stage) for stage in stages], seasons.shares
         self._warn_of_new_year(context, ranked, shares)
@@ -91,11 +119,50 @@ class Hydrology(FromRecords):
         rows = firsts[:, None] + years_on
         history = History(ranked.years[firsts].tolist(), rows.copy(), ranked.states[rows, periods])
         record = self._record(history, draws)
-        if self.known:
-            draws[0], merged = _with_known(draws[0], self._known(context, seasons))
+        known = self._known(context, seasons) if self.known else {}
+        if known:
+            draws[0], merged = _with_known(draws[0], known)
             history.outcomes[:, 0] = merged[firsts]
-        chain = self._chain(context, seasons, ranked, positions)
-        return Randomness(draws, chain, history=history, record=record) if len(firsts) else Randomness(draws, chain)
+        initial = self._initial(context, seasons, memory, ranked, known)
+        chain = self._chain(context, seasons, ranked, positions, initial)
+        past = self._past(memory, yearly, initial)
+        if not len(firsts):
+            return Randomness(draws, chain, past=past)
+        return Randomness(draws, chain, history=history, record=record, past=past)
+
+    def _initial(
+        self, context: Context, seasons: Seasons, memory: Memory, ranked: RankedYears, known: Mapping[str, float]
+    ) -> int:
+        if self.observed in (None, False):
+            return (self.initial or (self.states + 1) // 2) - 1
+        weights = self._weights
+        if isinstance(self.observed, dict):
+            values = given_values(self, self.observed, weights)
+        else:
+            values = recorded_values(self, context, seasons, weights)
+        now = sum(weights[name] * known[name] for name in weights) if weights.keys() <= known.keys() else None
+        state = first_state(memory, ranked, seasons.position(0), np.array(list(weights.values())) @ values, now)
+        if self.initial not in (None, state + 1):
+            message = f"`observed` starts `{self.name}` in state {state + 1}, so `initial` is not used"
+            context.warn(self, "initial", message, "remove one of the two")
+        return state
+
+    def _past(self, memory: Memory, yearly: ChainOfYears, initial: int) -> Past:
+        length = f"a memory of {counted(round(memory.half_life), 'day')}" if memory.half_life else "no memory"
+        note = f"{counted(self.states, 'state')} with {length}" + ", as fitted" * (self.memory == "fitted")
+        if self.observed:
+            note += f"; the observed values start it in state {initial + 1}"
+        if self.states == 1:
+            advice = 'give it `states = 5, memory = "fitted"`'
+        elif self.memory != "fitted":
+            advice = 'give it `memory = "fitted"`'
+        elif len(yearly.days) > memory.wetness.shape[1]:
+            advice = "give it a record as fine as the stages, since those of one period draw their years apart"
+        else:
+            advice = "try more `states` or `autoregressive`, and check the policy with `simulate --historical`"
+        recorded, mended_by = yearly.by_stage(yearly.ranked.series), "states" if self.states == 1 else "memory"
+        years, days = memory.years.tolist(), yearly.days.tolist()
+        return Past(years, days, recorded, yearly.simulate, self._weights, note, advice, mended_by)
 
     def _known(self, context: Context, seasons: Seasons) -> dict[str, float]:
         if isinstance(self.known, dict):
@@ -118,8 +185,8 @@ class Hydrology(FromRecords):
             message = "a cyclic horizon returns to its first stage, so the values there cannot be known"
             raise self.error("known", message, "remove `known`, or make the horizon finite")
 
-    def _rank(self, context: Context) -> tuple[Seasons, RankedYears]:
-        seasons, asked, kept, series = self._whole_years(context)
+    def _enough_years(self, context: Context) -> WholeYears:
+        _, asked, kept, _ = years = self._whole_years(context)
         if len(kept) < self.states:
             raise self.error(
                 "states" if len(kept) else "series",
@@ -127,7 +194,24 @@ class Hydrology(FromRecords):
                 f"too few for {counted(self.states, 'state')}",
                 "each state needs a year at least: use more years" + (", or lower `states`" if len(kept) else ""),
             )
-        return seasons, RankedYears(kept, series, self._wetness(context, series), self.states)
+        return years
+
+    def _rank(self, context: Context, years: WholeYears) -> tuple[Memory, ChainOfYears]:
+        wetness, edges = self._wetness(context, years.series), stage_edges(context.calendar)
+        shares = overlaps(edges, period_edges(years.seasons.period))
+
+        def with_half_life(days: float) -> tuple[Memory, ChainOfYears]:
+            memory = Memory(years.kept, wetness, days)
+            ranked = RankedYears(years.kept, years.series, memory.index, self.states)
+            return memory, ChainOfYears(ranked, shares, np.diff(edges))
+
+        if self.memory == "fitted":
+            return with_half_life(fitted_half_life(lambda days: with_half_life(days)[1].deviation_ratio(wetness)))
+        if not isinstance(self.memory, Value) or self.memory.is_zero:
+            return with_half_life(0)
+        if self.states == 1:
+            context.warn(self, "memory", "a chain of one state remembers nothing", "raise `states`, or remove `memory`")
+        return with_half_life(self.memory.number * (365.25 / 12 if self.memory.dimension.months else 1 / 24))
 
     def _wetness(self, context: Context, series: Mapping[str, Array]) -> Array:
         weights = self.weights or dict.fromkeys(series, 1.0)
@@ -150,7 +234,9 @@ class Hydrology(FromRecords):
                 "to avoid this, choose stages that end at New Year",
             )
 
-    def _chain(self, context: Context, seasons: Seasons, ranked: RankedYears, positions: Sequence[int]) -> Chain:
+    def _chain(
+        self, context: Context, seasons: Seasons, ranked: RankedYears, positions: Sequence[int], initial: int
+    ) -> Chain:
         restart = positions[-1]
         if context.calendar.cyclic:
             restart = seasons.restart()
@@ -158,8 +244,7 @@ class Hydrology(FromRecords):
                 message = "the cycle is not a whole number of years, so the seasons jump where it starts again"
                 context.warn(self, None, message, "let the horizon cover whole years")
         moves = [ranked.move(*pair) for pair in [(positions[-1], restart), *pairwise(positions)]]
-        initial = self.initial or (self.states + 1) // 2
-        return Chain([str(state + 1) for state in range(self.states)], initial - 1, np.array(moves))
+        return Chain([str(state + 1) for state in range(self.states)], initial, np.array(moves))
 
     def _record(self, history: History, draws: Sequence[Draw]) -> xr.Dataset:
         assert history.states is not None

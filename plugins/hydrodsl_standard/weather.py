@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property, partial
+from itertools import pairwise
 
 import numpy as np
 
-from hydrodsl.plugin import Context, Draw, History, Randomness, Trace, Value, field
+from hydrodsl.plugin import Context, Draw, History, Past, Randomness, Trace, Value, field
 from hydrodsl_standard._fitting.historical import FromThePast
 from hydrodsl_standard._fitting.odds import Array, counted
 from hydrodsl_standard._fitting.ranked_years import Indices
+from hydrodsl_standard._fitting.usual_year import stage_edges
 
 _DAY = 86_400  # seconds
 _MOST_NUMBERS = 50_000_000
@@ -97,28 +99,65 @@ class Weather(FromThePast):
         years = np.arange(days.first.year - 1, days.first.year + len(days.whole) // 365 + 3).clip(1, 9999)
         draws, own, runs = [], [], []
         for stage, length in enumerate(lengths):
-            starts, own_outcomes = self._starts(context, days, years, stage, length)
+            starts, own_outcomes = self._starts(days, years, calendar.date(stage), length)
+            if not len(starts):
+                message = (
+                    f"the record of `{self.name}` has no run of {counted(length, 'whole day')} that starts within "
+                    f"{counted(self._reach, 'day')} of the date of {calendar.label(stage)}"
+                )
+                raise self.error("window", message, "widen `window`, or give a longer record")
             draws.append(days.draw(starts, length, () if calendar.load_blocks else (int(steps[stage]),)))
             own.append(own_outcomes)
             runs.append((starts, length))
         step_seconds = np.unique(_DAY * np.array(lengths) / steps)[:, None]
         finer = [name for name, seconds in days.changes.items() if (np.append(seconds, _DAY) % step_seconds).any()]
         within_steps = {name: partial(days.rows, name, runs) for name in finer}
+        past = self._past(context, days, years)
 
         years_on = np.array([calendar.date(stage).year - calendar.date(0).year for stage in range(calendar.stages)])
         rows = np.arange(len(years) - years_on[-1])[:, None] + years_on
         paths = np.array(own).T[rows, np.arange(calendar.stages)]
         complete = np.flatnonzero((paths >= 0).all(axis=1))
         if not len(complete):
-            return Randomness(draws, within_steps=within_steps)
+            return Randomness(draws, within_steps=within_steps, past=past)
         history = History(years[complete].tolist(), paths[complete])
         taken = list(zip(draws, history.outcomes.T, strict=True))
         means = {
             name: np.transpose([draw.series[name][k].reshape(len(k), -1).mean(axis=1) for draw, k in taken])
             for name in self.series
         }
-        return Randomness(
-            draws, history=history, record=self._as_record(history.years, means), within_steps=within_steps
+        record = self._as_record(history.years, means)
+        return Randomness(draws, history=history, record=record, within_steps=within_steps, past=past)
+
+    def _past(self, context: Context, days: _Days, years: Indices) -> Past | None:
+        """Daily means. None unless the record has a whole calendar year, and a run for each stage of a year."""
+        new_year = context.calendar.date(0).replace(month=1, day=1)
+        firsts = np.array([days.same_date(new_year, year) for year in years.tolist()])
+        if not (whole := days.cover(firsts, 365)).any():
+            return None
+        edges = stage_edges(context.calendar).tolist()
+        stages = [
+            (self._starts(days, years, new_year + timedelta(days=day), end - day)[0], np.arange(end - day))
+            for day, end in pairwise(edges)
+        ]
+        if not all(len(starts) for starts, _ in stages):
+            return None
+        daily = {name: cells.mean(axis=1) for name, cells in days.series.items()}
+
+        def simulate(random: np.random.Generator, runs: int) -> dict[str, Array]:
+            drawn = [random.choice(starts, (runs, whole.sum(), 1)) + length for starts, length in stages]
+            places = np.concatenate(drawn, axis=2)
+            return {name: values[places] for name, values in daily.items()}
+
+        return Past(
+            years[whole].tolist(),
+            [1] * 365,
+            {name: values[firsts[whole, None] + np.arange(365)] for name, values in daily.items()},
+            simulate,
+            self._equal_weights("m3/s"),
+            note="stages drawn apart",
+            advice='draw the flows with `hydrology` and `memory = "fitted"`',
+            mended_by="series",
         )
 
     def _stage_days(self, context: Context) -> list[int]:
@@ -152,23 +191,18 @@ class Weather(FromThePast):
             context.warn(self, "series", message + (", ..." if len(gaps) > 3 else ""), advice)
         return days
 
-    def _starts(
-        self, context: Context, days: _Days, years: Indices, stage: int, length: int
-    ) -> tuple[Indices, list[int]]:
+    @property
+    def _reach(self) -> int:
+        return int(self.window / 24 + 1e-9)
+
+    def _starts(self, days: _Days, years: Indices, date: datetime, length: int) -> tuple[Indices, list[int]]:
         """The first day of each outcome; and the outcome that is each year's own, or -1."""
-        date, reach = context.calendar.date(stage), int(self.window / 24 + 1e-9)
         own = np.array([days.same_date(date, year) for year in years.tolist()])
-        near = np.unique(own[:, None] + np.arange(-reach, reach + 1))
+        near = np.unique(own[:, None] + np.arange(-self._reach, self._reach + 1))
         if self.same_weekday:
             weekday = (date - days.first).days
             near, own = near[(near - weekday) % 7 == 0], own + (weekday - own + 3) % 7 - 3
         near = near[days.cover(near, length)]
-        if not len(near):
-            message = (
-                f"the record of `{self.name}` has no run of {counted(length, 'whole day')} that starts within "
-                f"{counted(reach, 'day')} of the date of {context.calendar.label(stage)}"
-            )
-            raise self.error("window", message, "widen `window`, or give a longer record")
         kept = near[np.isin(near, own)]
         if len(kept) > self.outcomes:
             kept = kept[:0]

@@ -47,6 +47,9 @@ class FromThePast(Process):
             message = f"`{self.name}` follows the seasons, but the horizon has no `start`"
             raise self.error(None, message, "add a date to `horizon`, such as start = 2025-01-01")
 
+    def _equal_weights(self, unit: str) -> dict[str, float]:
+        return {name: 1.0 for name, value in self.series.items() if value.fits(unit)}
+
     def _as_record(self, years: Sequence[int], series: Mapping[str, Array]) -> xr.Dataset:
         """Arrays over (year, stage), in the units that results show."""
         import xarray as xr

@@ -50,6 +50,14 @@ class RankedYears:
             odds = odds @ self.matrices[position % len(self.matrices)]
         return odds
 
+    def state_of(self, period: int, wetness: float) -> int:
+        """That of the year nearest in wetness."""
+        return int(self.states[np.abs(self.wetness[:, period] - wetness).argmin(), period])
+
+    def state_after(self, period: int, state: int) -> int:
+        """The median of the states that follow one in the next period."""
+        return int(np.argmax(self.move(period, period + 1)[state].cumsum() >= 0.5 - 1e-9))
+
     def later(self, years_on: int) -> Indices:
         """For each year, the index of the one so much later; its own where the record lacks that one."""
         wanted = self.years + years_on

@@ -1,0 +1,1 @@
+"""How closely a fitted process follows its record."""
