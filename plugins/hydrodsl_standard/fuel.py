@@ -7,6 +7,7 @@ from typing import Self
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Component, Connected, Context, Expression, Reference, Value, field
+from hydrodsl_standard._water.flow_limits import where_finite
 
 # Heat for each unit of electricity. A figure in GJ/MWh that lacks its unit reads as more than the second.
 _LEAST_HEAT_RATE, _GREATEST_HEAT_RATE = 1.0, 5.6
@@ -51,9 +52,10 @@ class Fuel(Component):
         model.publish("use", use, "GJ/h", role="fuel")
         model.publish("emissions", use * model.value(self.co2_content), "t/h", role="emissions")
         if burners and self.max_supply is not None and not self.max_supply.is_unlimited:
-            supplied = model.total(model.value(self.max_supply))
+            supply, is_finite = where_finite(model, self.max_supply)
+            binds = None if is_finite is None else is_finite.all("hour")
             advice = f"raise the `max_supply` of `{self.name}`"
-            model.require("max_supply", model.total(use) - supplied <= 0, advice=advice)
+            model.require("max_supply", model.total(use) - model.total(supply) <= 0, where=binds, advice=advice)
 
 
 class Burner(Connected):

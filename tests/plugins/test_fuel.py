@@ -29,6 +29,14 @@ def test_the_supply_of_a_stage_goes_to_the_most_efficient_plant_in_any_step():
     assert by_extensive_form(BASE + limited + PLANTS) == pytest.approx(80 * 45 + 10 * 60 + 30 * 200)
 
 
+def test_a_supply_may_be_unlimited_at_times():
+    text = """horizon { stage = [1 h, 2 h] }
+    demand town { power = 100 MW, shed_cost = 1 USD/MWh }
+    fuel gas { price = 0, max_supply = [400, unlimited] GJ/h }
+    thermal turbine { capacity = 100 MW, fuel = gas, heat_rate = 10 GJ/MWh }"""
+    assert by_extensive_form(text) == pytest.approx(60)
+
+
 def test_prices_may_be_random():
     fuel = """outcomes luck { series = { gas = [2, 40] USD/GJ, co2 = [0, 100] USD/t }, probabilities = [0.99, 0.01] }
     fuel gas { price = luck.gas, co2_content = 0.05 t/GJ, co2_price = luck.co2 }\n"""

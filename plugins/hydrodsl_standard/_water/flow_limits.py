@@ -9,6 +9,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from hydrodsl.plugin import Builder, Component, Expression, Value, field
 
 
@@ -41,6 +43,14 @@ def limited_flow(model: Builder, name: str, least: Limit, most: Limit) -> Expres
         flow = flow + _violation(model, f"{name}_excess", most.penalty, math.inf)
     model.publish(name, flow, "m3/s")
     return flow
+
+
+def where_finite(model: Builder, limit: Value) -> tuple[Expression, Any]:
+    """A limit with 0 for `unlimited`, and the steps in which it binds."""
+    if limit.is_random:
+        return model.value(limit), None
+    numbers = np.broadcast_to(model.context.array(limit), model.hours.shape)
+    return model.hours.copy(data=np.nan_to_num(numbers, posinf=0)), model.hours.copy(data=np.isfinite(numbers))
 
 
 def _violation(model: Builder, name: str, penalty: Value, most: Value | float) -> Expression:

@@ -7,10 +7,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hydrodsl.plugin import Builder, Expression, Value
 from hydrodsl_standard._checks import level
+from hydrodsl_standard._water.flow_limits import where_finite
 
 if TYPE_CHECKING:
     from hydrodsl_standard.reservoir import Reservoir
@@ -36,7 +35,7 @@ def advice_for(lake: Reservoir, penalty: str) -> str | None:
 def limit_outflow(model: Builder, lake: Reservoir, outflow: Expression) -> None:
     for name, sign, missed in (("min_outflow", 1, "outflow_shortfall"), ("max_outflow", -1, "outflow_excess")):
         if (limit := getattr(lake, name)) is not None:
-            bound, is_finite = _where_finite(model, limit)
+            bound, is_finite = where_finite(model, limit)
             slack = _violation(model, lake.outflow_penalty, missed, lake.flow_unit, hourly=True)
             kept = sign * outflow - sign * bound + slack >= 0
             model.require(name, kept, where=is_finite, advice=advice_for(lake, "outflow_penalty"))
@@ -91,11 +90,3 @@ def _violation(model: Builder, penalty: Value | None, name: str, unit: str, hour
     model.cost(penalty, missed)
     model.publish(name, missed, unit, role="violation")
     return missed
-
-
-def _where_finite(model: Builder, limit: Value) -> tuple[Expression, Any]:
-    """A limit with 0 for `unlimited`, and the steps in which it binds."""
-    if limit.is_random:
-        return model.value(limit), None
-    numbers = np.broadcast_to(model.context.array(limit), model.hours.shape)
-    return model.hours.copy(data=np.nan_to_num(numbers, posinf=0)), model.hours.copy(data=np.isfinite(numbers))
