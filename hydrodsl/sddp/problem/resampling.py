@@ -17,8 +17,8 @@ from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints, Stage
 
 _BY_WEIGHT, _BY_COST, _BY_RARITY = 0.35, 0.35, 0.3  # shares of the strata
 _ALL_EXTREMES_FROM = 12  # members; a smaller population keeps its lowest state alone
-_OUTLYING = 5  # deviations from the mean; no outcome of up to 26 with equal odds lies further out
-_RAREST = 6  # powers of ten
+_RARE, _RAREST = 0.05, 6  # a share of even odds, and the last class below it
+_OUTLYING = 5  # deviations from the mean
 _LEAST_WEIGHT = 1e-280  # a long run of rare outcomes would otherwise underflow
 
 
@@ -32,15 +32,19 @@ class Candidates(NamedTuple):
 
 
 def rarities(stage: Stage, odds: Floats, markov_states: Ints, outcomes: Ints) -> Ints:
-    """Over (state, scenario): by how many powers of ten the odds lie below even ones; at least 1 for an outlier."""
-    possible = odds > 0
-    shares = np.where(possible, odds * possible.sum(axis=1, keepdims=True), 1.0)
-    is_outlier = np.zeros(stage.probabilities.shape, dtype=bool)
-    for markov_state in np.unique(markov_states[possible]):
+    """Over (state, scenario): 0 for usual odds, and 1 more for each power of ten below; at least 1 for an outlier."""
+    possible, found = odds > 0, np.zeros(odds.shape, dtype=np.int64)
+    shares = odds * possible.sum(axis=1, keepdims=True)
+    if (is_rare := possible & (shares < _RARE)).any():
+        found[is_rare] = np.minimum(1 + np.log10(_RARE / shares[is_rare]), _RAREST)
+    # By Cantelli's inequality, only so unlikely an outcome can be an outlier.
+    may_be_outlier = (stage.probabilities > 0) & (stage.probabilities < 1 / (1 + _OUTLYING**2))
+    for markov_state in np.flatnonzero(may_be_outlier.any(axis=1)):
         chances = stage.probabilities[markov_state]
         squares = (stage.noise - chances @ stage.noise) ** 2
-        is_outlier[markov_state] = (squares > _OUTLYING**2 * (chances @ squares) + 1e-12).any(axis=1)
-    return np.clip(-np.log10(shares), is_outlier[markov_states, outcomes], _RAREST).astype(np.int64)
+        is_outlier = (squares > _OUTLYING**2 * (chances @ squares) + 1e-12).any(axis=1)
+        found = np.maximum(found, (markov_states == markov_state) & is_outlier[outcomes])
+    return found
 
 
 def store_rewards(graph: Graph) -> Floats:
@@ -71,7 +75,7 @@ def resample(candidates: Candidates, size: int, random: np.random.Generator) -> 
     order = np.lexsort(
         [-candidates.costs, candidates.stored, candidates.markov_states, candidates.rarities, candidates.populations]
     )
-    populations, markov_states, stored, costs, weights, rarity = (column[order] for column in candidates)
+    populations, markov_states, stored, costs, weights, rarity = Candidates._make(c[order] for c in candidates)
     weights = np.maximum(weights, _LEAST_WEIGHT)
     opens = _changes(populations)
     opens_rarity = opens | _changes(rarity)
