@@ -33,6 +33,21 @@ def percent(share: float | None) -> str:
     return MISSING if share is None else f"{number(100 * share, 3 if 0.99 < share < 1 else 2)} %"
 
 
+def chance_text(chance: float, margin: float) -> str:
+    """A chance with its interval. One that was never seen has only an upper limit."""
+    if not margin:
+        return percent(chance)
+    if not 0 < chance < 1:
+        return f"above {percent(1 - margin)}" if chance else f"below {percent(margin)}"
+    if margin < min(chance, 1 - chance):
+        return f"{estimate(100 * chance, 100 * margin)} %"
+    return f"{percent(chance)}, " + (
+        f"at most {percent(min(chance + margin, 1))}"
+        if chance < 0.5
+        else f"at least {percent(max(chance - margin, 0))}"
+    )
+
+
 def money_scale(largest: float, currency: str) -> tuple[float, str]:
     """What to divide by, and the unit then."""
     size, word = next(((size, word) for least, size, word in _MONEY_STEPS if abs(largest) >= least), (1.0, ""))

@@ -14,7 +14,7 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import ModelError
 from hydrodsl.language.files import at_home
 from hydrodsl.results.summary import Summary, convergence
-from hydrodsl.results.tables import table_texts
+from hydrodsl.results.tables import table_files
 from hydrodsl.sddp.cuts.store import CutStore
 from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.storage import bundle, policy_file
@@ -51,7 +51,7 @@ class Output:
         def save(folder: Path) -> None:
             self._reporter.tell("writing")
             if run.results is not None:
-                layout.write_results(folder, run.results, table_texts(run.results))
+                layout.write_results(folder, run.results, table_files(run.results))
             layout.write_summary(folder, run.summary, run.convergence)
             write_text(folder / layout.REPORT, run.report())
 

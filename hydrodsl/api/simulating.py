@@ -19,11 +19,11 @@ from hydrodsl.loading.system import currency_of
 from hydrodsl.results import summary as summaries
 from hydrodsl.results.dataset import build_dataset
 from hydrodsl.results.replay import Replay, replay
-from hydrodsl.results.simulation import run_paths
+from hydrodsl.results.simulation import run_paths, with_rare_shortages
 from hydrodsl.results.summary import Summary
 from hydrodsl.sddp.jobs.passes import exact_bound
 from hydrodsl.sddp.parallel.executor import Executor
-from hydrodsl.sddp.problem.paths import SIMULATING, Sampler
+from hydrodsl.sddp.problem.paths import SIMULATING, WEIGHTING, Sampler
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage.folder import POLICY
 from hydrodsl.storage.policy_file import Provenance
@@ -100,6 +100,8 @@ def conclude(
         simulation = run_paths(
             compiled, executor, paths, sampling.detail, lambda done: reporter.tell("simulating", paths_done=done)
         )
+        if not years:
+            simulation = with_rare_shortages(compiled, executor, simulation, (sampling.seed, WEIGHTING))
         executor.close()  # the workers' memory is better spent on the results
         results = build_dataset(compiled, executor, simulation, sampling.seed, years.years if years else None)
         summary = summaries.with_results(summaries.warned(summary, *(years.warnings if years else ())), results)

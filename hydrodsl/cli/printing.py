@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from hydrodsl.language.diagnostics import Diagnostic, printable
-from hydrodsl.wording import counted, energy_scale, money, number, percent
+from hydrodsl.wording import chance_text, counted, energy_scale, energy_text, money, number, percent
 
 if TYPE_CHECKING:
     from hydrodsl import Run, System
@@ -91,6 +91,10 @@ def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if cost := summary["simulated_cost"]:
         label, noun = ("Historical cost", "year") if summary["historical"] else ("Simulated cost", "path")
         yield label, f"{money(cost['mean'], currency, cost['ci95'])}, over {counted(cost['paths'], noun)}"
+    if any((chance := (summary.get("reliability") or {}).get("shortage_probability", {})).values()):
+        mwh = summary["reliability"]["unserved_mwh"]["mean"]
+        size = f"{energy_text(mwh)} not served on average" if mwh else "none was seen"
+        yield "Risk of rationing", f"{chance_text(chance['mean'], chance['ci95'])}; {size}"
     if summary["iterations"]:
         stop = f"stopped as {_STOPS[summary['stopped_by']]}" if summary["stopped_by"] else "not finished"
         yield (

@@ -10,6 +10,7 @@ import xarray as xr
 from hydrodsl.language.units import size_of
 from hydrodsl.report import charts
 from hydrodsl.report.charts import axis
+from hydrodsl.report.colours import colours_of
 from hydrodsl.report.page import Panel, Section, Table, relative_sizes, single, spread
 from hydrodsl.report.timeline import Timeline
 from hydrodsl.results import by_role
@@ -37,8 +38,8 @@ def _amounts(
     unit = max((unit for unit in units if 10 * size_of(unit) <= largest), key=size_of, default=units[0])
     size = size_of(unit)
     traces = [
-        charts.bars(name, places, rate.mean(axis=0) @ hours / size, charts.colour(index))
-        for index, (name, rate) in enumerate(rates.items())
+        charts.bars(name, places, rate.mean(axis=0) @ hours / size, shade)
+        for (name, rate), shade in zip(rates.items(), colours_of([[name] for name in rates]), strict=True)
     ]
     yield single(f"{title} by {period}", charts.chart(traces, timeline.axis(), axis(unit), barmode="relative"))
     rows = [[name, *spread(total / size)] for name, total in totals.items()]

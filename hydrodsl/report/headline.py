@@ -1,4 +1,4 @@
-"""The top of the report: the figures of the summary, and how training converged."""
+"""What the report says of the run itself: its notes, and how training converged."""
 
 from __future__ import annotations
 
@@ -68,6 +68,16 @@ def _cost_and_gap(summary: Summary) -> Iterator[Figure]:
         elif is_adjusted:
             note = f"An estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}."
         yield Figure("Gap", percent(gap["relative"]), note)
+
+
+def status(summary: Summary) -> str:
+    """How good the policy is, in one line."""
+    gap, trained = summary.get("gap") or {}, counted(summary.get("iterations") or 0, "iteration")
+    if gap.get("relative") is None:
+        return f"Trained for {trained}. How far this policy is from the best has not been measured."
+    doubt = "exactly" if gap.get("exact") else f"up to {percent(gap['upper95'])} within its interval"
+    doubt += ", and perhaps more under risk" * bool(summary.get("risk_adjusted") and not gap.get("exact"))
+    return f"Trained for {trained}, to a gap of {percent(gap['relative'])} from the best policy, {doubt}."
 
 
 def notes(summary: Summary, results: xr.Dataset | None) -> list[str]:

@@ -59,5 +59,5 @@ def _bars(names: list[str], means: list[tuple[power.Band, Floats]]) -> Chart:
         charts.bars(band.name, x, band.sign * mw, band.colour) if band.sign else charts.points(band.name, x, mw, INK)
         for band, mw in means
     ]
-    x_axis = axis("load block", tickvals=x.tolist(), ticktext=[charts.plain(name) for name in names])
+    x_axis = axis("load block", zeroline=False, tickvals=x.tolist(), ticktext=[charts.plain(name) for name in names])
     return charts.chart(traces, x_axis, axis("MW"), height=340, barmode="relative")

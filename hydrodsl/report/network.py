@@ -84,7 +84,7 @@ def prices(results: xr.Dataset, timeline: Timeline) -> Section:
     return Section("Prices", "The cost of taking one more unit, in the money of its date.", parts)
 
 
-def _congestion(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, float]:
+def congestion_of(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, float]:
     """The share of the time at the limit and the mean share of the limit, whichever way the power goes."""
     values, hours = _finest(results, loading)
     shares = abs(values) * parsed_unit(loading).size
@@ -93,7 +93,7 @@ def _congestion(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, floa
 
 
 def flows(results: xr.Dataset, timeline: Timeline) -> Section:
-    congestion = {key_of(loading): _congestion(results, loading) for loading in with_role(results, "loading")}
+    congestion = {key_of(loading): congestion_of(results, loading) for loading in with_role(results, "loading")}
     ranked = sorted(congestion, key=lambda name: congestion[name], reverse=True)
     parts: list[Panel | Table] = []
     if ranked:

@@ -50,10 +50,40 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Mark:
+    """An element of an SVG image. `aside` follows the text in grey, and `hint` shows under the pointer."""
+
+    tag: str
+    attributes: dict[str, Any]
+    text: str = ""
+    aside: str = ""
+    hint: str = ""
+
+
+@dataclass(frozen=True)
+class Sketch:
+    width: int
+    height: int
+    marks: Sequence[Mark]
+
+
+@dataclass(frozen=True)
+class Drawing:
+    title: str
+    sketches: Sequence[Sketch]
+    note: str = ""
+    wide: bool = False
+
+
+Part = Panel | Table | Drawing
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     text: str
-    parts: Sequence[Panel | Table]
+    parts: Sequence[Part]
+    figures: Sequence[Figure] = ()
 
 
 @dataclass(frozen=True)
@@ -64,6 +94,8 @@ class Page:
     warnings: Sequence[str]
     notes: Sequence[str]
     sections: Sequence[Section] = field(default_factory=list)
+    lead: Sequence[Part] = ()  # under the figures
+    status: str = ""  # a line under those
 
 
 def spread(by_path: np.ndarray) -> list[str]:
@@ -133,8 +165,9 @@ def render(page: Page) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.tests["panel"] = lambda part: isinstance(part, Panel)
-    panels = [part for section in page.sections for part in section.parts if isinstance(part, Panel)]
+    environment.filters["kind"] = lambda part: type(part).__name__.lower()
+    parts = [*page.lead, *(part for section in page.sections for part in section.parts)]
+    panels = [part for part in parts if isinstance(part, Panel)]
     return environment.from_string((folder / "page.html").read_text("utf-8")).render(
         page=page,
         data=_chart_data(panels),

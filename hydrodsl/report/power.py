@@ -10,10 +10,12 @@ import xarray as xr
 
 from hydrodsl.report import charts
 from hydrodsl.report.charts import GREY, INK, RED, Chart, Spec, axis
+from hydrodsl.report.colours import WATER, colours_of
 from hydrodsl.report.page import Panel, Section, Table, relative_sizes, single, spread
-from hydrodsl.report.timeline import Timeline, date_text, with_end
+from hydrodsl.report.timeline import Timeline, date_text
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats, key_of, unit_of, with_role
+from hydrodsl.results.periods import with_end
 from hydrodsl.results.thinning import spread_out
 from hydrodsl.wording import energy_scale, number, percent
 
@@ -40,14 +42,24 @@ def bands(results: xr.Dataset) -> list[Band]:
     uses = ranked("consumption")
     main = [power for power in uses if _family(power) == _family(uses[0])]
     others = [power for power in uses if _family(power) != _family(uses[0])]
-    groups = [(*group, 1) for group in _grouped(ranked("supply"), _MOST_SUPPLIES, "other supply")]
+    groups = [(*group, 1) for group in _grouped(_with_hydro(results, ranked("supply")), _MOST_SUPPLIES, "other supply")]
     groups += [(*group, -1) for group in _grouped(others, _MOST_USES, "other consumption")]
+    shades = colours_of([(name, str(members[0].attrs.get("kind", ""))) for name, members, _ in groups])
     found = [
-        Band(name, members, sign, GREY if name == "other supply" else charts.colour(index))
-        for index, (name, members, sign) in enumerate(groups)
+        Band(name, members, sign, GREY if name == "other supply" else shade)
+        for (name, members, sign), shade in zip(groups, shades, strict=True)
     ]
     found += [Band(name, members, 1, RED) for name, members in _grouped(ranked("shortfall"), 1, "not served")]
     return found + [Band(name, members, 0, INK) for name, members in _grouped(main, 1, "consumption")]
+
+
+def _with_hydro(results: xr.Dataset, supplies: list[xr.DataArray]) -> list[xr.DataArray]:
+    """Plants on a river that name no technology count as one."""
+    wet = by_role.on_rivers(results)
+    is_bare = [by_role.block_of(power) in wet and "technology" not in power.attrs for power in supplies]
+    return [
+        power.assign_attrs(technology=WATER) if bare else power for power, bare in zip(supplies, is_bare, strict=True)
+    ]
 
 
 def _family(power: xr.DataArray) -> str:
@@ -87,6 +99,14 @@ def mix(results: xr.Dataset, timeline: Timeline) -> Section:
     if not (shown := bands(results)):
         return Section("Energy", text, [])
     period, places, hours = timeline.periods()
+    chart = mix_chart(shown, places, hours, timeline.axis())
+    note = "A stage that spans two months is shared between them." if period == "month" else ""
+    tables = [*([_technology_table(results)] if "technology" in results.coords else []), _energy_table(results)]
+    return Section("Energy", text, [single(f"Energy mix by {period}", chart, note, wide=len(tables) > 1), *tables])
+
+
+def mix_chart(shown: list[Band], places: np.ndarray, hours: Floats, x_axis: Spec) -> Chart:
+    """`hours` is over (stage, bar)."""
     energies = [sum(power.values.mean(axis=0) for power in band.members) @ hours for band in shown]
     size, unit = energy_scale(np.abs(energies).max())
     traces = [
@@ -95,10 +115,7 @@ def mix(results: xr.Dataset, timeline: Timeline) -> Section:
         else charts.line(band.name, places, mwh / size, INK) | {"mode": "lines+markers", "marker": {"size": 5}}
         for band, mwh in zip(shown, energies, strict=True)
     ]
-    chart = charts.chart(traces, timeline.axis(), axis(unit), height=340, barmode="relative")
-    note = "A stage that spans two months is shared between them." if period == "month" else ""
-    tables = [*([_technology_table(results)] if "technology" in results.coords else []), _energy_table(results)]
-    return Section("Energy", text, [single(f"Energy mix by {period}", chart, note), *tables])
+    return charts.chart(traces, x_axis, axis(unit), height=340, barmode="relative")
 
 
 def _technology_table(results: xr.Dataset) -> Table:

@@ -9,6 +9,8 @@ import xarray as xr
 
 from hydrodsl.report import charts
 from hydrodsl.report.charts import RED, Chart, axis
+from hydrodsl.report.colours import state_colours
+from hydrodsl.report.labelling import state_names
 from hydrodsl.report.page import Panel, Section, Table, chosen, side_by_side, single
 from hydrodsl.report.stores import FAN
 from hydrodsl.report.timeline import Timeline
@@ -66,12 +68,13 @@ def _beside_record(drawn: xr.DataArray, record: xr.DataArray | None, timeline: T
 
 
 def _states(results: xr.Dataset, timeline: Timeline) -> Panel:
-    labels, met = results["markov"].values, results["markov_state"].values
+    labels, met = state_names(results), results["markov_state"].values
     shares = [100 * timeline.means((met == state).mean(axis=0)) for state in range(len(labels))]
-    named = [(f"state {label}", share) for label, share in zip(labels, shares, strict=True)]
+    named = list(zip(labels, shares, strict=True))
     if len(named) > _MOST_STATES:
         named[_MOST_STATES - 1 :] = [("other states", np.sum(shares[_MOST_STATES - 1 :], axis=0))]
-    traces = [charts.area(name, timeline.edges, y, charts.colour(i), "states") for i, (name, y) in enumerate(named)]
+    shades = state_colours(labels)
+    traces = [charts.area(name, timeline.edges, y, shades[i], "states") for i, (name, y) in enumerate(named)]
     y_axis = axis(f"% of {path_noun(results)}s", range=[0, 100])
     return single("State of the chain", charts.chart(traces, timeline.axis(), y_axis))
 

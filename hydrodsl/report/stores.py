@@ -7,9 +7,11 @@ import xarray as xr
 
 from hydrodsl.report import charts
 from hydrodsl.report.charts import Chart, axis
+from hydrodsl.report.colours import state_colours
+from hydrodsl.report.labelling import state_names
 from hydrodsl.report.page import Panel, Section, Table, chosen, side_by_side
 from hydrodsl.report.timeline import Timeline
-from hydrodsl.results.by_role import block_of, key_of, limits_of, unit_of, with_role
+from hydrodsl.results.by_role import block_of, key_of, limits_of, mwh_held, unit_of, with_role
 from hydrodsl.results.thinning import spread_out
 from hydrodsl.wording import number
 
@@ -20,17 +22,13 @@ _SHADES = [[0, "#f3f8fc"], [0.25, "#a6cee3"], [0.5, "#f3d27a"], [0.75, "#dd7f3b"
 
 
 def levels(results: xr.Dataset, timeline: Timeline) -> Section:
-    stores = sorted(with_role(results, "level"), key=_mwh_held, reverse=True)
+    stores = sorted(with_role(results, "level"), key=mwh_held, reverse=True)
     parts: list[Panel | Table] = [*side_by_side("Level", "Store", {key_of(s): timeline.level_fan(s) for s in stores})]
     if stores:
         columns = ["store", "unit", "capacity", "start", "mean", "low end", "median end", "high end"]
         note = "Low and high are the 5th and 95th percentiles."
         parts.append(Table("From start to end", columns, [_level_row(store, timeline) for store in stores], note))
     return Section("Levels", f"What each store holds at the end of each stage. {FAN} Dashes mark its limits.", parts)
-
-
-def _mwh_held(level: xr.DataArray) -> float:
-    return float(level.values.max()) * float(level.attrs.get("mwh_per_unit", unit_of(level) == "MWh"))
 
 
 def _level_row(level: xr.DataArray, timeline: Timeline) -> list[str]:
@@ -41,9 +39,10 @@ def _level_row(level: xr.DataArray, timeline: Timeline) -> list[str]:
 
 
 def values(results: xr.Dataset, timeline: Timeline) -> Section:
-    held = {block_of(level): _mwh_held(level) for level in with_role(results, "level")}
+    held = {block_of(level): mwh_held(level) for level in with_role(results, "level")}
+    names = state_names(results)
     curves = [
-        results[name].transpose("curve_time", "markov", "share")
+        results[name].transpose("curve_time", "markov", "share").assign_coords(markov=names)
         for name, variable in results.variables.items()
         if variable.attrs.get("role") == "value_curve" and np.isfinite(variable.values).any()
     ]
@@ -67,7 +66,6 @@ def _curve_panels(curves: list[xr.DataArray], timeline: Timeline) -> list[Panel]
     states = spread_out(curves[0].sizes["markov"], int(np.clip(room // 4, 2, _MOST_STATES)))
     times = curves[0]["curve_time"].values
     dates = spread_out(len(times), int(np.clip(room // len(states), 1, _MOST_DATES)))
-    dates = dates[len(dates) // 2 :] + dates[: len(dates) // 2]
     note = "At the end of the stage, with the other stores at their median levels."
     if len(states) < (count := curves[0].sizes["markov"]):
         note += f" {len(states)} of the {count} states are shown; results.nc has all."
@@ -90,9 +88,10 @@ def _curve_panels(curves: list[xr.DataArray], timeline: Timeline) -> list[Panel]
 
 
 def _by_level(curve: xr.DataArray) -> Chart:
+    labels = curve["markov"].values.tolist()
     traces = [
-        charts.line(f"state {label}", 100 * curve["share"].values, worth, charts.colour(index))
-        for index, (label, worth) in enumerate(zip(curve["markov"].values, curve.values, strict=True))
+        charts.line(label, 100 * curve["share"].values, worth, shade)
+        for label, worth, shade in zip(labels, curve.values, state_colours(labels), strict=True)
         if np.isfinite(worth).any()
     ]
     return charts.chart(traces, axis("% full"), axis(unit_of(curve), rangemode="tozero"))

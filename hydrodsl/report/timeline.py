@@ -6,27 +6,15 @@ import math
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from hydrodsl.report import charts
 from hydrodsl.report.charts import Chart, Spec
 from hydrodsl.results.by_role import Floats, description_of, limits_of, unit_of
+from hydrodsl.results.periods import calendar_bounds, overlap, with_end
 
 _POINTS_A_PAGE = 120_000  # of all fans together; each takes about 27 bytes
 _MOST_POINTS, _MOST_BARS = 400, 60
-
-
-def with_end(starts: np.ndarray, last_hours: float) -> np.ndarray:
-    """Periods' starts, as dates or hours, and the end of the last."""
-    if starts.dtype.kind != "M":
-        return np.append(starts, starts[-1] + last_hours)
-    starts = starts.astype("datetime64[s]")
-    months = starts.astype("datetime64[M]")
-    if last_hours >= 28 * 24 and (months == starts).all():
-        # Such stages may count for a nominal length, which is not the calendar's.
-        return np.append(starts, months[-1] + round(last_hours / 730))
-    return np.append(starts, starts[-1] + np.timedelta64(round(3600 * last_hours), "s"))
 
 
 def date_text(moment: np.datetime64) -> str:
@@ -67,10 +55,12 @@ class Timeline:
         chart = charts.fan(self.edges, self.means(variable.values), self.axis(), y_axis, steps=True)
         return replace(chart, caption=description_of(variable))
 
-    def level_fan(self, level: xr.DataArray) -> Chart:
+    def at_edges(self, start: float, levels: Floats) -> Floats:
         """Levels belong to the ends of stages, after the one at the start."""
-        start = np.full((len(level), 1), float(level.attrs.get("initial", np.nan)))
-        samples = np.hstack([start, level.values])[:, self._kept]
+        return np.insert(levels, 0, start, axis=-1)[..., self._kept]
+
+    def level_fan(self, level: xr.DataArray) -> Chart:
+        samples = self.at_edges(float(level.attrs.get("initial", np.nan)), level.values)
         limits = [charts.level_line(limit) for limit in limits_of(level) if math.isfinite(limit)]
         x = self.edges if self.dated else self._kept
         y_axis = charts.axis(unit_of(level), rangemode="tozero")
@@ -79,10 +69,8 @@ class Timeline:
     def periods(self) -> tuple[str, np.ndarray, Floats]:
         """Bars for energy: what a bar covers, where each stands, and the hours of each (stage, bar)."""
         if self.dated and self._edges[-1] - self._edges[0] >= np.timedelta64(89, "D"):
-            first, last = self._edges[0], self._edges[-1] - np.timedelta64(1, "s")
-            name, code = ("month", "M") if len(pd.period_range(first, last, freq="M")) <= 120 else ("year", "Y")
-            bounds = np.arange(first.astype(f"datetime64[{code}]"), last.astype(f"datetime64[{code}]") + 2)
-            bounds = bounds.astype("datetime64[s]")
+            name, code = ("month", "M") if len(calendar_bounds(self._edges, "M")) <= 121 else ("year", "Y")
+            bounds = calendar_bounds(self._edges, code).astype("datetime64[s]")
             return name, bounds[:-1], self._overlap(bounds)
         stride = math.ceil(len(self.hours) / _MOST_BARS)
         bounds = np.append(self._edges[:-1:stride], self._edges[-1])
@@ -90,6 +78,4 @@ class Timeline:
         return "stage" if stride == 1 else f"{stride} stages", places, self._overlap(bounds)
 
     def _overlap(self, bounds: np.ndarray) -> Floats:
-        edges, bounds = self._edges.astype(float), bounds.astype(float)
-        shared = np.minimum(edges[1:, None], bounds[1:]) - np.maximum(edges[:-1, None], bounds[:-1])
-        return shared.clip(min=0) * (self.hours / np.diff(edges))[:, None]
+        return overlap(self._edges, bounds) * self.hours[:, None]

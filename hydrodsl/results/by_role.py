@@ -87,36 +87,68 @@ def energies(results: xr.Dataset) -> dict[str, Floats]:
     return {key_of(power): energy(results, power) for power in found}
 
 
+def technology_of(power: xr.DataArray) -> str:
+    """A block that names no technology goes by its kind."""
+    return str(power.attrs.get("technology") or power.attrs.get("kind") or block_of(power))
+
+
 def supply_by_technology(results: xr.Dataset) -> dict[str, Floats]:
-    """MW over (path, stage). A block that names no technology goes by its kind."""
+    """MW over (path, stage)."""
     grouped: dict[str, Floats] = {}
     for power in powers(results, "supply"):
-        name = str(power.attrs.get("technology") or power.attrs.get("kind") or block_of(power))
+        name = technology_of(power)
         grouped[name] = grouped.get(name, 0.0) + power.values
     return grouped
 
 
-def fuel_use(results: xr.Dataset) -> dict[str, Floats]:
+def fuel_use(results: xr.Dataset, *roles: str) -> dict[str, Floats]:
     """MW of heat over (path, stage), by block."""
-    return _rates(results, "fuel", POWER)
+    return _rates(results, roles or ("fuel",), POWER)
 
 
-def emissions(results: xr.Dataset) -> dict[str, Floats]:
+def emissions(results: xr.Dataset, *roles: str) -> dict[str, Floats]:
     """Tonnes an hour over (path, stage), by block."""
-    return _rates(results, "emissions", MASS / TIME)
+    return _rates(results, roles or ("emissions",), MASS / TIME)
 
 
-def _rates(results: xr.Dataset, role: str, dimension: Dimension) -> dict[str, Floats]:
+def _rates(results: xr.Dataset, roles: tuple[str, ...], dimension: Dimension) -> dict[str, Floats]:
     rates: dict[str, Floats] = {}
-    for rate in with_role(results, role):
+    for rate in with_role(results, *roles):
         if (unit := parsed_unit(rate)).dimension == dimension:
             rates[block_of(rate)] = rates.get(block_of(rate), 0.0) + rate.values * unit.size
     return rates
 
 
+def bus_prices(results: xr.Dataset) -> list[xr.DataArray]:
+    prices = [price for price in with_role(results, "price") if unit_of(price).endswith("/MWh")]
+    if "bus_energy" not in results:
+        return prices
+    return [price for price in prices if not price.attrs["block"] or price.attrs["block"] in results["bus"].values]
+
+
+def links(results: xr.Dataset) -> list[tuple[str, str, str]]:
+    """Each as its block, its start and its end; an empty end is the sea."""
+    if "link_block" not in results.coords:
+        return []
+    return list(zip(*(results[f"link_{part}"].values.tolist() for part in ("block", "start", "end")), strict=True))
+
+
+def on_rivers(results: xr.Dataset) -> set[str]:
+    """The blocks that have an inflow, or that carry water from a place that has."""
+    fed = {block_of(inflow) for inflow in with_role(results, "inflow")}
+    return fed | {block for block, start, _ in links(results) if start in fed}
+
+
 def limits_of(level: xr.DataArray) -> tuple[float, float]:
     """A store's minimum and capacity; infinite where it has none."""
     return float(level.attrs.get("minimum", -np.inf)), float(level.attrs.get("capacity", np.inf))
+
+
+def mwh_held(level: xr.DataArray) -> float:
+    """The most energy that a store can hold; or that it does, if it has no limit."""
+    low, high = limits_of(level)
+    room = high - low if np.isfinite(high - low) else float(level.values.max())
+    return room * float(level.attrs.get("mwh_per_unit", unit_of(level) == "MWh"))
 
 
 def power_noise(results: xr.Dataset) -> float:

@@ -13,6 +13,7 @@ from hydrodsl.results import by_role, labels
 from hydrodsl.results.curves import value_curves
 from hydrodsl.results.fits import fits_of
 from hydrodsl.results.labels import described
+from hydrodsl.results.market import market_variables
 from hydrodsl.results.simulation import Simulation, inflow_energy, total_costs
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.sddp.problem.graph import Floats, Ints
@@ -53,6 +54,8 @@ def build_dataset(
     variables = _outputs(compiled, simulation, by_output) | _general(compiled, simulation) | records
     results = xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars)
     results.update(fits_of(system))
+    market = market_variables(compiled, simulation)
+    results = results.assign_coords(market.coords).assign(market.data_vars)
     _label(results, system.labels)
     return _with_technologies(results)
 

@@ -22,6 +22,7 @@ def findings(results: xr.Dataset) -> list[str]:
     noise = by_role.power_noise(results)
     return [
         *_shedding(results, noise),
+        *_rarely_stuck(results),
         *_violations(results),
         *_drained(results),
         *_suspects(results, noise),
@@ -46,6 +47,14 @@ def _shedding(results: xr.Dataset, noise: float) -> Iterator[str]:
                 f"`{block_of(shed)}` is not fully served in {_how_often(results, happens)}: it sheds "
                 f"{energy_text(mwh.mean())} on average, and {energy_text(mwh.max())} {_worst(results, mwh)}."
             )
+
+
+def _rarely_stuck(results: xr.Dataset) -> Iterator[str]:
+    if "reliability" in results and (chance := results["reliability"].attrs["stuck"]):
+        yield (
+            f"With a chance of about {percent(chance)}, the policy leads into a stage that has no solution. The risk "
+            "of rationing leaves that out. Train for longer, or give the firm limits a penalty."
+        )
 
 
 def _violations(results: xr.Dataset) -> Iterator[str]:

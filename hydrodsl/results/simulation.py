@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import POWER, dimension_of, size_of
+from hydrodsl.results.labels import stage_labels
+from hydrodsl.results.periods import Period, periods
+from hydrodsl.sddp.jobs.shortages import Shortages
 from hydrodsl.sddp.jobs.simulation import Simulated
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.sddp.problem.graph import Floats, Ints
 from hydrodsl.sddp.problem.paths import Paths
-from hydrodsl.sddp.simulation import simulate
+from hydrodsl.sddp.simulation import simulate, weighted_shortages
 
 _EXAMPLES = {"dry": 0.05, "wet": 0.95, "median": 0.5}  # where they fall on one path, the last names it
+_ENOUGH_SHORT = 20  # paths with a shortage, from which plain counting does as well as weighting
+_PATHS_A_MEMBER, _FEWEST_MEMBERS = 4, 96
+_FEWEST_PATHS = 200  # a smaller simulation is a quick look, which weighted paths would slow
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +31,7 @@ class Simulation:
     detailed: Ints  # which paths `detail` has
     detail: Floats  # (detailed path, stage, hourly output x step)
     examples: list[str]  # for each detailed path
+    weighted: Shortages | None = None
 
 
 def run_paths(
@@ -47,6 +54,24 @@ def run_paths(
     chosen = np.array(sorted([*examples, *others[: max(0, detail - len(examples))]]), dtype=np.int64)
     steps = np.array([kept[path] for path in chosen.tolist()]).reshape(len(chosen), *again.detail.shape[1:])
     return Simulation(paths, by_stage, chosen, steps, [examples.get(path, "") for path in chosen.tolist()])
+
+
+def with_rare_shortages(
+    compiled: Compiled, executor: Executor, simulation: Simulation, seed: tuple[int, ...]
+) -> Simulation:
+    """Add weighted paths, where too few of the sampled ones shed to say how likely that is."""
+    simulated, count = simulation.by_stage, len(simulation.paths)
+    can_be_rare = compiled.market.shedding_buses and compiled.graph.is_random
+    if not can_be_rare or count < _FEWEST_PATHS or simulated.unserved[:, :, 0].any(axis=1).sum() >= _ENOUGH_SHORT:
+        return simulation
+    spans = np.array([period.span for period in periods_in(compiled)])
+    members = max(_FEWEST_MEMBERS, count // _PATHS_A_MEMBER)
+    return replace(simulation, weighted=weighted_shortages(executor, simulated.states, spans, members, seed))
+
+
+def periods_in(compiled: Compiled) -> list[Period]:
+    calendar = compiled.system.context.calendar
+    return periods(stage_labels(calendar), calendar.hours.sum(axis=1))
 
 
 def total_costs(compiled: Compiled, simulated: Simulated) -> Floats:

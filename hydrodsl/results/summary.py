@@ -15,6 +15,7 @@ from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import by_role
 from hydrodsl.results.findings import findings
 from hydrodsl.results.labels import model_name
+from hydrodsl.results.reliability import MEASURES, reliability_of
 from hydrodsl.sddp.problem.graph import RiskMeasure
 from hydrodsl.sddp.training.history import Basis, Estimate, Iteration, half_width
 
@@ -25,7 +26,7 @@ _KEYS = (
     *("historical", "iterations", "training_seconds", "checking_seconds", "stopped_by", "engine", "engine_reason"),
     "traffic",
     *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
-    *("energy_by_technology_mwh", "emissions_t"),
+    *("energy_by_technology_mwh", "emissions_t", "reliability"),
 )
 _COLUMNS = [
     *("iteration", "seconds", "lower_bound", "passes", "cuts"),
@@ -71,8 +72,16 @@ def with_results(summary: Summary, results: xr.Dataset) -> Summary:
         "energy_mwh": {name: float(mwh.mean()) for name, mwh in by_role.energies(results).items()},
         "energy_by_technology_mwh": _totals(results, by_role.supply_by_technology(results)),
         "emissions_t": _totals(results, by_role.emissions(results)),
+        "reliability": _reliability(reliability_of(results)),
         "cost_by_component": {name: float(cost.mean()) for name, cost in by_role.cost_by_component(results).items()},
     }
+
+
+def _reliability(figures: xr.DataArray) -> Summary:
+    """Of the whole system, over the horizon."""
+    pairs = zip(MEASURES, figures.values[0, 0], strict=True)
+    found = {name: {"mean": finite(mean), "ci95": finite(ci95)} for name, (mean, ci95) in pairs}
+    return {**found, "method": figures.attrs["method"]}
 
 
 def _totals(results: xr.Dataset, rates: dict[str, by_role.Floats]) -> dict[str, float]:

@@ -9,14 +9,17 @@ from dataclasses import fields
 import numpy as np
 
 from hydrodsl.sddp.jobs.passes import Passes, make_passes
+from hydrodsl.sddp.jobs.shortages import Search, Shortages, rate_scenarios, search_shortages
 from hydrodsl.sddp.jobs.simulation import Simulated, simulate_paths
 from hydrodsl.sddp.parallel.executor import Executor
-from hydrodsl.sddp.problem.graph import Flags
+from hydrodsl.sddp.problem.graph import Flags, Floats, Ints
 from hydrodsl.sddp.problem.paths import TRAINING, Paths
 
 # Paths move through a stage together, which keeps its solver warm; more than this gains little and delays progress.
 _LARGEST_SHARE = 125
 _WARM_UP_PASSES = 24
+_MOST_POPULATIONS, _LEAST_SIZE = 8, 24
+_DRY = 0.05  # quantile of the stored energy, at which scenarios are rated
 
 
 def simulate(
@@ -41,6 +44,23 @@ def simulate(
                 whole[name][first : first + len(array)] = array
         observe(int(now[-1][-1]) + 1)
     return Simulated(**whole)
+
+
+def weighted_shortages(
+    executor: Executor, states: Floats, spans: Ints, members: int, seed: tuple[int, ...]
+) -> Shortages:
+    """From about `members` weighted paths. `states` are a simulation's, and `spans` the periods to give chances for."""
+    graph = executor.plan.graph
+    stored = states.sum(axis=2) if graph.tie_break is None else states @ graph.tie_break
+    dry = np.argsort(stored, axis=0, kind="stable")[int(_DRY * len(states))]
+    shares = np.array_split(np.arange(len(graph.stages)), executor.size)
+    jobs = [({t: states[dry[t], t] for t in share.tolist()}, members // 2) for share in shares]
+    dangers = [table for part in executor.run(rate_scenarios, jobs) for table in part.values()]
+    count = min(_MOST_POPULATIONS, members // _LEAST_SIZE)
+    shares = np.array_split(np.arange(count), min(executor.size, count))
+    searches = [Search(seed, share, members // count, dangers, spans) for share in shares]
+    parts = executor.run(search_shortages, searches)
+    return Shortages(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Shortages)))
 
 
 def _price_hours(executor: Executor) -> None:

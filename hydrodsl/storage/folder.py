@@ -17,13 +17,17 @@ from hydrodsl.language.diagnostics import ModelError, error
 from hydrodsl.loading.system import System
 from hydrodsl.storage import bundle, netcdf
 from hydrodsl.storage.bundle import MANIFEST
-from hydrodsl.storage.disk import move, refusal, write_text
+from hydrodsl.storage.disk import move, refusal, replacing, write_text
 from hydrodsl.storage.versions import require_readable
 
 POLICY, SUMMARY, CONVERGENCE = "policy.nc", "summary.json", "convergence.csv"
 RESULTS, REPORT = "results.nc", "report.html"
 RESULTS_VERSION = 1
-TABLE_FILES = ("costs.csv", "energy.csv", "paths.csv", "stages.csv", "value_curves.csv")
+WORKBOOK = "tables.xlsx"
+TABLE_FILES = (
+    *("buses.csv", "consumers.csv", "costs.csv", "energy.csv", "lines.csv", "paths.csv", "plants.csv"),
+    *("reliability.csv", "stages.csv", "value_curves.csv", "years.csv", WORKBOOK),
+)
 SIMULATION, HISTORICAL = "simulation", "historical"  # where `simulate` writes unless told
 
 # What describes one policy. The summary goes last, so that nothing outlives it.
@@ -152,13 +156,13 @@ def write_summary(folder: Path, summary: dict[str, Any], convergence: pd.DataFra
     write_text(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
 
-def write_results(folder: Path, results: xr.Dataset, tables: Mapping[str, str]) -> None:
-    """`tables` has the text of each of `TABLE_FILES`."""
+def write_results(folder: Path, results: xr.Dataset, tables: Mapping[str, bytes]) -> None:
+    """`tables` has the contents of each of `TABLE_FILES`."""
     netcdf.save_dataset(folder / RESULTS, results)
     (folder / "tables").mkdir(exist_ok=True)
-    for name, text in tables.items():
-        # The byte order mark tells Excel that accents are in UTF-8.
-        write_text(folder / "tables" / name, text, "utf-8-sig")
+    for name, contents in tables.items():
+        with replacing(folder / "tables" / name) as partial:
+            partial.write_bytes(contents)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -26,7 +26,7 @@ def test_it_opens_with_its_results(stored):
     run = hydrodsl.open_run(stored / "textbook")
     assert run.convergence["lower_bound"].iloc[-1] == pytest.approx(run.summary["lower_bound"])
     assert run.results["total_cost"].mean() == pytest.approx(run.summary["simulated_cost"]["mean"])
-    assert "lake.level" in run.report()
+    assert "lake level" in run.report()
 
 
 def test_it_is_simulated_on_the_same_paths(stored):

@@ -67,7 +67,8 @@ def test_pages_draw_offline_and_fit_a_phone(browser, tmp_path, case):
 def test_menus_and_legends_change_the_chart(browser, tmp_path):
     visit(browser, tmp_path, report(small()))
     assert browser.evaluate("""(() => {
-        const figure = [...document.querySelectorAll(".panel")].at(-1), menu = figure.querySelector("select");
+        const figure = [...document.querySelectorAll(".panel")].findLast(each => each.querySelector("select"));
+        const menu = figure.querySelector("select");
         const unit = () => figure.querySelector(".plot").layout.yaxis.title.text, before = unit();
         menu.value = "load";
         menu.dispatchEvent(new Event("change"));
@@ -119,7 +120,7 @@ def test_a_gap_is_labelled_for_what_it_is():
     assert "Exact: every state" in prose(report(small(), gap={"relative": 0.1, "upper95": 0.1, "exact": True}))
     text = prose(report(small(), risk_adjusted=True))
     assert "Risk-adjusted bound" in text and "may be too low under risk" in text
-    assert "Lower bound" not in text and "Expected" not in text
+    assert "Lower bound" not in text and "Expected, " not in text
 
 
 def test_only_the_last_check_of_a_log_without_marks_counts_as_measured():

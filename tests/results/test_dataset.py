@@ -215,4 +215,4 @@ def test_a_model_with_no_state_no_price_and_one_path(tmp_path):
     again = hydrodsl.open_run(run.folder)
     assert again.results["sun.power"].values.tolist() == [[5, 5]]
     assert again.policy.decide(2)["sun.power"] == 5
-    assert "sun.power" in again.report()
+    assert "sun power" in again.report()

@@ -39,7 +39,7 @@ class Market:
     buses: tuple[str, ...]
     accounts: tuple[Account, ...]
     links: tuple[Link, ...]
-    can_shed: bool
+    shedding_buses: tuple[int, ...]  # by number; one past the last stands for shedding at no bus
 
 
 class Bookkeeper:
@@ -74,7 +74,9 @@ class Bookkeeper:
             if item.role == "shortfall" and dimension_of(item.unit) == POWER
         ]
         links = tuple(dict.fromkeys(assembly.links))
-        self.market = Market(buses, tuple(self._accounts.values()), links, bool(self.shedding))
+        self.market = Market(
+            buses, tuple(self._accounts.values()), links, tuple(sorted({bus for bus, _, _ in self.shedding}))
+        )
 
     def books(self, noise: float) -> Books:
         numbers = {key: number for number, key in enumerate(self._accounts)}

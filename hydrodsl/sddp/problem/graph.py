@@ -168,6 +168,12 @@ class Graph:
         """The most pairs of a Markov state and an outcome that any stage has."""
         return int(max((stage.probabilities > 0).sum() for stage in self.stages))
 
+    @cached_property
+    def is_random(self) -> bool:
+        """Whether more than one path can occur."""
+        stages = zip(self.stages, self.reachable, strict=True)
+        return any(np.count_nonzero(stage.probabilities[reached]) > 1 for stage, reached in stages)
+
     def node(self, stage: int, markov_state: int) -> int:
         return stage * self.markov_states + markov_state
 

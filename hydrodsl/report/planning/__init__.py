@@ -1,0 +1,1 @@
+"""What a planner reads first: the headline figures, shortages, and the years and plants."""
