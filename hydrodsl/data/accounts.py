@@ -9,7 +9,7 @@ from hydrodsl.data.readings import Reading
 from hydrodsl.data.tables.sheets import StoredShare
 from hydrodsl.data.time.dates import DAY, HOUR
 from hydrodsl.data.time.headings import stated_amount
-from hydrodsl.data.time.slots import FOR_EVER, duration_text, usual_step
+from hydrodsl.data.time.slots import FOR_EVER, duration_text
 from hydrodsl.data.time.zones import offset_text, time_text
 from hydrodsl.language.diagnostics import Problems
 from hydrodsl.language.units import ENERGY, TABLE, TIME, parse_unit
@@ -24,9 +24,11 @@ def account_of(found: Reading, options: Options) -> str:
     timeline, (_, times, roles, along, is_typical) = found.timeline, found.layout
     columns = [times.label(i) for role, i in roles.items() if role != along and not (is_typical and role == "year")]
     columns += [f"a column for each {'day' if along == 'time' else along}"] if along else []
-    edges, step = timeline.edges + options.shift, usual_step(timeline.edges) or 0
+    edges, step = timeline.edges + options.shift, int(np.median(np.diff(timeline.edges)))
     months = round(step / (30.4 * DAY)) if step >= 28 * DAY and (np.ptp(np.diff(edges)) or timeline.period) else 0
     length = counted(months, "month") if months else duration_text(step)
+    if step < DAY and (shortest := int(np.diff(edges).min())) < (longest := int(np.diff(edges).max())):
+        length = f"{duration_text(shortest)} to {duration_text(longest)}"
     parts = [f"time in {listed(columns, most=6)}"]
     parts += [
         "each row holds until the next"

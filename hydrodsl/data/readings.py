@@ -112,11 +112,8 @@ class Reader:
 
     def _layout(self, table: Table, name: str | None, options: Options, years: range | None, literal: bool) -> Layout:
         if name is None and (wide := wide_layout(table, options, literal)):
-            layout = Layout(
-                list(wide.labels),
-                *self._once(lambda: unpivoted(table, wide, options, literal), table, options, literal),
-                wide.role,
-            )
+            times, roles = self._once(lambda: unpivoted(table, wide, options, literal), table, options, literal)
+            layout = Layout(list(wide.labels), times, roles, wide.role)
         else:
             columns = [] if name is None else [table.index(name)]
             roles = time_columns(table, options, set(columns), literal)

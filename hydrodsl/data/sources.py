@@ -33,7 +33,6 @@ from hydrodsl.data.series.whole_traces import Trace
 from hydrodsl.data.tables.shelf import Shelf
 from hydrodsl.data.time.dates import DAY, HOUR
 from hydrodsl.data.time.flaws import ALWAYS, settle
-from hydrodsl.data.time.slots import usual_step
 from hydrodsl.data.time.zones import offset_text
 from hydrodsl.language.diagnostics import ModelError, Problems, error
 from hydrodsl.language.values import ByLoadBlock, ByStage, CalendarRate, Column, During, Leaf, Repeating
@@ -223,7 +222,7 @@ class Tables(Shelf):
 
     def _series(self, found: Reading, call: Column, options: Options, problems: Problems) -> Series:
         series = found.series(options)
-        warn_of_amounts(found, call.unit, usual_step(series.edges), options, problems)
+        warn_of_amounts(found, call.unit, int(np.diff(series.edges).min()), options, problems)
         return series
 
     def _check_clock(self, file: str, found: Reading, options: Options, problems: Problems) -> None:

@@ -39,20 +39,28 @@ def a_column_for_each_hour(values):
     return [("date", *range(1, 25)), *rows], None, ()
 
 
-def seconds_to_read(path, layout, days):
+LAYOUTS = (timestamps, ranges_on_a_wall_clock, numbered_periods, a_column_for_each_hour)
+
+
+def reader(path, layout, days):
     rows, name, options = layout(np.random.default_rng(0).uniform(0, 2000, 24 * days).round(2))
     path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     calendar = Calendar(START, 24.0 * np.arange(days + 1), np.full(days, 24), np.ones(days))
+    return lambda: Tables(Problems()).align(Column(path.name, path, name, options), calendar)
+
+
+def seconds_to_read(path, layout, days):
+    read = reader(path, layout, days)
     seconds = []
     for _ in range(3):
         began = time.process_time()
-        Tables(Problems()).align(Column(path.name, path, name, options), calendar)
+        read()
         seconds.append(time.process_time() - began)
     return statistics.median(seconds)
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for layout in (timestamps, ranges_on_a_wall_clock, numbered_periods, a_column_for_each_hour):
+        for layout in LAYOUTS:
             one, ten = (seconds_to_read(Path(folder, "hourly.csv"), layout, days) for days in (365, 3650))
             print(f"{layout.__name__:24} 8,760 values: {one:.2f} s   87,600 values: {ten:.2f} s")

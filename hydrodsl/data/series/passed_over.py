@@ -149,6 +149,8 @@ def _disorder(
 def _starts_with(start: datetime, role: str, counts: Integers) -> bool:
     """A count is of the calendar if it starts later than 1, or is as long as a day or a year."""
     day, first, last = start.timetuple().tm_yday, int(counts[0]), int(counts.max())
+    if first > 100_000:  # such as 201801, which holds a year as well
+        return False
     if role == "month":
         return first == start.month or last > 12
     if role == "week" and last <= 53 and (last >= 52 or first > 1):

@@ -30,7 +30,8 @@ def series_range(rows: list[list[str]], names: list[str], positions: list[int]) 
 
     def is_below(cells: list[str]) -> bool:
         is_footer = is_margin(cells) and is_text(cells[0]) and (0 in dated or 2 * filled_width(cells) <= len(names) + 1)
-        return _is_note(cells) or _is_summary(cells) or is_footer
+        is_trailer = bool(dated) and is_text(cells[0]) and len(cells) == 2 < len(names) and cells[1].isdecimal()
+        return _is_note(cells) or _is_summary(cells) or is_footer or (is_trailer and not is_compact_date(cells[1]))
 
     while first < end and is_above(rows[positions[first]]):
         first += 1

@@ -29,7 +29,7 @@ _PUNCTUATED = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d{4}[-/]\d\d?|\d\d?[-/]
 _RANGE = re.compile(r"(.+?\d.*?)(?: (?:[-–—/]|to|a|al|bis) |(?<=\dZ)/)(\d.*)")
 _HOURS = re.compile(r"(\d\d?(?::\d\d)?)h? ?[-–] ?(\d\d?(?::\d\d)?)h?")
 _SPLIT_YEAR = re.compile(r"([12]\d{3}) ?[-/–] ?(\d\d|\d{4})", re.ASCII)
-_ZONES_BY_HOURS = {
+_ZONES_BY_HOURS: dict[float, str] = {
     **{-10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "cst mdt", -5: "est cdt cot pet", -4: "edt ast clt"},
     **{-3: "adt brt art uyt clst", -2: "brst", 0: "wet", 1: "cet west bst mez", 2: "cest eet mesz sast", 3: "eest"},
     **{8: "awst", 9: "jst", 9.5: "acst", 10: "aest", 10.5: "acdt", 11: "aedt", 12: "nzst", 13: "nzdt"},

@@ -87,6 +87,9 @@ def _with_hinted(table: Table, roles: Roles, free: list[int]) -> Roles:
     """Adds compact dates, and columns whose header has a word for a part of the time and whose cells fit it."""
     hints = remembered(table, "hints", lambda: [_hint(table, index) for index in range(len(table.names))])
     hinted = {hints[index]: index for index in reversed(free) if hints[index]}
+    for role in ("month", "day"):
+        if role in roles and hints[roles[role]] == "time":
+            hinted["time"] = roles[role]
     if "time" in hinted and "time" not in roles and not {"year", "month", "day"} <= roles.keys():
         roles = {role: column for role, column in roles.items() if role not in _PARTS} | {"time": hinted["time"]}
     found = dict(roles)

@@ -296,6 +296,17 @@ def test_rows_above_and_below_the_data(bench, above, below):
     assert "notes or totals" in said(bench)
 
 
+def test_records_with_a_count_of_rows_at_the_end(bench):
+    text = lines("HDR;DEMAND", *(("INDO", 20180101, period + 1, "N", period) for period in range(48)), "FTR;48")
+    assert bench.trace(text, 2, "5", header=False, date="2", period="3") == [0.5, 2.5]
+    assert "2 rows of notes" in said(bench)
+
+
+def test_compact_dates_under_a_header_for_a_part_of_the_time(bench):
+    assert bench.trace(lines("Month;mw", (201802, 2), (201801, 1)), 2, start="2018-01-31", step=24) == [1, 2]
+    assert bench.trace(lines("Day;mw", (20180102, 2), (20180101, 1)), 2, step=24) == [1, 2]
+
+
 def test_amounts(bench):
     months = lines("year;month;Energy (GWh)", (2018, 1, 744), (2018, 2, 1344))
     assert bench.trace(months, 2, None, "2018-01-31", 24, amounts=True) == [1, 2]
