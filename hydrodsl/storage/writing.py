@@ -146,7 +146,8 @@ class _Writer:
             case During(start=start, end=end):
                 return f"during({', '.join(self._any(moment) for moment in (start, end) if moment)})"
             case Column():
-                return self._column(tree)
+                is_plain = tree.value().dimension == NUMBER  # amounts are read as so much an hour
+                return self._column(tree) if is_plain else f"({self._column(tree)} * 1 h)"
             case RandomSeries():
                 unit = base_unit(self._dimension_of(tree), self._currency)
                 return f"({_word(tree.process)}.{_word(tree.name)} / 1 {unit})"

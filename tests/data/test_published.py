@@ -125,6 +125,13 @@ def test_a_stored_run_whose_table_is_now_refused_still_simulates(tmp_path):
     assert again.summary["lower_bound"] == pytest.approx(run.summary["lower_bound"])
 
 
+def test_a_system_built_in_code_is_stored_with_its_amounts(tmp_path):
+    loaded = hydrodsl.load(CASES[0].parent / "energy_per_quarter_hour" / "case.hydro")
+    bundle.save(hydrodsl.System(loaded.horizon, loaded.blocks.values()), tmp_path)
+    restored = bundle.restore(tmp_path)
+    assert restored.context.array(restored.blocks["town"].power).sum() == pytest.approx(4332)
+
+
 def test_check_says_how_each_table_was_read():
     from hydrodsl.cli.description import describe
 
