@@ -123,7 +123,8 @@ def bus_prices(results: xr.Dataset) -> list[xr.DataArray]:
     prices = [price for price in with_role(results, "price") if unit_of(price).endswith("/MWh")]
     if "bus_energy" not in results:
         return prices
-    return [price for price in prices if not price.attrs["block"] or price.attrs["block"] in results["bus"].values]
+    buses = {"", *results["bus"].values.tolist()}
+    return [price for price in prices if price.attrs["block"] in buses]
 
 
 def links(results: xr.Dataset) -> list[tuple[str, str, str]]:
