@@ -63,6 +63,8 @@ def _advice(token: Token, previous: Token, expected: set[str], bracket: str) -> 
         return f"a computed name goes in brackets: `kind ({previous}.COLUMN) {{ ... }}`"
     if token.type == "NUMBER" and previous.type == "NUMBER":
         return "put commas between entries" if bracket == "[" else "write a number with no separator of thousands"
+    if previous == "unlimited" and token in TABLE:
+        return "`unlimited` takes no unit"
     if token.type == "NAME" and previous.type == "NAME" and token in TABLE and "MULTIPLY" in expected:
         return f"a unit follows a number, a list or a call: write `{previous} * 1 {token}`"
     if token.type == "NAME" and token in TABLE and previous.type != "UNIT" and "MULTIPLY" in expected:

@@ -253,6 +253,7 @@ def test_an_error_shows_the_line_and_the_row(load, fields, words, cell):
         ('bus ("?!") {}', "no letter or digit"),
         ("for p in plants { bus (p) {} }\ndemand d { bus = a, power = 0 }", "unknown name `plants`"),
         ("for p in 3 {}", "needs a list"),
+        ("demand d { power = unlimited MW }", "takes no unit"),
         ('for p in 3 { bus (p) {} }\ndemand d { bus = "a", power = 0 }', "needs a list"),
         ("rule r { require = r.left_side <= 0, each = year }", 'as in "year"'),
         ("for p of [1] {}", "a loop reads"),
