@@ -18,6 +18,7 @@ SYSTEM = "(system)"
 MEASURES = CHANCE, UNSERVED, HOURS = "shortage_probability", "unserved_mwh", "shortage_hours"
 EXACT, WEIGHTED, COUNTED = "exact", "weighted paths", "simulated paths"
 _MOST_WIDENING = 1.5  # as a logarithm
+_RESOLUTION = 3e-5  # a chance that weighted paths may miss altogether
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,8 @@ def _weighted_margin(found: Floats) -> Floats:
     """Student's, on a scale of logarithms: populations that miss the tail have both a low mean and a low spread."""
     mean, plain = found.mean(axis=0), _student(found)
     share = np.clip(plain / np.where(mean > 0, mean, 1.0), 1e-9, _MOST_WIDENING)
-    return np.asarray(plain * np.expm1(share) / share)
+    size = mean / np.where(mean[..., :1] > 0, mean[..., :1], 1.0)
+    return np.asarray(np.maximum(plain * np.expm1(share) / share, _RESOLUTION * size))
 
 
 def reliability_of(results: xr.Dataset) -> xr.DataArray:
