@@ -12,7 +12,6 @@ from hydrodsl.report import charts
 from hydrodsl.report.labelling import in_words
 from hydrodsl.report.page import Figure, Part, Table, relative_sizes, single
 from hydrodsl.report.planning.shortages import risk_figure
-from hydrodsl.report.stores import FAN
 from hydrodsl.report.timeline import Timeline
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats, block_of, unit_of, with_role
@@ -126,7 +125,7 @@ def _stored_energy(results: xr.Dataset, timeline: Timeline) -> Iterator[Part]:
     lines.insert(0, chart.traces.pop() | {"name": "median"})
     legend = [(line["name"], line["line"]["color"]) for line in lines]
     chart = replace(chart, traces=[*chart.traces, *lines], legend=legend, height=300)
-    note = f"What all stores could yield above their minimum levels, at each stage's end. {FAN}"
+    note = "What all stores could yield above their minimum levels. The bands hold 50 % and 90 % of the paths."
     yield single("Stored energy" + ", against the driest years" * (len(lines) > 1), chart, note)
 
 

@@ -18,6 +18,7 @@ from hydrodsl.results.tables import planning
 from hydrodsl.wording import MISSING, energy_scale, money_scale, number, percent
 
 _MONEY = "Money is that of its date, and leaves out the value of what is left at the end."
+_EVEN_IF_ZERO = ("cost", "revenue", "margin", "payment", "rent")
 _HEADINGS = {
     "hours": "hours",
     "supplied_mwh": "supplied",
@@ -49,14 +50,15 @@ def _scale(column: str, largest: float, currency: str) -> tuple[float, str]:
 
 
 def _columns(table: pd.DataFrame, currency: str, *groups: tuple[str, ...]) -> dict[str, list[str]]:
-    """Cells by heading. The columns of a group share a unit; one that is empty or all zero is left out."""
+    """Cells by heading. A group shares a unit. Unknown columns are left out, and so are minor ones of zeros."""
     found = {}
     for group in groups:
         largest = np.nan_to_num(np.abs(table[list(group)].to_numpy(float))).max(axis=0)
         size, unit = _scale(group[0], largest.max(), currency)
-        for name in np.array(group)[largest > 1e-9 * largest.max()].tolist():
-            heading = ", ".join(filter(None, (_HEADINGS.get(name, name), unit)))
-            found[heading] = [number(round(each / size, 4)) for each in table[name]]
+        for name, top in zip(group, largest, strict=True):
+            if top > 1e-9 * largest.max() or (name in _EVEN_IF_ZERO and table[name].notna().any()):
+                heading = ", ".join(filter(None, (_HEADINGS.get(name, name), unit)))
+                found[heading] = [number(round(each / size, 4)) for each in table[name]]
     return found
 
 
@@ -115,7 +117,7 @@ def plants(results: xr.Dataset, words: Mapping[str, str]) -> Section:
 
 
 def _margins(table: pd.DataFrame, currency: str) -> charts.Chart:
-    sums = table.groupby("technology", sort=False)["margin"].sum().sort_values(ascending=False)
+    sums = table.groupby("technology", sort=False)["margin"].sum()
     size, unit = money_scale(float(sums.abs().max()), currency)
     shades = colours_of([[name] for name in sums.index])
     traces = [charts.bars(name, [k], [sums[name] / size], shades[k]) for k, name in enumerate(sums.index)]
