@@ -47,7 +47,8 @@ def cuts_in(folder):
 
 
 def test_any_cuts_come_back_exactly_and_in_any_scaling(trained, tmp_path, monkeypatch):
-    monkeypatch.setattr(policy_file, "_CUTS_AT_ONCE", 70)
+    for module in (policy_file.layout, policy_file.reading):
+        monkeypatch.setattr(module, "CUTS_AT_ONCE", 70)
     compiled = compile_system(hydrodsl.load(trained.parent / "m.hydro"))
     graph, provenance = compiled.graph, loaded(trained / "policy.nc", compiled)[1]
     random, cuts = np.random.default_rng(0), CutStore(graph.nodes, graph.states)
@@ -133,7 +134,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (8000, limits[1]))
 resume = ["solve", model, "--out", out, "--resume", "--iterations", "2"]
 print(main(resume), flush=True)
 resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-policy_file._attributes = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+policy_file.writing._attributes = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 main(resume)
 """
 
