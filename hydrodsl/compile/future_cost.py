@@ -96,7 +96,11 @@ def _state_places(model: Labelled, saved: SavedPolicy, needed: Ints) -> Ints:
         raise error("future", message, help="give each store the same name and dimension in both models")
     if extra := [f"`{name}`" for name, unit in ours if (name, unit) not in theirs]:
         message = f"the saved policy puts no value on {listed(extra)}"
-        model.system.context.warn(model.system.horizon, "future_cost", message)
+        horizon, advice = model.system.horizon, None
+        if horizon.replace_final_values:
+            message += ", and no final value counts either"
+            advice = "to keep one, remove `replace_final_values`, and the final values of the other stores"
+        model.system.context.warn(horizon, "future_cost", message, advice)
     return np.array([ours.index(state) for state in theirs], dtype=np.int64)
 
 

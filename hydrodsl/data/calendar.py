@@ -24,6 +24,7 @@ class Calendar:
     has_future: bool = False  # whether a saved policy values what is left at the end
     load_blocks: tuple[str, ...] = ()  # the steps' names, where they are load blocks and so have no order
     block_hours: NDArray[np.float64] | None = None  # over (stage, load block)
+    has_final_values: bool = True  # False where the saved policy takes their place
 
     @property
     def stages(self) -> int:

@@ -54,6 +54,7 @@ class Horizon(Fields):
         "Count every stage as this long, whatever the calendar says.", "h", default=None, above=0
     )
     future_cost: PolicyFile | None = field("A longer policy, whose future cost values the end.", default=None)
+    replace_final_values: bool = field("Whether `future_cost` takes the place of all final values.", default=False)
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,6 +65,9 @@ class Horizon(Fields):
             raise self.error("start", "`start` cannot have a time zone", "give the local date and time")
         if self.cyclic and self.future_cost:
             raise self.error("future_cost", "a cyclic horizon has no end for a saved policy to value", "keep one")
+        if self.replace_final_values and not self.future_cost:
+            advice = 'add `future_cost = policy("...")`, or remove it'
+            raise self.error("replace_final_values", "there is no saved policy to replace the final values", advice)
         calendar = self.calendar()
         if self.cyclic and calendar.discount.prod() >= 1:
             advice = "add a `discount_rate`, or a `discount_factor` below 1"
@@ -86,8 +90,10 @@ class Horizon(Fields):
     def calendar(self) -> Calendar:
         """The stages and steps laid out."""
         calendar = lay_out(self)
-        discount = self._discount(calendar)
-        return replace(calendar, discount=discount, cyclic=self.cyclic, has_future=self.future_cost is not None)
+        calendar = replace(calendar, discount=self._discount(calendar), cyclic=self.cyclic)
+        return replace(
+            calendar, has_future=self.future_cost is not None, has_final_values=not self.replace_final_values
+        )
 
     def warn(self, context: Context) -> None:
         """Note what is legal but may surprise."""

@@ -37,3 +37,11 @@ def starting_level(context: Context, block: Component, given: Value, minimum: Va
     if initial < lowest * (1 - 1e-12):
         raise block.error("initial", "`initial` is below `minimum`")
     return initial
+
+
+def warn_if_valued_twice(context: Context, block: Component, contents: str) -> None:
+    """For a block that has a `final_value`."""
+    if context.calendar.has_future and context.calendar.has_final_values:
+        message = f"the {contents} left in `{block.name}` earns `final_value` on top of its worth in `future_cost`"
+        advice = "add `replace_final_values = true` to the horizon, unless the saved policy lacks this store"
+        context.warn(block, "final_value", message, advice)

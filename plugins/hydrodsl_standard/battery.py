@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrodsl.plugin import Builder, Connected, Context, Value, field
-from hydrodsl_standard._checks import level, require_order, starting_level
+from hydrodsl_standard._checks import level, require_order, starting_level, warn_if_valued_twice
 
 
 class Battery(Connected):
@@ -51,9 +51,8 @@ class Battery(Connected):
             raise self.error("self_discharge", message, "check the unit, or use shorter steps")
         if not self.final_value.is_zero and calendar.cyclic:
             raise self.error("final_value", "a cyclic horizon has no end, so `final_value` cannot apply", "remove it")
-        if not self.final_value.is_zero and calendar.has_future:
-            message = f"the energy left in `{self.name}` earns `final_value` on top of its worth in `future_cost`"
-            context.warn(self, "final_value", message, "remove it, unless the saved policy lacks this battery")
+        if not self.final_value.is_zero:
+            warn_if_valued_twice(context, self, "energy")
 
     def build(self, model: Builder) -> None:
         minimum, initial = self._levels(model.context)
@@ -71,7 +70,7 @@ class Battery(Connected):
         model.cost(self.wear_cost, discharge)
 
         lowest = model.value(minimum)
-        if not self.final_value.is_zero:
+        if not self.final_value.is_zero and model.context.calendar.has_final_values:
             model.lump_cost(-self.final_value, state.outgoing - model.last(lowest), final=True)
         # A level may start below a minimum that rises, and must not be refused for that.
         floor = model.by_step(np.full((1, 1), min(initial, model.context.extremes(minimum)[0].min())))

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from hydrodsl.plugin import Builder, Component, Context, Expression, Reference, Value, field
+from hydrodsl_standard._checks import warn_if_valued_twice
 from hydrodsl_standard._water.flow_limits import penalty, require_limit
 from hydrodsl_standard._water.lake_checks import require_one_level_a_stage
 from hydrodsl_standard._water.lake_end import Pool, Step, check_curve, earn, steps_of
@@ -69,14 +70,11 @@ class StoredEnergy(Pool):
         steps = steps_of(self.final_value)
         if steps and context.calendar.cyclic:
             raise self.error("final_value", "a cyclic horizon has no end, so `final_value` cannot apply", "remove it")
-        if steps and context.calendar.has_future:
-            message = f"the energy left in `{self.name}` earns `final_value` on top of its worth in `future_cost`"
-            context.warn(
-                self, "final_value", message, "remove `final_value`, unless the saved policy lacks these stores"
-            )
+        if steps:
+            warn_if_valued_twice(context, self, "energy")
         blocks = [context.find(store, Component) for store in self.of]
         twice = [f"`{block.name}`" for block in blocks if steps_of(getattr(block, "final_value", None))]
-        if steps and twice:
+        if steps and twice and context.calendar.has_final_values:
             message = f"what is left in {', '.join(twice)} earns its own `final_value` and that of `{self.name}` too"
             context.warn(self, "final_value", message, "keep one of them")
 

@@ -137,3 +137,23 @@ def test_risk_in_the_future_is_told_also_at_second_hand(tmp_path):
     assert "risk-adjusted" in warning
     last = written(tmp_path, model(1, ', future_cost = policy("mid")'))
     assert hydrodsl.solve(last, iterations=1, **QUICK).summary["warnings"] == [warning]
+
+
+def test_the_policy_replaces_the_final_values_of_every_kind(long):
+    folder, optimum = long
+    valued = SYSTEM.replace("max_power = 9 MW", "max_power = 9 MW, final_value = 70 USD/MWh") + (
+        "stored_energy all { of = [lake], final_value = 30 USD/MWh }\n"
+        "battery cells { capacity = 5 MWh, initial = 100 %, charge_limit = 0 MW, discharge_limit = 0 MW,"
+        " final_value = 50 USD/MWh }"
+    )
+    twice, once = (
+        hydrodsl.solve(written(folder, model(2, FUTURE + extra, system=valued)), method="extensive").summary
+        for extra in ("", ", replace_final_values = true")
+    )
+    assert sum("add `replace_final_values = true`" in warning for warning in twice["warnings"]) == 3
+    assert twice["lower_bound"] < optimum - 1000
+    assert once["lower_bound"] == pytest.approx(optimum, rel=1e-6)
+    [warning] = once["warnings"]
+    assert "no value on `cells.level`, and no final value counts either" in warning
+    with pytest.raises(hydrodsl.ModelError, match="no saved policy to replace"):
+        hydrodsl.load(written(folder, model(2, ", replace_final_values = true")))

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from hydrodsl.plugin import Builder, Component, Context, Fields, Reference, Value, field
-from hydrodsl_standard._checks import level
+from hydrodsl_standard._checks import level, warn_if_valued_twice
 from hydrodsl_standard._once import once_for_a_model
 from hydrodsl_standard._water.lake_checks import some_of
 from hydrodsl_standard._water.lake_limits import advice_for
@@ -55,6 +55,8 @@ def earn(
     model: Builder, what: str, unit: str, left: Any, steps: list[Step], edges: list[float], counted_from: float = 0.0
 ) -> None:
     """Earn the area under a curve from the level `counted_from` to what is `left` after the last stage."""
+    if not model.context.calendar.has_final_values:
+        return
     parts = []
     for number, (step, (bottom, top)) in enumerate(zip(steps, pairwise(edges), strict=True), start=1):
         parts.append(model.variable(f"{what} valued in step {number}", unit, upper=top - bottom, hourly=False))
@@ -84,8 +86,7 @@ def check_end(context: Context, lake: Reservoir) -> None:
 def doubt_end(context: Context, lake: Reservoir) -> None:
     if context.calendar.has_future:
         if _steps(lake):
-            message = f"the water left in `{lake.name}` earns `final_value` on top of its worth in `future_cost`"
-            context.warn(lake, "final_value", message, "remove `final_value`, unless the saved policy lacks this lake")
+            warn_if_valued_twice(context, lake, "water")
     elif not context.calendar.cyclic:
         _warn_of_worthless_water(context)
         if _steps(lake) and "final_transit" not in lake.given() and lake.name in rivers_of(context).awaiting:
