@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
 FRONT = {"wording", "language", "data", "model"}
 STORING = FRONT | {"loading", "sddp", "storage"}
 SOLVING = STORING | {"compile"}
-EVERYTHING = SOLVING | {"results", "report", "api"}
+EVERYTHING = SOLVING | {"results", "transfer", "report", "studies", "api"}
 MAY_IMPORT = {
     "wording": set(),
     "language": {"wording"},
@@ -33,6 +33,8 @@ MAY_IMPORT = {
     "compile": STORING,
     "results": SOLVING,
     "report": SOLVING | {"results"},
+    "transfer": SOLVING | {"results"},
+    "studies": SOLVING | {"results", "report"},
     "api": EVERYTHING,
     "testing": EVERYTHING,
     "cli": EVERYTHING,

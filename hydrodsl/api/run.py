@@ -55,6 +55,16 @@ class Run:
         return f"<Run of {self.summary.get('model')}: bound {self.summary['lower_bound']} {self.summary['currency']}>"
 
 
+def folder_with_policy(run: Run | str | PathLike[str]) -> Path:
+    folder = run.folder if isinstance(run, Run) else at_home(run)
+    if folder is None:
+        raise error("usage", "that run was not written to a folder", help="solve it with `out`")
+    if not (folder / layout.POLICY).is_file():
+        advice = "name a folder that `hydrodsl solve` wrote; `--method extensive` leaves no policy"
+        raise error("policy", f"there is no saved policy in {folder}", help=advice)
+    return folder
+
+
 def open_run(folder: str | PathLike[str]) -> Run:
     """A run from its folder. Results and policy are read on first use.
 

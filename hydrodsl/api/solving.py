@@ -9,7 +9,7 @@ from hydrodsl.api import extensive, options, stored
 from hydrodsl.api.machinery import Scheduler, executor_for
 from hydrodsl.api.output import Output, writing_to
 from hydrodsl.api.progress import Callback, Reporter
-from hydrodsl.api.run import Run
+from hydrodsl.api.run import Run, folder_with_policy
 from hydrodsl.api.simulating import conclude
 from hydrodsl.api.training import Session
 from hydrodsl.compile.compiler import Compiled, compile_system
@@ -43,12 +43,14 @@ def solve(
     scheduler: Scheduler = None,
     out: str | PathLike[str] | None = None,
     resume: bool = False,
+    start_from: Run | str | PathLike[str] | None = None,
     progress: Callback | None = None,
 ) -> Run:
     """Train a policy for a system or a .hydro file, and simulate it.
 
     The options are those of `hydrodsl solve`. `gap` is a share, such as 0.01, or text, such as "1 %" or "1e6 USD";
     `time_limit` is in seconds. Nothing is written unless `out` names a folder. `resume` goes on from the policy there.
+    `start_from` is an earlier run, or its folder, whose model may have had another start, other levels or other data.
     `scheduler` is the address of a Dask scheduler, or a `Client`.
 
     Raises `ModelError` for a wrong model or option, and `SolveError` where there is no solution.
@@ -57,6 +59,10 @@ def solve(
     options.choice("engine", engine, ENGINES)
     if resume and (out is None or method == "extensive"):
         raise error("usage", "only the method `sddp` can resume, and it needs the folder of an earlier run as `out`")
+    if start_from is not None and (resume or method == "extensive"):
+        advice = "`resume` goes on with the same model, and `start_from` takes up the run of a changed one"
+        raise error("usage", "`start_from` goes with neither `resume` nor the method `extensive`", help=advice)
+    source = None if start_from is None else folder_with_policy(start_from)
     if not isinstance(system, System):
         system = load(system)
     sampling = options.sampling(system, simulations, detail, seed, workers, scheduler)
@@ -82,7 +88,10 @@ def solve(
     ):
         earlier, warnings = _resume(output, compiled, executor, reporter) if resume else (None, [])
         reporter.note(f"Engine {executor.plan.engine}, on {counted(executor.size, 'worker')}: {executor.plan.reason}.")
-        provenance = Session(compiled, executor, output, reporter, earlier).train(rules, sampling.seed)
+        session = Session(compiled, executor, output, reporter, earlier)
+        if source is not None:
+            session.start_from(source, rules)
+        provenance = session.train(rules, sampling.seed)
         summary = summaries.warned(provenance.summary, *warnings)
         return output.finish(conclude(compiled, executor, provenance, summary, sampling, output, reporter))
 

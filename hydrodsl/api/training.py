@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from hydrodsl.api.output import Output
 from hydrodsl.api.progress import Reporter
@@ -20,6 +21,9 @@ from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.stopping import Rules
 from hydrodsl.storage.fingerprint import fingerprint
 from hydrodsl.storage.policy_file import Provenance
+from hydrodsl.transfer import hours
+from hydrodsl.transfer.problems import problems_of
+from hydrodsl.transfer.warm_start import WarmStart, take_up
 
 _SAVE_EVERY = 25.0  # seconds; the promise is 30, and an iteration's length can only be guessed
 _WORTH_SAVING = 2.0  # seconds of training, before a measurement of unknown length
@@ -36,14 +40,23 @@ class Session:
         self._compiled, self._executor, self._output, self._reporter = compiled, executor, output, reporter
         self._earlier = earlier
         self._fingerprint = fingerprint(compiled.system)
+        self._problems, self._hour_problems = problems_of(compiled), hours.hour_problems(executor.plan)
+        self._warm: WarmStart | None = None
         self._stop = threading.Event()
         self._saved_at = self._observed_at = time.monotonic()
+
+    def start_from(self, folder: Path, rules: Rules) -> None:
+        """Take up what still serves of another run."""
+        plan, cuts = self._executor.plan, self._executor.cuts
+        self._warm = take_up(folder, self._compiled, self._problems, plan, cuts, rules.relative_gap)
+        self._reporter.note(self._warm.figures["text"])
 
     def train(self, rules: Rules, seed: int) -> Provenance:
         """Leaves the policy and its summary saved, also after a second Ctrl-C or the loss of the workers."""
         history = self._earlier.history if self._earlier else []
         self._seed = seed
-        self._trainer = Trainer(self._executor, rules, seed, self._observe, self._stop.is_set, history)
+        head_start = self._warm.head_start if self._warm else None
+        self._trainer = Trainer(self._executor, rules, seed, self._observe, self._stop.is_set, history, head_start)
         try:
             with self._catching_interrupt():
                 outcome = self._trainer.run()
@@ -73,6 +86,7 @@ class Session:
     def _provenance(self, figures: Summary) -> Provenance:
         trainer, plan = self._trainer, self._executor.plan
         before = self._earlier.summary["fallbacks"] if self._earlier else {}
+        started_from = self._earlier.summary.get("started_from") if self._earlier else None
         summary = summaries.of_model(self._compiled.system) | {
             "method": "sddp",
             "lower_bound": summaries.finite(trainer.status.bound),
@@ -83,11 +97,19 @@ class Session:
             "workers": self._executor.size,
             "traffic": dict(self._executor.traffic) or None,
             "seed": self._seed,
+            "started_from": self._warm.figures if self._warm else started_from,
             "fallbacks": {
                 name: int(trainer.rounds.counts[key]) + before.get(name, 0) for name, key in _FALLBACKS.items()
             },
         }
-        return Provenance(self._fingerprint, summary | figures, trainer.history, plan.graph.reachable)
+        return Provenance(
+            self._fingerprint,
+            summary | figures,
+            trainer.history,
+            plan.graph.reachable,
+            problems=self._problems,
+            hours=hours.to_keep(self._hour_problems, self._executor.cuts.hours),
+        )
 
     def _observe(self, phase: str, step: Iteration) -> None:
         now = time.monotonic()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from datetime import datetime, timedelta
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,9 +16,9 @@ from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, FinalCost, Floa
 from hydrodsl.sddp.problem.highs import TOLERANCE, Solver, Status
 from hydrodsl.storage import policy_file
 from hydrodsl.storage.policy_file import Labelled, SavedPolicy
+from hydrodsl.storage.policy_file.dates import NONE, matching_stages
 from hydrodsl.wording import listed
 
-_SECOND = 1 / 3600
 _SMALL_GAP = 0.01
 
 
@@ -44,13 +43,13 @@ def _final_cost(model: Labelled, future: SavedFuture, stored: bool) -> FinalCost
     places, last = _state_places(model, saved, needed), len(graph.stages) - 1
     future.check_numbered_states(stored)
     future.check_risk()
-    pools, tables = [], []
+    pools, tables, batch = [], [], saved.of_stage(stage)
     for ours in np.flatnonzero(graph.reachable[last]).tolist():
         theirs = _matching_markov_state(model.markov_states[ours], saved, stage)
         for kind, worth in ((OPTIMALITY, graph.money), (FEASIBILITY, 1.0)):
-            intercepts, slopes = saved.cuts_of(stage, theirs, kind)
-            table = np.zeros((len(intercepts), 1 + graph.states))
-            table[:, 0], table[:, 1 + places] = intercepts, slopes[:, needed] * graph.state_scale[places]
+            cuts = batch.cuts[batch.pools == pool_of(theirs, kind)]
+            table = np.zeros((len(cuts), 1 + graph.states))
+            table[:, 0], table[:, 1 + places] = cuts[:, 0], cuts[:, 1 + needed] * graph.state_scale[places]
             tables.append(table / worth)
             pools += [pool_of(graph.node(last, ours), kind)] * len(table)
     floor = _floor(model, future, stage, tables[OPTIMALITY::2])
@@ -59,31 +58,18 @@ def _final_cost(model: Labelled, future: SavedFuture, stored: bool) -> FinalCost
 
 def _matching_stage(calendar: Calendar, saved: SavedPolicy) -> int:
     """The saved stage that ends when this horizon does; in a cycle, at that point of any round."""
-    ends, length = saved.stage_ends, float(calendar.stage_edges[-1])
     if (calendar.start is None) != (saved.start is None):
         raise error("future", "only one of this model and the saved policy has a `start`", help="give both one")
-    when = f"after {length:g} h"
-    if calendar.start is not None and saved.start is not None:
-        end = calendar.date(calendar.stages)
-        when, length = f"on {end:%Y-%m-%d %H:%M}", (end - saved.start) / timedelta(hours=1)
-        last = saved.start + timedelta(hours=float(ends[-1]))
-        if saved.cyclic and _anniversary(last) == _anniversary(saved.start):
-            # A cycle of whole years follows the calendar, leap days or not.
-            years = last.year - saved.start.year
-            dates = [saved.start + timedelta(seconds=round(3600 * hours)) for hours in ends]
-            alike = [_anniversary(date) == _anniversary(end) and (date.year - end.year) % years == 0 for date in dates]
-            length = float(ends[alike][0]) if any(alike) else np.nan
-    if saved.cyclic:
-        length = (length - _SECOND) % ends[-1] + _SECOND
-    matches = np.flatnonzero(np.abs((ends if saved.cyclic else ends[:-1]) - length) < _SECOND)
-    if not len(matches):
+    stage = int(matching_stages(saved, calendar)[-1])
+    if stage == NONE or (stage == len(saved.stage_ends) - 1 and not saved.cyclic):
+        when = (
+            f"on {calendar.date(calendar.stages):%Y-%m-%d %H:%M}"
+            if calendar.start
+            else f"after {calendar.stage_edges[-1]:g} h"
+        )
         advice = "end this horizon where one of the saved policy's stages ends, before its last"
         raise error("future", f"this horizon ends {when}, and the saved policy has no future cost then", help=advice)
-    return int(matches[0])
-
-
-def _anniversary(moment: datetime) -> tuple[object, ...]:
-    return moment.month, moment.day, moment.time()
+    return stage
 
 
 def _state_places(model: Labelled, saved: SavedPolicy, needed: Ints) -> Ints:

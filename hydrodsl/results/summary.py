@@ -24,7 +24,7 @@ Summary = dict[str, Any]
 _KEYS = (
     *("model", "currency", "method", "lower_bound", "risk_adjusted", "policy_cost", "gap", "simulated_cost"),
     *("historical", "iterations", "training_seconds", "checking_seconds", "stopped_by", "engine", "engine_reason"),
-    "traffic",
+    *("traffic", "started_from", "policy_of"),
     *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
     *("energy_by_technology_mwh", "emissions_t", "reliability"),
 )

@@ -101,11 +101,34 @@ def simulation(bench):
     }
 
 
-def stages(bench):
-    folder, runs = bench.scratch("stages"), []
+def _for_any_year(folder):
     for name in ("system", "m2", "m3"):
         text = (URUGUAY / f"{name}.hydro").read_text().replace('_mw")', '_mw", use_year = 2018)')
         (folder / f"{name}.hydro").write_text(text)
+    return folder
+
+
+def next_week(bench):
+    """The target is 3 times sooner. Over several seeds, since which check first meets the gap is partly luck."""
+    model, usual = _for_any_year(bench.scratch("weeks")) / "m3.hydro", f"--data {bench.data / 'uruguay'} --workers 2"
+    earlier = bench.solve(model, f"--gap 3% {usual}")
+    changes = ("horizon.start=2018-01-08", "bonete.initial=46%", "palmar.initial=58%", "salto_grande.initial=40%")
+    flags = f"--gap 3% {usual} --set {' --set '.join(changes)}"
+    runs = {
+        name: [bench.solve(model, f"{flags} --seed {seed} {start}") for seed in (0, 1, 2)]
+        for name, start in (("cold", ""), ("warm", f"--start-from {earlier.folder}"))
+    }
+    seconds = {name: [round(run.summary["training_seconds"], 1) for run in runs[name]] for name in runs}
+    return {
+        "times_sooner": round(sum(seconds["cold"]) / sum(seconds["warm"]), 2),
+        "training_seconds": seconds,
+        "command_seconds": {name: [round(run.seconds, 1) for run in runs[name]] for name in runs},
+        "started_from": runs["warm"][0].summary["started_from"],
+    }
+
+
+def stages(bench):
+    folder, runs = _for_any_year(bench.scratch("stages")), []
     for count in (365, 3650):
         flags = f"--iterations 30 --workers 2 --set horizon.stages={count} --data {bench.data / 'uruguay'}"
         runs.append(bench.solve(folder / "m3.hydro", flags).figures())
@@ -202,6 +225,6 @@ def choice(bench):
 
 ALL = [
     startup, first_run, calibration, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large,
-    ten_minutes, brazil,
+    ten_minutes, brazil, next_week,
     stages, paper, audit_m2, parallel_paths, choice, national_check, ten_times_the_dams,
 ]  # fmt: skip

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +39,7 @@ class SweepPart:
     shares: tuple[float, float]
     least_gains: Floats  # by stage
     groups: Groups
+    with_held: bool = True  # the points of the cuts that are held count too
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +57,23 @@ def follow_paths(worker: Worker, job: tuple[tuple[int, ...], int]) -> Followed:
     return Followed(*worker.report(), {t: Visited.joined(parts) for t, parts in found.items()})
 
 
+def refine_stages(worker: Worker, job: tuple[tuple[int, ...], int, frozenset[int]]) -> Report:
+    """Follow so many paths from a seed, and improve the engine's own approximations where they pass some stages."""
+    seed, count, wanted = job
+    paths, states = worker.sampler.many(seed, count), np.tile(worker.graph.initial_state, (count, 1))
+    for t, alive, visits in islice(worker.walk(paths, states), max(wanted) + 1):
+        if t in wanted:
+            worker.engine.refine(np.full(len(alive), t), visits, sys.maxsize)
+        states[alive] = worker.engine.advance(t, visits)
+    return Report(*worker.report())
+
+
 def sweep_part(worker: Worker, job: SweepPart) -> Report:
     """Make cuts where they are needed, among the new trial points and the points of the cuts that there are."""
     for t, new in job.trials.items():
         worker.go_on(2)
         old = worker.shared.future.points(worker.graph.node(t, 0), worker.graph.markov_states)
-        markov_states, states = _distinct(Visited.joined([new, old]), job.markov_states)
+        markov_states, states = _distinct(Visited.joined([new, old] if job.with_held else [new]), job.markov_states)
         ours = slice(*(round(share * len(states)) for share in job.shares))
         # Single precision can put a state a hair beyond its bounds.
         states = worker.graph.stages[t].clip(states[ours])

@@ -17,6 +17,7 @@ from hydrodsl.sddp.training.contracts import (
     Step,
     StoppingRule,
 )
+from hydrodsl.sddp.training.head_start import HeadStart
 from hydrodsl.sddp.training.history import Estimate, Iteration, Outcome
 from hydrodsl.sddp.training.rounds import Rounds
 from hydrodsl.sddp.training.strategies import choose_strategies
@@ -33,14 +34,16 @@ class Trainer:
         observe: Callable[[str, Iteration], None] = lambda phase, iteration: None,
         interrupted: Callable[[], bool] = lambda: False,
         history: Sequence[Iteration] = (),
+        head_start: HeadStart | None = None,
     ) -> None:
         self._rules, self._observe, self._interrupted = rules, observe, interrupted
         if not history:
             executor.share([given_cuts(executor.plan)])
         self.history, self.rounds = list(history), Rounds(executor)
-        self._earlier = earlier = history[-1] if history else Iteration(0, 0.0, -math.inf, 0, 0)
+        before_the_first = Iteration(0, 0.0, -math.inf, head_start.passes if head_start else 0, 0)
+        self._earlier = earlier = history[-1] if history else before_the_first
         self.status = Status(earlier.number, earlier.passes, earlier.lower_bound)
-        self._maker, self._groups, self._gap = choose_strategies(self.rounds, seed, self.status)
+        self._maker, self._groups, self._gap = choose_strategies(self.rounds, seed, self.status, head_start)
         self._feasibility_cuts, self._checking_seconds = 0, 0.0
         self._checks: list[Check] = []
         # Compiling happens once for all runs, so it does not count against this one's time.

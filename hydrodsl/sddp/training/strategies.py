@@ -10,13 +10,16 @@ from hydrodsl.sddp.training.contracts import (
 )
 from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.groups import DoublingGroups
+from hydrodsl.sddp.training.head_start import FromPoints, HeadStart
 from hydrodsl.sddp.training.passes import PassMaker
 from hydrodsl.sddp.training.rounds import Rounds
 from hydrodsl.sddp.training.sweeps import PassesAndSweeps, has_many_states, is_long
 from hydrodsl.sddp.training.trails import AlongTrails
 
 
-def choose_strategies(rounds: Rounds, seed: int, start: Status) -> tuple[CutMaker, GroupSchedule, GapEstimator]:
+def choose_strategies(
+    rounds: Rounds, seed: int, start: Status, head_start: HeadStart | None = None
+) -> tuple[CutMaker, GroupSchedule, GapEstimator]:
     graph = rounds.graph
     with_sweeps = is_long(graph) and graph.states > 0 and not has_many_states(graph)
     maker: CutMaker
@@ -24,8 +27,12 @@ def choose_strategies(rounds: Rounds, seed: int, start: Status) -> tuple[CutMake
         maker = PassesAndSweeps(rounds, seed, start.passes)
     else:
         maker = PassMaker(rounds, seed, with_windows=is_long(graph) and has_many_states(graph))
+    groups: GroupSchedule = DoublingGroups.first(rounds.executor.plan, with_sweeps)
+    if head_start:
+        groups = head_start.groups(groups)
+        maker = FromPoints(rounds, seed, head_start, maker) if head_start.points else maker
     return (
         AlongTrails(rounds, maker),
-        DoublingGroups.first(rounds.executor.plan, with_sweeps),
+        groups,
         GapMeter(rounds, seed, start.iterations),
     )

@@ -121,6 +121,14 @@ class Sweeper:
         self._least_gain *= min(max(excess, 0.2), 3) / math.sqrt(_GROWTH)
         return excess < 0.2
 
+    def through(self, points: dict[int, Visited], paths: int, groups: Groups, number: int) -> Iterator[float]:
+        """A sweep from the last stage that has `points`, through them and new paths alone. `number` seeds those."""
+        visited = defaultdict(list, {t: [found] for t, found in points.items()})
+        yield from self._forward(number, paths, visited)
+        waiting, gains = list(range(max(points) + 1)), np.zeros(len(self._graph.stages))
+        while waiting:
+            yield self._backward(*self._next_round(waiting, visited), gains, groups, with_held=False)["work"]
+
     def _forward(self, passes: int, count: int, visited: dict[int, list[Visited]]) -> Iterator[float]:
         while count > 0:
             size = self._executor.size
@@ -162,15 +170,23 @@ class Sweeper:
         return trials, assignment
 
     def _backward(
-        self, trials: dict[int, Visited], assignment: list[Flags] | None, gains: Floats, groups: Groups
+        self,
+        trials: dict[int, Visited],
+        assignment: list[Flags] | None,
+        gains: Floats,
+        groups: Groups,
+        with_held: bool = True,
     ) -> Counter[str]:
         executor, everyone = self._executor, np.ones(self._graph.markov_states, dtype=bool)
         if len(self._shares) != executor.size + 1:
             self._shares = np.linspace(0, 1, executor.size + 1)
         if assignment:
-            jobs = [SweepPart(trials, its, (0.0, 1.0), gains, groups) for its in assignment]
+            jobs = [SweepPart(trials, its, (0.0, 1.0), gains, groups, with_held) for its in assignment]
         else:
-            jobs = [SweepPart(trials, everyone, shares, gains, groups) for shares in pairwise(self._shares.tolist())]
+            jobs = [
+                SweepPart(trials, everyone, shares, gains, groups, with_held)
+                for shares in pairwise(self._shares.tolist())
+            ]
         reports = self._rounds.run(sweep_part, jobs)
         counts = sum((report.counts for report in reports), Counter[str]())
         self._trial_work = counts["work"] / counts["trial_points"]

@@ -41,6 +41,26 @@ class Labelled:
         return {"states": self.states, "state_units": units, "markov_states": self.markov_states}
 
 
+@dataclass(frozen=True)
+class Problems:
+    """Digests of the problem that cuts were made for."""
+
+    frames: list[str]  # of each stage's matrix, outcomes, odds and discount
+    limits: list[str]  # of each stage's bounds and costs
+    end: str | None  # of the `future_cost`
+    tail: float  # of the risk measure
+    weight: float
+
+
+@dataclass(frozen=True, eq=False)
+class HourCuts:
+    """The split engine's cuts on the cost of the hours, in its own units."""
+
+    problems: list[str]  # a digest for each pair of pools
+    pools: Ints
+    cuts: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Provenance:
     """Where cuts came from."""
@@ -50,6 +70,8 @@ class Provenance:
     history: list[Iteration]
     trained: Flags  # (stage, Markov state): the nodes that training could reach
     corrections: list[str] | None = None  # that they were made with; None for those that their model notes now
+    problems: Problems | None = None
+    hours: HourCuts | None = None
 
     def changes(self, system: System, allow_start: bool = False) -> list[Diagnostic]:
         return changes(self.fingerprint, system, allow_start)

@@ -25,7 +25,9 @@ from hydrodsl.storage.policy_file.layout import (
     FORMAT_VERSION,
     ITERATION,
     Checksum,
+    HourCuts,
     Labelled,
+    Problems,
     Provenance,
     pieces,
     worth,
@@ -52,7 +54,10 @@ class SavedPolicy:
             history,
             file["trained"][:].astype(bool),
             json.loads(getattr(file, "corrections", "[]")),
+            Problems(**problems) if (problems := json.loads(getattr(file, "problems", "null"))) else None,
+            _hour_cuts(file),
         )
+        self.counts: Ints = file["cut_count"][:]  # (stage, Markov state, kind)
         self.floors: Floats | None = file["floor"][:] if "floor" in file.variables else None
         self.ends_in_risk = bool(getattr(file, "ends_in_risk", 0))
         self.currency, self.cyclic, self.stage_ends = str(file.currency), bool(file.cyclic), file["stage_end"][:]
@@ -70,13 +75,13 @@ class SavedPolicy:
         return np.flatnonzero([name not in needless for name in self.names("states")])
 
     @netcdf.exclusive()
-    def cuts_of(self, stage: int, markov_state: int, kind: int) -> tuple[Floats, Floats]:
-        """One node's intercepts and slopes, in the model's units."""
-        counts = self._file["cut_count"][:]
-        first = int(counts.ravel()[: np.ravel_multi_index((stage, markov_state, kind), counts.shape)].sum())
-        count = int(counts[stage, markov_state, kind])
-        slopes = self._file["slope"][first : first + count].reshape(count, len(self.names("states")))
-        return self._file["intercept"][first : first + count], slopes
+    def of_stage(self, stage: int) -> CutBatch:
+        """One stage's cuts in the model's units. Their pools count from that stage's first."""
+        counts, states = self.counts[stage].ravel(), len(self.names("states"))
+        rows = slice(first := int(self.counts[:stage].sum()), first + int(counts.sum()))
+        slopes, points = (self._file[name][rows].reshape(counts.sum(), states) for name in ("slope", "point"))
+        table = np.column_stack([self._file["intercept"][rows], slopes])
+        return CutBatch(np.repeat(np.arange(len(counts)), counts), table, points.astype(float))
 
     def require_same(self, system: System, *, allow_start: bool, advice: str) -> None:
         if found := self.provenance.changes(system, allow_start):
@@ -98,7 +103,7 @@ class SavedPolicy:
         # A spent state stood at 0 wherever a cut was made, so it too is among the lost.
         placing = np.equal.outer(np.array(names, dtype=object), np.array(model.states, dtype=object)).astype(float)
         lost = ~placing.any(axis=1)
-        counts = file["cut_count"][:].ravel()
+        counts = self.counts.ravel()
         cuts.reserve(counts)
         for first, last, rows in pieces(counts):
             pools = np.repeat(np.arange(first, last), counts[first:last])
@@ -142,6 +147,12 @@ class SavedPolicy:
             checksum.add(f":{name}", file.getncattr(name))
         if str(checksum) != file.checksum:
             raise ValueError("its contents do not match its checksum")
+
+
+def _hour_cuts(file: netCDF4.Dataset) -> HourCuts | None:
+    if "hour_pool" not in file.variables:
+        return None
+    return HourCuts(json.loads(file.hour_problems), file["hour_pool"][:], file["hour_terms"][:])
 
 
 def _bases(file: netCDF4.Dataset) -> list[float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from dataclasses import astuple
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,8 @@ def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance, fl
     counts = cuts.pools.counts.copy()
     with netcdf.creating(path) as file:
         sizes = {"stage": len(graph.stages), "markov": graph.markov_states, "kind": 2, "state": graph.states}
+        if hours := provenance.hours:
+            sizes |= {"hour_cut": len(hours.pools), "hour_term": hours.cuts.shape[1]}
         for name, size in (sizes | {"cut": int(counts.sum()), "iteration": len(provenance.history)}).items():
             file.createDimension(name, size)
         of_floors = {} if floors is None else {"floor": ("stage", floors * graph.money)}
@@ -66,7 +68,11 @@ def _small_arrays(model: Labelled, counts: Ints, provenance: Provenance) -> dict
         ],
         dtype=float,
     )
-    return {
+    hours = provenance.hours
+    of_hours = (
+        {"hour_pool": ("hour_cut", hours.pools), "hour_terms": ("hour_cut hour_term", hours.cuts)} if hours else {}
+    )
+    return of_hours | {
         "stage_start": ("stage", calendar.stage_edges[:-1].astype(float)),
         "stage_end": ("stage", calendar.stage_edges[1:].astype(float)),
         "steps": ("stage", calendar.steps.astype(np.int64)),
@@ -89,6 +95,8 @@ def _attributes(model: Labelled, provenance: Provenance) -> dict[str, Any]:
         "spent_states": json.dumps(_spent_states(model)),
         "fingerprint": json.dumps(provenance.fingerprint),
         "corrections": json.dumps(sorted(model.system.context.corrections if corrections is None else corrections)),
+        "problems": json.dumps(provenance.problems and asdict(provenance.problems)),
+        "hour_problems": json.dumps(provenance.hours.problems if provenance.hours else []),
         "ends_in_risk": int(any(warning.code == RISK_IN_FUTURE for warning in model.system.warnings)),
         "summary": json.dumps(provenance.summary),
     }

@@ -1,0 +1,1 @@
+"""Taking a saved policy to another model, or to another tool."""
