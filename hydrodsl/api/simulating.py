@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 
 from hydrodsl.api import options, stored
+from hydrodsl.api.hosting import check_options, hosting
 from hydrodsl.api.machinery import Scheduler, executor_for
 from hydrodsl.api.options import Sampling
 from hydrodsl.api.output import Output, writing_to
@@ -15,7 +17,8 @@ from hydrodsl.api.run import Run
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.files import at_home
-from hydrodsl.loading.system import currency_of
+from hydrodsl.loading.loader import load
+from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import summary as summaries
 from hydrodsl.results.dataset import build_dataset
 from hydrodsl.results.replay import Replay, replay
@@ -38,6 +41,8 @@ def simulate(
     detail: int | None = None,
     seed: int | None = None,
     historical: bool = False,
+    model: System | str | PathLike[str] | None = None,
+    markov_state: str | int | None = None,
     overrides: Mapping[str, str] | None = None,
     workers: int | None = None,
     scheduler: Scheduler = None,
@@ -48,14 +53,22 @@ def simulate(
 
     `historical` replays each year of the record. `overrides` may change starting conditions, as in
     {"bonete.initial": "30 %"}. `seed` is the run's own unless given. Nothing is written unless `out` names a folder.
+
+    `model` is another system or .hydro file with the same stores, to run the policy in; `overrides` may then change
+    anything in that file. `markov_state` holds the policy in one state, for a model that lacks its Markov states.
     """
     if historical and simulations is not None:
         raise error("usage", "a replay has one path for each year of the record", help="leave out `simulations`")
     if simulations == 0:
         raise error("usage", "with no paths there is nothing to simulate", help="ask for 1 or more")
     folder = at_home(folder)
+    check_options(folder, model, markov_state, overrides, out)
     with policy_file.opened(folder / POLICY) as saved:
-        system, trained = bundle.restore(folder, overrides), saved.provenance.summary
+        trained = saved.provenance.summary
+        if model is None:
+            system = bundle.restore(folder, overrides)
+        else:
+            system = model if isinstance(model, System) else load(model, None, overrides)
         if simulations is None and system.training.simulations == 0:
             simulations = options.DEFAULT_SIMULATIONS
         sampling = options.sampling(
@@ -63,6 +76,15 @@ def simulate(
         )
         reporter = Reporter(progress, currency_of(system))
         reporter.tell("compiling")
+        if model is not None:
+            with hosting(saved, folder, system, markov_state, sampling, scheduler, reporter) as host:
+                compiled, executor, summary = host
+                years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
+                with writing_to(out, compiled, reporter) as output:
+                    untrained = replace(saved.provenance, history=[])
+                    return output.finish(
+                        conclude(compiled, executor, untrained, summary, sampling, output, reporter, years)
+                    )
         compiled = compile_system(system, sampling.workers, stored=True)
         corrections = stored.match(saved, folder, compiled, allow_start=True, advice=_ONLY_THE_START)
         provenance = saved.provenance
