@@ -22,6 +22,7 @@ from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.sddp.problem.readings import read
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage.folder import POLICY
+from hydrodsl.transfer import export
 
 
 class Policy:
@@ -85,6 +86,19 @@ class Policy:
         variables["future_cost"] = ((), later, labels.described(compiled.system, "money", "bound on all later cost"))
         hours = labels.step_labels(calendar, slice(t, t + 1))
         return xr.Dataset(variables, self._coordinates(t, node) | hours | {"payer": list(compiled.payers)})
+
+    def cuts(self, when: When = 1, markov_state: str | int | None = None) -> xr.Dataset:
+        """The cuts on all cost after the stage, in the levels at its end; in every Markov state, or in one."""
+        t, markov_states = self._questions.closing(when, markov_state)
+        return export.stage_cuts(self._compiled, self._cuts, float(self._floors[t]), t, markov_states)
+
+    def curves(
+        self, when: When = 1, levels: Mapping[str, Amount] | None = None, markov_state: str | int | None = None
+    ) -> xr.Dataset:
+        """What each store's contents are worth at the stage's end, by its level, while the others hold `levels`."""
+        t, _ = self._questions.closing(when, markov_state)
+        held = self._questions.closing_levels(t, levels or {})
+        return export.stage_curves(self._compiled, self.cuts(when, markov_state), t, held)
 
     def _coordinates(self, t: int, markov_state: int) -> dict[str, Any]:
         time = labels.stage_labels(self._compiled.system.context.calendar)[t]

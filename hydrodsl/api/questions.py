@@ -38,7 +38,25 @@ class Questions:
     ) -> tuple[int, int, Floats]:
         """The stage, the Markov state and the scaled incoming state."""
         t = self._stage(when)
-        return t, self._markov_state(t, markov_state), self._state(t, levels or {})
+        return (
+            t,
+            self._markov_state(t, markov_state),
+            self._state(t, levels or {}, self._graph.initial_state, slice(self._graph.states)),
+        )
+
+    def closing(self, when: When, markov_state: str | int | None) -> tuple[int, list[int]]:
+        """A stage that something follows, and the Markov state named or else all that it can be in."""
+        t, graph = self._stage(when), self._graph
+        if graph.following(t) is None and not graph.final:
+            message = f"nothing follows {self._calendar.label(t)}, so the policy has no values for its end"
+            raise error("usage", message, help="name an earlier stage")
+        every = np.flatnonzero(graph.reachable[t]).tolist()
+        return t, every if markov_state is None else [self._markov_state(t, markov_state)]
+
+    def closing_levels(self, t: int, levels: Mapping[str, Amount]) -> Floats:
+        """In base units. One that is left out is as near to its initial level as the stage allows."""
+        stage = self._graph.stages[t]
+        return self._state(t, levels, stage.clip(self._graph.initial_state), stage.outgoing) * self._graph.state_scale
 
     def _stage(self, when: When) -> int:
         calendar = self._calendar
@@ -66,18 +84,18 @@ class Questions:
         advice = f"choose from {listed([f'`{name}`' for name in reachable], most=20)}"
         raise error("usage", f"{stage} needs a `markov_state`" if given is None else message, help=advice)
 
-    def _state(self, t: int, levels: Mapping[str, Amount]) -> Floats:
+    def _state(self, t: int, levels: Mapping[str, Amount], usual: Floats, columns: slice) -> Floats:
         states, scale, program = self._compiled.states, self._graph.state_scale, self._graph.stages[t].program
         owners = [state.owner for state in states]
         names = {state.key: i for i, state in enumerate(states)}
         names |= {owner: i for i, owner in enumerate(owners) if owners.count(owner) == 1}
         names |= {state.owner: i for i, state in enumerate(states) if self._is_only_store(i)}
-        amounts = self._graph.initial_state * scale
+        amounts = usual * scale
         for name, given in levels.items():
             if name not in names:
                 raise error("unknown-name", f"the model has no store `{name}`", help=did_you_mean(name, names))
             amounts[names[name]] = self._level(name, given, names[name])
-        lower, upper = program.lower[: len(states)] * scale, program.upper[: len(states)] * scale
+        lower, upper = program.lower[columns] * scale, program.upper[columns] * scale
         for state, amount, low, high in zip(states, amounts, lower, upper, strict=True):
             self._require_within(t, state.key, np.array(amount), low, high, state.unit)
         return amounts / scale
