@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from hydrodsl.api.run import Run, open_run
     from hydrodsl.api.simulating import simulate
     from hydrodsl.api.solving import solve
+    from hydrodsl.api.studying import study
     from hydrodsl.language.diagnostics import HydroError, ModelError, SolveError
     from hydrodsl.loading.loader import load
     from hydrodsl.loading.settings import Horizon, Risk, Training
@@ -31,6 +32,7 @@ __all__ = [
     "open_run",
     "simulate",
     "solve",
+    "study",
 ]
 
 _HOMES = {
@@ -40,6 +42,7 @@ _HOMES = {
     "api.run": ["Run", "open_run"],
     "api.simulating": ["simulate"],
     "api.solving": ["solve"],
+    "api.studying": ["study"],
     "language.diagnostics": ["HydroError", "ModelError", "SolveError"],
     "loading.loader": ["load"],
     "loading.settings": ["Horizon", "Risk", "Training"],

@@ -1,0 +1,1 @@
+"""A study: variants of one model, and which of them pays."""
