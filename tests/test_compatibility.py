@@ -11,6 +11,7 @@ import pytest
 from hydrodsl.language import diagnostics, formulas
 from hydrodsl.results import comparison
 from hydrodsl.storage import bundle, folder, policy_file
+from hydrodsl.studies import appraisal
 
 PAGE = (Path(__file__).parents[1] / "docs" / "compatibility.md").read_text(encoding="utf-8")
 SECTIONS = dict(re.findall(r"^## (.+)\n((?:(?!^## ).*\n)*)", PAGE, re.MULTILINE))
@@ -21,6 +22,8 @@ RETURNED = {
     "Comparison": comparison.Comparison,
     "Difference": comparison.Difference,
     "Mean": comparison.Mean,
+    "Study": appraisal.Study,
+    "Variant": appraisal.Variant,
     "Formula": formulas.Formula,
     "Term": formulas.Term,
 }

@@ -1,6 +1,5 @@
 """The commands and their options."""
 
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +9,31 @@ from typer import Argument, Option
 import hydrodsl
 from hydrodsl.cli.compare import compare
 from hydrodsl.cli.new_plugin import new_plugin
+from hydrodsl.cli.options import (
+    SEE_EXTRA_WORDS,
+    Data,
+    Detail,
+    Engine,
+    EngineChoice,
+    Folder,
+    Gap,
+    Iterations,
+    Json,
+    Method,
+    Model,
+    Scheduler,
+    Seed,
+    Settings,
+    Simulations,
+    Stall,
+    TimeLimit,
+    Workers,
+    by_name,
+    refuse_extra_words,
+)
 from hydrodsl.cli.printing import say, show, show_run, show_warnings
+from hydrodsl.cli.study import study
+from hydrodsl.cli.water_values import water_values
 from hydrodsl.language.diagnostics import error
 
 app = typer.Typer(
@@ -21,34 +44,6 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-# These commands refuse stray words themselves, to say that a quantity needs quotes.
-_SEE_EXTRA_WORDS = {"allow_extra_args": True}
-
-
-class Method(StrEnum):
-    SDDP = "sddp"
-    EXTENSIVE = "extensive"
-
-
-class Engine(StrEnum):
-    AUTO = "auto"
-    HIGHS = "highs"
-    SPLIT = "split"
-
-
-Model = Annotated[Path, Argument(metavar="MODEL", help="A .hydro file.")]
-Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `solve` wrote.")]
-Data = Annotated[Path | None, Option(metavar="DIR", help="Read the data files from this folder.")]
-Settings = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a param or a block.field. May be repeated.")
-]
-Simulations = Annotated[int | None, Option(metavar="N", help="Paths to simulate; 1000 unless the model says.")]
-Detail = Annotated[int | None, Option(metavar="N", help="Paths to keep hour by hour; 10 unless given.")]
-Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
-Workers = Annotated[int | None, Option(metavar="N", help="Workers; one for each core unless given.")]
-Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
-Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else, on standard output.")]
 
 
 def _print_version(asked: bool) -> None:
@@ -68,7 +63,7 @@ def _options(
     pass
 
 
-@app.command(context_settings=_SEE_EXTRA_WORDS)
+@app.command(context_settings=SEE_EXTRA_WORDS)
 def solve(
     context: typer.Context,
     model: Model,
@@ -76,30 +71,31 @@ def solve(
     settings: Settings = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; results/MODEL unless given.")] = None,
     as_json: Json = False,
-    gap: Annotated[str | None, Option(metavar="1%", help="Stop at this gap, in % or a currency.")] = None,
-    time_limit: Annotated[
-        str | None, Option(metavar="SECONDS", help="Stop after this much training; 10min or 2h will do too.")
-    ] = None,
-    iterations: Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")] = None,
-    stall: Annotated[int | None, Option(metavar="N", help="Stop after N iterations with no better bound.")] = None,
+    gap: Gap = None,
+    time_limit: TimeLimit = None,
+    iterations: Iterations = None,
+    stall: Stall = None,
     simulations: Simulations = None,
     detail: Detail = None,
     seed: Seed = None,
     method: Annotated[Method, Option(help="`extensive` is exact, for small trees.")] = Method.SDDP,
-    engine: Annotated[Engine, Option(help="How stages are solved.")] = Engine.AUTO,
+    engine: EngineChoice = Engine.AUTO,
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the policy in the output folder.")] = False,
+    start_from: Annotated[
+        Path | None, Option(metavar="DIR", help="Take up this run, though the start, levels or data have changed.")
+    ] = None,
 ) -> None:
     """Train a policy, simulate it and write the results.
 
     Training stops at the first rule met. Without any, in the model or here, it stops at a gap of 1 % or after 600 s.
     """
-    _refuse_extra_words(context)
+    refuse_extra_words(context)
 
     from hydrodsl.sddp.parallel.compiling import compile_ahead
 
-    system = hydrodsl.load(model, data, _overrides(settings))
+    system = hydrodsl.load(model, data, by_name(settings))
     if method is Method.SDDP and scheduler is None:  # now, since importing the rest takes seconds
         compile_ahead(engine.value, system.context.calendar.steps.sum())
 
@@ -124,16 +120,17 @@ def solve(
             scheduler=scheduler,
             out=out or Path("results", model.stem),
             resume=resume,
+            start_from=start_from,
             progress=progress,
         )
     show_run(run, as_json, shown)
 
 
-@app.command(context_settings=_SEE_EXTRA_WORDS)
+@app.command(context_settings=SEE_EXTRA_WORDS)
 def check(context: typer.Context, model: Model, data: Data = None, settings: Settings = None) -> None:
     """List every error, or describe the system and its size."""
-    _refuse_extra_words(context)
-    system = hydrodsl.load(model, data, _overrides(settings))
+    refuse_extra_words(context)
+    system = hydrodsl.load(model, data, by_name(settings))
 
     from hydrodsl.cli.description import describe
 
@@ -142,7 +139,7 @@ def check(context: typer.Context, model: Model, data: Data = None, settings: Set
     show(lines)
 
 
-@app.command(context_settings=_SEE_EXTRA_WORDS)
+@app.command(context_settings=SEE_EXTRA_WORDS)
 def simulate(
     context: typer.Context,
     folder: Folder,
@@ -150,8 +147,18 @@ def simulate(
     detail: Detail = None,
     seed: Seed = None,
     historical: Annotated[bool, Option("--historical", help="Replay each year of the record.")] = False,
+    model: Annotated[
+        Path | None, Option("--model", metavar="OTHER", help="Run the policy in this model, which has the same stores.")
+    ] = None,
+    data: Data = None,
+    markov_state: Annotated[
+        str | None, Option(metavar="STATE", help="With --model: hold the policy in this Markov state.")
+    ] = None,
     settings: Annotated[
-        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a starting condition. May be repeated.")
+        list[str] | None,
+        Option(
+            "--set", metavar="NAME=VALUE", help="Change a starting condition, or anything in --model. May be repeated."
+        ),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
@@ -161,11 +168,17 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run a saved policy again, without training."""
-    _refuse_extra_words(context)
+    refuse_extra_words(context)
 
     from hydrodsl.cli.display import display
     from hydrodsl.storage.folder import HISTORICAL, SIMULATION
 
+    if data and not model:
+        raise error("usage", "a run holds its own data, so --data needs --model", help="name the model to read it with")
+    overrides, usual = by_name(settings), folder / (HISTORICAL if historical else SIMULATION)
+    if model:  # beside the run, since it outlasts the policy in there
+        home = folder if folder.name not in ("", "..") else folder.resolve()
+        usual = home.with_name(f"{home.name}-in-{model.stem}{'-historical' * historical}")
     with display() as progress:
         run = hydrodsl.simulate(
             folder,
@@ -173,10 +186,12 @@ def simulate(
             detail=detail,
             seed=seed,
             historical=historical,
-            overrides=_overrides(settings),
+            model=hydrodsl.load(model, data, overrides) if model else None,
+            markov_state=markov_state,
+            overrides=None if model else overrides,
             workers=workers,
             scheduler=scheduler,
-            out=out or folder / (HISTORICAL if historical else SIMULATION),
+            out=out or usual,
             progress=progress,
         )
     show_run(run, as_json)
@@ -195,6 +210,8 @@ def report(folder: Folder) -> None:
 
 
 app.command()(compare)
+app.command(context_settings=SEE_EXTRA_WORDS)(study)
+app.command(context_settings=SEE_EXTRA_WORDS)(water_values)
 
 
 @app.command()
@@ -220,22 +237,3 @@ def plugins(kind: Annotated[str | None, Argument(metavar="[KIND]", help="Show th
 
 
 app.command()(new_plugin)
-
-
-def _refuse_extra_words(context: typer.Context) -> None:
-    if context.args:
-        advice = 'a value or a path with a space needs quotes, as in --set size="1 GWh"'
-        raise error("usage", f"`{' '.join(context.args)}` is more than `{context.info_name}` takes", help=advice)
-
-
-def _overrides(settings: list[str] | None) -> dict[str, str]:
-    overrides: dict[str, str] = {}
-    for setting in settings or ():
-        name, equals, value = (part.strip() for part in setting.partition("="))
-        if not (name and equals and value):
-            advice = 'write it as in --set size="1 GWh" or --set horizon.stages=28'
-            raise error("usage", f"--set takes NAME=VALUE, but got `{setting}`", help=advice)
-        if name in overrides:
-            raise error("usage", f"--set gives `{name}` twice", help="keep one")
-        overrides[name] = value
-    return overrides

@@ -44,6 +44,15 @@ def test_a_client_simulates_a_saved_policy_as_threads_do(cluster, tmp_path):
     assert remote["total_cost"].values == pytest.approx(local["total_cost"].values, rel=1e-6)
 
 
+def test_a_study_gives_the_cluster_the_cuts_that_it_keeps(cluster, tmp_path):
+    path = TEXTBOOK / "three_stages.hydro"
+    options = {"iterations": 15, "simulations": 4, "scheduler": cluster.address}
+    found = hydrodsl.study(path, {"lake.initial": "100, 200 MWh"}, out=tmp_path, **options)
+    summary = hydrodsl.open_run(found.variants[1].folder).summary
+    assert (summary["workers"], summary["lower_bound"]) == (2, pytest.approx(8333.333333))
+    assert summary["started_from"]["cuts_kept"] > 0
+
+
 def test_an_infeasible_model_is_explained_from_afar(cluster, tmp_path):
     model = written(tmp_path, FIRM.replace("120 MWh", "20 MWh"))
     with pytest.raises(hydrodsl.SolveError, match="shed_cost"):

@@ -1,0 +1,70 @@
+"""The options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from hydrodsl.language.diagnostics import error
+
+_EXAMPLES = {
+    "--set": '--set size="1 GWh" or --set horizon.stages=28',
+    "--vary": '--vary size="0, 500, 1000 MWh"',
+    "--fixed-cost": '--fixed-cost size="38000 USD/MWh"',
+    "--level": '--level bonete="30 %"',
+}
+# These commands refuse stray words themselves, to say that a quantity needs quotes.
+SEE_EXTRA_WORDS = {"allow_extra_args": True}
+
+
+class Method(StrEnum):
+    SDDP = "sddp"
+    EXTENSIVE = "extensive"
+
+
+class Engine(StrEnum):
+    AUTO = "auto"
+    HIGHS = "highs"
+    SPLIT = "split"
+
+
+Model = Annotated[Path, Argument(metavar="MODEL", help="A .hydro file.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `solve` wrote.")]
+Data = Annotated[Path | None, Option(metavar="DIR", help="Read the data files from this folder.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a param or a block.field. May be repeated.")
+]
+Simulations = Annotated[int | None, Option(metavar="N", help="Paths to simulate; 1000 unless the model says.")]
+Detail = Annotated[int | None, Option(metavar="N", help="Paths to keep hour by hour; 10 unless given.")]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Workers; one for each core unless given.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
+Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else, on standard output.")]
+Gap = Annotated[str | None, Option(metavar="1%", help="Stop at this gap, in % or a currency.")]
+TimeLimit = Annotated[
+    str | None, Option(metavar="SECONDS", help="Stop after this much training; 10min or 2h will do too.")
+]
+Iterations = Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")]
+Stall = Annotated[int | None, Option(metavar="N", help="Stop after N iterations with no better bound.")]
+EngineChoice = Annotated[Engine, Option(help="How stages are solved.")]
+
+
+def refuse_extra_words(context: typer.Context) -> None:
+    if context.args:
+        advice = 'a value or a path with a space needs quotes, as in --set size="1 GWh"'
+        raise error("usage", f"`{' '.join(context.args)}` is more than `{context.info_name}` takes", help=advice)
+
+
+def by_name(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:
+    overrides: dict[str, str] = {}
+    for setting in settings or ():
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not (name and equals and value):
+            advice = f"write it as in {_EXAMPLES[flag]}"
+            raise error("usage", f"{flag} takes NAME=VALUE, but got `{setting}`", help=advice)
+        if name in overrides:
+            raise error("usage", f"{flag} gives `{name}` twice", help="keep one")
+        overrides[name] = value
+    return overrides

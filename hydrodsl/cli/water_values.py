@@ -1,0 +1,49 @@
+"""`hydrodsl water-values`: one stage's cuts and curves, as tables for other tools."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import hydrodsl
+from hydrodsl.cli.options import (
+    Folder,
+    by_name,
+    refuse_extra_words,
+)
+from hydrodsl.cli.printing import say, wrapped
+
+
+def water_values(
+    context: typer.Context,
+    folder: Folder,
+    when: Annotated[str, Option(metavar="DATE", help="A date in the stage, or its number from 1.")] = "1",
+    markov_state: Annotated[str | None, Option(metavar="STATE", help="Only this Markov state.")] = None,
+    levels: Annotated[
+        list[str] | None,
+        Option("--level", metavar="NAME=VALUE", help="Hold a store here in the curves of the others. May be repeated."),
+    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; the current folder unless given.")] = None,
+) -> None:
+    """Write the cuts and the value curves at the end of a stage as CSV."""
+    refuse_extra_words(context)
+
+    from hydrodsl.results.tables import as_csv
+    from hydrodsl.storage.disk import write_text
+    from hydrodsl.transfer.export import curves_table, cuts_table
+
+    run, stage = hydrodsl.open_run(folder), int(when) if when.isdecimal() else when
+    cuts, curves = (
+        run.policy.cuts(stage, markov_state),
+        run.policy.curves(stage, by_name(levels, "--level"), markov_state),
+    )
+    for warning in run.summary["warnings"] or ():
+        for line in wrapped(warning, "warning: ", "  "):
+            say(line)
+    out = out or Path()
+    out.mkdir(parents=True, exist_ok=True)
+    start = str(cuts["time"].values).removesuffix("T00:00:00").replace(":", "")
+    for name, table in (("cuts", cuts_table(cuts)), ("curves", curves_table(curves))):
+        write_text(out / f"{name}-{start}.csv", as_csv(table), "utf-8-sig")
+        say(f"Wrote {out / f'{name}-{start}.csv'}")
