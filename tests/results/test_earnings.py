@@ -94,7 +94,7 @@ def test_the_workbook_has_every_table_and_a_level_says_when_it_is(run):
 
 def test_text_in_a_workbook_stays_text_and_no_row_is_lost(monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 4)
-    texts = ["=1+1", "#N/A", "007", "+São", "a\x01b", "_x0041_"]
+    texts = ["=1+1", "#N/A", "007", "+São <b> & ", "a\x01b", "_x0041_"]
     contents = workbook.as_workbook({"t": pd.DataFrame({"name": texts, "x": [1, np.nan, np.inf, 4, 5, 6]})})
     first, second = (list(sheet.iter_rows(min_row=2)) for sheet in openpyxl.load_workbook(io.BytesIO(contents)))
     assert [(name.value, name.data_type) for name, _ in first] == [(text, "s") for text in texts[:4]]
