@@ -254,10 +254,13 @@ class Evaluator(Arithmetic):
             advice = "use a quantity of a component, as in `bonete.power <= 100 MW`"
             raise error("formula", "this comparison holds nothing that the solve decides", help=advice)
         constant = tuple(part for part in formula.constant if not (part.is_zero and part.dimension == NUMBER))
+        period = None
         if not any(term.coefficient.dimension.months for term in formula.terms):
+            amounts = (part.dimension for part in constant if part.dimension.months == -1)
+            period = next(("year" if dimension.by_year else "month" for dimension in amounts), None)
             constant = tuple(part.spread_to(part.dimension * MONTHS / TIME) for part in constant)
         on_left = len(left.terms) if isinstance(left, Formula) else 0
-        return Comparison(Formula(formula.terms, constant), node.sense, self._here(node.span), on_left)
+        return Comparison(Formula(formula.terms, constant), node.sense, self._here(node.span), on_left, period)
 
 
 def read_value(text: str, label: str, tables: TableReader | None = None) -> Any:

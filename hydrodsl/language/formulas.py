@@ -47,6 +47,7 @@ class Comparison:
     sense: str
     span: Span | None = field(default=None, compare=False)
     on_left: int | None = field(default=None, compare=False)  # how many terms, from the first, stand on the left
+    period: str | None = field(default=None, compare=False)  # "month" or "year", if a limit is an amount for each
     shape_name: ClassVar[str] = "a comparison"
 
 

@@ -13,7 +13,7 @@ from hydrodsl.data.calendar import Calendar
 from hydrodsl.language import limits
 from hydrodsl.language.units import MONTHS, NUMBER, TIME
 from hydrodsl.language.values import PolicyFile, Value
-from hydrodsl.loading.stages import YEAR, lay_out
+from hydrodsl.loading.stages import YEAR, doubt_load_blocks, lay_out
 from hydrodsl.model.context import Context
 from hydrodsl.model.fields import Fields, field
 
@@ -97,8 +97,8 @@ class Horizon(Fields):
 
     def warn(self, context: Context) -> None:
         """Note what is legal but may surprise."""
-        for value in (self.load_blocks or {}).values():
-            context.array(value)  # for the warnings of its table
+        if self.load_blocks:
+            doubt_load_blocks(self, context)
         stages, steps = (np.broadcast_to(np.asarray(given), self.stages) for given in (self.stage, self.step))
         pairs = zip(stages, steps, strict=True)
         if any(step.dimension == MONTHS and step.number >= 1 and step != stage for stage, step in pairs):

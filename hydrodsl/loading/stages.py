@@ -22,6 +22,7 @@ YEAR = 365 * 24
 _SECOND = 1 / 3600
 _CLOCK_CHANGE = 1.0  # hours that a stage gains or loses when summer time starts or ends
 _ROUNDED_SHARES = 1e-3  # published shares have three or four digits
+_EXACT_SHARES = 1e-6
 
 Floats = NDArray[np.float64]
 
@@ -160,6 +161,17 @@ def _sizes(horizon: Horizon, context: Context) -> Floats:
         message = f"the load block `{list(_blocks(horizon))[block]}` must have a length above 0, but has "
         raise horizon.error("load_blocks", f"{message}{sizes[stage, block]:g} in {context.calendar.label(stage)}")
     return sizes
+
+
+def doubt_load_blocks(horizon: Horizon, context: Context) -> None:
+    """Warn of shares that were scaled to make 100 %. Reading the sizes also gives the warnings of their tables."""
+    totals = _sizes(horizon, context).sum(axis=1)
+    if not _in_hours(horizon) and (off := np.abs(totals - 1)).max() > _EXACT_SHARES:
+        t = int(off.argmax())
+        message = f"the load blocks sum to {100 * totals[t]:.6g} % in {context.calendar.label(t)}"
+        context.warn(
+            horizon, "load_blocks", f"{message}, so their shares are scaled to 100 %", "round them to make 100 %"
+        )
 
 
 def _with_load_blocks(horizon: Horizon, stages: Calendar) -> Calendar:

@@ -14,7 +14,9 @@ def require_order(context: Context, block: Component, low_name: str, low: Value,
     if crossed.any():
         constant = low.is_constant and high.is_constant
         when = "" if constant else f" in {context.calendar.label(int(np.argwhere(crossed)[0, 0]))}"
-        raise block.error(low_name, f"`{low_name}` is above `{high_name}`{when}")
+        is_out = not high.is_constant and (context.extremes(high)[0] == 0).any()
+        advice = f"if `during` or an outage scales `{high_name}`, let it scale `{low_name}` too" if is_out else None
+        raise block.error(low_name, f"`{low_name}` is above `{high_name}`{when}", advice)
 
 
 def level(context: Context, block: Component, name: str, given: Value, capacity: Value) -> Value:

@@ -60,6 +60,9 @@ class Battery(Connected):
         discharge = model.variable("discharge", "MW", upper=self.discharge_limit)
         hourly = not model.context.calendar.load_blocks
         state = model.store("level", "MWh", minimum, self.capacity, initial, hourly=hourly, value_name="energy_value")
+        if not hourly and (is_absent := model.context.extremes(self.capacity)[1].max(axis=1) == 0).any():
+            # No level stops one that is not built yet, or is retired, from moving energy between the blocks.
+            model.require("no room", charge <= 0, where=model.by_stage(is_absent) > 0)
         after = model.quantity(self, "level")
         before = model.previous(after, state.incoming) if hourly else state.incoming
         model.add(self, "level", self.charge_efficiency * charge - discharge / self.discharge_efficiency)

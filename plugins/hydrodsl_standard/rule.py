@@ -77,6 +77,9 @@ class Rule(Component):
             check_periods(context, self, self.each)
         elif self.initial is not None:
             raise self.error("initial", f"a rule on each {self.each} has nothing left at the start", "remove `initial`")
+        if (period := self.require.period) and "each" not in self.given():
+            message = f"`{self.name}` holds in each step, with its limit spread evenly over the {period}"
+            context.warn(self, "require", message, f'for a budget add `each = "{period}"`; or else `each = "step"`')
 
     def build(self, model: Builder) -> None:
         parts = self._quantities(model)

@@ -66,6 +66,14 @@ def test_a_record_finds_its_load_blocks_whatever_the_capitals():
     assert "`Peak` is not" in refusal_text(WEEK + "demand town { power = { peak = 1, Peak = 2, base = 3 } MW }")
 
 
+def test_rounded_shares_are_scaled_with_a_warning():
+    horizon = "horizon { stages = 2, stage = 100 h, load_blocks = { peak = [10, %s] %%, base = 90 %% } }\n"
+    assert not system_of(horizon % 10 + TOWN).warnings
+    system = system_of(horizon % 9.95 + TOWN)
+    assert system.context.calendar.hours[1] == pytest.approx([9.95 / 0.9995, 90 / 0.9995])
+    assert "sum to 99.95 % in stage 2" in system.warnings[0].message
+
+
 def test_shares_divide_each_calendar_month():
     blocks = "load_blocks = { peak = [10, 25] %, base = [90, 75] % }"
     horizon = f"horizon {{ start = 2030-01-01, stages = 2, stage = 1 month, {blocks} }}\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.solving import by_extensive_form, dispatch, refusal
+from tests.support.solving import ENGINES, by_extensive_form, dispatch, refusal
 
 USUAL = {"capacity": "100 MWh", "charge_limit": "40 MW", "discharge_limit": "40 MW"}
 
@@ -82,3 +82,12 @@ def test_under_load_blocks_it_balances_once_a_stage():
     thermal oil { capacity = unlimited, cost = { peak = 100 USD/MWh, base = 10 USD/MWh } }
     battery cells { capacity = 10 MWh, charge_limit = 50 MW, discharge_limit = 50 MW, charge_efficiency = 80 % }"""
     assert by_extensive_form(text) == pytest.approx(200 * 100 + (2000 + 250) * 10)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_under_load_blocks_it_moves_nothing_before_it_is_built(engine):
+    text = """horizon { start = 2030-01-01, stages = 2, load_blocks = { peak = 4 h, base = 20 h } }
+    demand town { power = { peak = 110, base = 50 } MW, shed_cost = 1 USD/MWh }
+    thermal gas { capacity = 100 MW, cost = 0 }
+    battery cells { capacity = 40 MWh * during(2030-01-02), charge_limit = 10 MW, discharge_limit = 10 MW }"""
+    assert dispatch(text, engine)["cost"] == pytest.approx(40)

@@ -17,6 +17,14 @@ DAYS = f"""horizon {{ stages = 3, stage = 1 day }}
 GAS = "thermal gas { capacity = unlimited, cost = 50 USD/MWh }\n"
 
 
+@pytest.mark.parametrize("period", ["month", "year"])
+def test_an_amount_for_each_period_with_no_each_is_doubted(period):
+    text = f"horizon {{ start = 2030-01-01, stages = 1, stage = 1 year, step = 1 year }}\n{PLANTS}{GAS}"
+    rule = f"rule quota {{ require = coal.power <= 30 GWh/{period} %s }}"
+    assert [f'`each = "{period}"`' in found.help for found in system_of(text + rule % "").warnings] == [True]
+    assert not system_of(text + rule % ', each = "step"').warnings
+
+
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_budget_goes_where_it_saves_most_and_has_that_price(engine):
     found = dispatch(DAYS + 'rule quota { require = coal.power <= 3000 MWh, each = "horizon" }', engine)
