@@ -71,7 +71,8 @@ class Prover:
         source, calendar = len(theirs.frames) - 1, self._calendar
         if source not in self._sources:
             return Proof(obstacle="no stage ends when its horizon did")
-        t, stages = self._sources.index(source), {}
+        t = self._sources.index(source)
+        stages: dict[int, Valid] = {}
         has_same_end = t == calendar.stages - 1 and not calendar.cyclic and self._ours.end == theirs.end
         if theirs.end is not None and not has_same_end:
             return Proof(obstacle="the `future_cost` at its end is not this model's")
