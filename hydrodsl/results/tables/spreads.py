@@ -37,7 +37,7 @@ def stages(results: xr.Dataset) -> pd.DataFrame:
                 "stage_end": end,
             }
         )
-        for name, variable in results.data_vars.items()
+        for name, variable in results.variables.items()
         if variable.dims == ("path", "time") and "block" in variable.attrs
     ]
     return _stacked(parts, ["time", "quantity", "unit", *_SPREAD, "measured", "stage_end"])
@@ -71,8 +71,8 @@ def costs(results: xr.Dataset) -> pd.DataFrame:
 
 def value_curves(results: xr.Dataset) -> pd.DataFrame:
     parts = [
-        curve.to_dataframe("value").dropna().reset_index().assign(quantity=name, unit=curve.attrs["units"])
-        for name, curve in results.data_vars.items()
+        results[name].to_dataframe("value").dropna().reset_index().assign(quantity=name, unit=curve.attrs["units"])
+        for name, curve in results.variables.items()
         if curve.attrs.get("role") == "value_curve"
     ]
     table = _stacked(parts, ["curve_time", "markov", "share", "quantity", "unit", "value"])
