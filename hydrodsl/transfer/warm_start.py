@@ -26,6 +26,7 @@ from hydrodsl.wording import counted, money
 _POINTS_A_PASS = 2.5  # that training leaves in a stage
 _MANY_POINTS = 50_000
 _MARGIN = 0.6  # of the gap that is allowed, since a measurement must show it with its interval
+_PROMISING = 0.8  # likewise; below it, a measurement straight after the sweep is worth its work
 _NEAR_THE_END = 3  # times the stages that were added
 
 
@@ -48,15 +49,16 @@ def take_up(
         cuts.future.mark_selected()
         if of_hours := hours.still_valid(saved.provenance.hours, plan):
             cuts.hours.add(of_hours)
-        sources, share = _sources_of_points(saved, compiled), _share_needed(saved, gap)
+        sources, share = np.column_stack(_sources_of_points(saved, compiled)).tolist(), _share_needed(saved, gap)
         points = {
-            t: _points(saved, compiled, t, int(sources[t]), share)
+            t: Visited.joined(_points(saved, compiled, t, source, share) for source in sorted({*sources[t]} - {NONE}))
             for t in range(calendar.stages - (not graph.cyclic) if shares_a_state else 0)
             if not (t in proof.stages and proof.stages[t].is_same)
         }
         # Stages whose points come from another date may use their hours in ways that were never priced.
-        moved = np.flatnonzero(sources != covering_stages(saved, calendar)).tolist() if plan.split else []
+        moved = [t for t in points if sources[t][1] != NONE and plan.split]
         unpriced = hours.unpriced(plan, cuts.hours).union(moved)
+        is_promising = bool(gap and 0 < _gap_reached(saved) <= _PROMISING * gap)
         total, passes = int(saved.counts.sum()), saved.provenance.history[-1].passes
         passes = min(passes, round(share * total / len(saved.stage_ends) / _POINTS_A_PASS)) * shares_a_state
     figures: dict[str, Any] = {
@@ -67,7 +69,7 @@ def take_up(
         "hour_cuts_kept": len(cuts.hours),
     }
     return WarmStart(
-        HeadStart(points, passes, unpriced),
+        HeadStart(points, passes, unpriced, is_promising),
         figures | {"text": _account(figures, proof, saved.currency)},
     )
 
@@ -81,26 +83,35 @@ def _valid_cuts(saved: SavedPolicy, graph: Graph, t: int, valid: Valid) -> CutBa
     return CutBatch(pools, table, batch.points[kept] / graph.state_scale)
 
 
+def _gap_reached(saved: SavedPolicy) -> float:
+    """0 where it is unknown."""
+    return float((saved.provenance.summary.get("gap") or {}).get("relative") or 0)
+
+
 def _share_needed(saved: SavedPolicy, gap: float | None) -> float:
     """Of the points of a run that went far beyond this one's aim. The gap falls about as their number grows."""
-    reached = (saved.provenance.summary.get("gap") or {}).get("relative")
+    reached = _gap_reached(saved)
     if not gap or not reached or saved.counts.sum() < _MANY_POINTS:
         return 1.0
     return float(np.clip(reached / (_MARGIN * gap), _MANY_POINTS / saved.counts.sum(), 1.0))
 
 
-def _sources_of_points(saved: SavedPolicy, compiled: Compiled) -> Ints:
-    """By date; but a policy runs its stores down as its end nears, so the last stages go by the time left."""
+def _sources_of_points(saved: SavedPolicy, compiled: Compiled) -> tuple[Ints, Ints]:
+    """For each stage, the saved one of its date; and the one with as much time left, where that tells more.
+
+    A policy runs its stores down as its end nears. Either may be `NONE`.
+    """
     calendar, last = compiled.system.context.calendar, len(saved.stage_ends) - 1
-    sources = covering_stages(saved, calendar)
+    by_date = covering_stages(saved, calendar)
     if saved.cyclic:
-        return np.maximum(sources, 0)
-    before_the_end = saved.stage_ends[-1] - (calendar.stage_edges[-1] - calendar.stage_edges[1:])
-    from_the_end = np.searchsorted(saved.stage_ends, before_the_end - 1e-6)
-    added = calendar.stages - 1 - np.flatnonzero(sources != NONE).max(initial=-1)
-    is_near = np.arange(calendar.stages)[::-1] <= min(_NEAR_THE_END * added, calendar.stages // 8)
+        return by_date, np.full(calendar.stages, NONE)
+    time_left = calendar.stage_edges[-1] - calendar.stage_edges[1:]
     # The last stage has no cuts of its own.
-    return np.clip(np.where((sources == NONE) | is_near, from_the_end, sources), 0, max(last - 1, 0))
+    from_the_end = np.minimum(np.searchsorted(saved.stage_ends, saved.stage_ends[-1] - time_left - 1e-6), last - 1)
+    added = calendar.stages - 1 - np.flatnonzero(by_date != NONE).max(initial=-1)
+    is_near = np.arange(calendar.stages)[::-1] < min(_NEAR_THE_END * added, calendar.stages // 8)
+    by_date[by_date == last] = NONE
+    return by_date, np.where((by_date == NONE) | is_near, np.maximum(from_the_end, 0), NONE)
 
 
 def _points(saved: SavedPolicy, compiled: Compiled, t: int, source: int, share: float) -> Visited:

@@ -39,7 +39,7 @@ class SweepPart:
     shares: tuple[float, float]
     least_gains: Floats  # by stage
     groups: Groups
-    with_held: bool = True  # the points of the cuts that are held count too
+    given: dict[int, Visited] | None = None  # points that need a cut, in place of those of the cuts that are held
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,15 +72,22 @@ def sweep_part(worker: Worker, job: SweepPart) -> Report:
     """Make cuts where they are needed, among the new trial points and the points of the cuts that there are."""
     for t, new in job.trials.items():
         worker.go_on(2)
-        old = worker.shared.future.points(worker.graph.node(t, 0), worker.graph.markov_states)
-        markov_states, states = _distinct(Visited.joined([new, old] if job.with_held else [new]), job.markov_states)
-        ours = slice(*(round(share * len(states)) for share in job.shares))
-        # Single precision can put a state a hair beyond its bounds.
-        states = worker.graph.stages[t].clip(states[ours])
-        trials = TrialPoints(np.full(len(states), t), markov_states[ours], states)
-        worker.engine.backward(trials, job.groups, job.least_gains[t])
-        worker.tally["trial_points"] += len(states)
+        if job.given is None:
+            old = worker.shared.future.points(worker.graph.node(t, 0), worker.graph.markov_states)
+            new = Visited.joined([new, old])
+        elif t in job.given:
+            _make_cuts(worker, job, t, job.given[t], Groups(job.groups.fine, job.groups.fine), 0.0)
+        _make_cuts(worker, job, t, new, job.groups, job.least_gains[t])
     return Report(*worker.report())
+
+
+def _make_cuts(worker: Worker, job: SweepPart, t: int, visited: Visited, groups: Groups, least_gain: float) -> None:
+    markov_states, states = _distinct(visited, job.markov_states)
+    ours = slice(*(round(share * len(states)) for share in job.shares))
+    # Single precision can put a state a hair beyond its bounds.
+    states = worker.graph.stages[t].clip(states[ours])
+    worker.engine.backward(TrialPoints(np.full(len(states), t), markov_states[ours], states), groups, least_gain)
+    worker.tally["trial_points"] += len(states)
 
 
 def _distinct(visited: Visited, wanted: Flags) -> tuple[Ints, Floats]:

@@ -72,6 +72,7 @@ class Step:
     pass_work: float = 0.0
     check: CheckTiming = CheckTiming.WHEN_DUE
     needs_finer_groups: bool = False
+    is_promising: bool = False  # the gap is probably met, more surely than a rough check could tell
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,9 @@ class Trainer:
         stopped_by = None
         while stopped_by is None:
             step = self._iterate()
-            stopped_by = self._limit_reached() or self._check_gap(step.check)
+            stopped_by = self._limit_reached() or (
+                self._stop_if_met() if step.is_promising else self._check_gap(step.check)
+            )
             self._observe("training", self.history[-1])
         estimate = self.history[-1].estimate if stopped_by == "gap" else self._measure(may_stop=False)
         seconds = time.perf_counter() - self._started
@@ -96,6 +98,9 @@ class Trainer:
         allowed = self._rules.allowed_gap(self.status.bound + self._gap.guidance(self.status).gap)
         if allowed is None or not self._gap.is_promising(self.status, allowed):
             return None
+        return self._stop_if_met()
+
+    def _stop_if_met(self) -> str | None:
         measured = self._measure(may_stop=True)
         return self._rules.reason(self.status, measured) if measured else None
 

@@ -37,6 +37,7 @@ _PATHS_A_PASS, _PATHS_A_PASS_WITHOUT_GROUPS = 12, 3
 _FIRST_SIZE = 0.5  # of the first sweep, whose paths follow a policy that it will change much
 _MOST_NUMBERS = 30_000_000  # in the states of a sweep's new paths
 _FIRST_GAIN = 0.5  # as a share of the gap, over a whole path
+_GAIN_BESIDE_GIVEN = 0.1  # likewise, for new paths in a sweep through given points
 _SHARE_CUT = 0.5  # of the trial points; the least gain is steered towards it
 _FEWEST_PATHS = 8  # that a worker moves through the stages together
 _SHORTEST_ROUND, _LONGEST_ROUND = 2_000, 500_000  # work for each worker
@@ -114,20 +115,28 @@ class Sweeper:
         counts: Counter[str] = Counter()
         waiting = list(range(len(graph.stages) - (not graph.cyclic)))
         while waiting:
-            done = self._backward(*self._next_round(waiting, visited), gains, groups)
+            held = self._executor.cuts.future.pools.counts[OPTIMALITY::2].reshape(len(graph.stages), -1)
+            done = self._backward(*self._next_round(waiting, visited, held), gains, groups)
             counts += done
             yield done["work"]
         excess = counts["backward_steps"] / counts["trial_points"] / _SHARE_CUT
         self._least_gain *= min(max(excess, 0.2), 3) / math.sqrt(_GROWTH)
         return excess < 0.2
 
-    def through(self, points: dict[int, Visited], paths: int, groups: Groups, number: int) -> Iterator[float]:
-        """A sweep from the last stage that has `points`, through them and new paths alone. `number` seeds those."""
-        visited = defaultdict(list, {t: [found] for t, found in points.items()})
-        yield from self._forward(number, paths, visited)
-        waiting, gains = list(range(max(points) + 1)), np.zeros(len(self._graph.stages))
+    def through(self, points: dict[int, Visited], paths: int, groups: Groups, gap: float, seed: int) -> Iterator[float]:
+        """A sweep from the last stage that has `points`. Each of them gets a cut, and new paths get a rough look."""
+        graph, visited = self._graph, defaultdict[int, list[Visited]](list)
+        yield from self._forward(seed, paths, visited)
+        gain = _GAIN_BESIDE_GIVEN * gap if groups.rough != groups.fine else 0.0
+        waiting, gains = list(range(max(points) + 1)), gain / (self._path_length * graph.present_worth[1:])
+        held = np.zeros((len(graph.stages), graph.markov_states), dtype=np.int64)
+        for t, found in points.items():
+            held[t] = np.bincount(found.markov_states, minlength=graph.markov_states)
         while waiting:
-            yield self._backward(*self._next_round(waiting, visited), gains, groups, with_held=False)["work"]
+            trials, assignment = self._next_round(waiting, visited, held)
+            yield self._backward(trials, assignment, gains, groups, {t: points[t] for t in trials if t in points})[
+                "work"
+            ]
 
     def _forward(self, passes: int, count: int, visited: dict[int, list[Visited]]) -> Iterator[float]:
         while count > 0:
@@ -143,7 +152,7 @@ class Sweeper:
             yield work
 
     def _next_round(
-        self, waiting: list[int], visited: dict[int, list[Visited]]
+        self, waiting: list[int], visited: dict[int, list[Visited]], held: Ints
     ) -> tuple[dict[int, Visited], list[Flags] | None]:
         """Take the stages for one round, and assign the Markov states if that serves.
 
@@ -151,7 +160,6 @@ class Sweeper:
         workers with Markov states of their own need nothing from one another.
         """
         executor, stages = self._executor, self._graph.stages
-        held = executor.cuts.future.pools.counts[OPTIMALITY::2].reshape(len(stages), -1)
         enough = max(_SHORTEST_ROUND, executor.least_work / 10) if executor.size > 1 else _LONGEST_ROUND / 10
         trials, work, assignment = {}, 0.0, None
         while waiting:
@@ -175,17 +183,16 @@ class Sweeper:
         assignment: list[Flags] | None,
         gains: Floats,
         groups: Groups,
-        with_held: bool = True,
+        given: dict[int, Visited] | None = None,
     ) -> Counter[str]:
         executor, everyone = self._executor, np.ones(self._graph.markov_states, dtype=bool)
         if len(self._shares) != executor.size + 1:
             self._shares = np.linspace(0, 1, executor.size + 1)
         if assignment:
-            jobs = [SweepPart(trials, its, (0.0, 1.0), gains, groups, with_held) for its in assignment]
+            jobs = [SweepPart(trials, its, (0.0, 1.0), gains, groups, given) for its in assignment]
         else:
             jobs = [
-                SweepPart(trials, everyone, shares, gains, groups, with_held)
-                for shares in pairwise(self._shares.tolist())
+                SweepPart(trials, everyone, shares, gains, groups, given) for shares in pairwise(self._shares.tolist())
             ]
         reports = self._rounds.run(sweep_part, jobs)
         counts = sum((report.counts for report in reports), Counter[str]())
