@@ -180,7 +180,7 @@ from pathlib import Path
 from hydrodsl.storage import netcdf, policy_file
 def use(number):
     with policy_file.opened(Path("policy.nc")) as saved:
-        saved.cuts_of(0, 0, 0)
+        saved.of_stage(0)
     if number % 10 == 0:
         netcdf.save_dataset(Path(f"{number}.nc"), netcdf.load_dataset(Path("results.nc")))
     return saved.provenance.summary["iterations"]

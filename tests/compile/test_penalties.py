@@ -60,7 +60,7 @@ def train_on_every_path(executor):
     """The bound once passes along all paths find no more cuts, so that chance plays no part."""
     graph = executor.plan.graph
     paths, _ = every_path(graph)
-    stages = np.arange(len(graph.stages) - 1)[::-1]
+    stages = np.arange(len(graph.stages) - 2, -1, -1)  # contiguous, or numba would compile the kernels again
 
     def passes(worker, _):
         for markov_states, outcomes in zip(paths.markov_states, paths.outcomes, strict=True):

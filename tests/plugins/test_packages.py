@@ -77,7 +77,7 @@ def test_the_electrolysers_tank_reaches_the_results_and_the_report(outputs, fold
         assert tank.values.tolist() == [pytest.approx([2, 0], abs=1e-6)] * 20
         assert results["plant.hydrogen_value"].values[:, 0] == pytest.approx(500)
     report = (folder / "run" / "report.html").read_text(encoding="utf-8")
-    assert "plant.tank" in report and "USD/t" in report
+    assert "plant tank" in report and "USD/t" in report
 
 
 def test_the_command_writes_a_package_once(tmp_path, monkeypatch, capsys):

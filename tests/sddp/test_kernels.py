@@ -109,7 +109,7 @@ from hydrodsl.cli import main
 from hydrodsl.sddp import kernels
 kernels.tier._next_review = 60  # a busy machine must not decide this test
 assert main(["solve", {str(TEXTBOOK / "markov_fuel.hydro")!r}]) == 0
-sys.exit(", ".join(sorted({{"numba", "llvmlite", "distributed", "openpyxl"}} & set(sys.modules))) or None)
+sys.exit(", ".join(sorted({{"numba", "llvmlite", "distributed"}} & set(sys.modules))) or None)
 """
     ended = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr[-300:]

@@ -14,13 +14,13 @@ def candidates(seed, count=60):
     return Candidates(np.zeros(count, dtype=int), markov_states, stored, 1e4 / (1 + stored), weights, rarities)
 
 
-@pytest.mark.parametrize(("seed", "size"), [(0, 2), (1, 5), (2, 12), (3, 30)])
-def test_every_candidate_keeps_its_weight_on_average(seed, size):
+@pytest.mark.parametrize(("seed", "size", "plain"), [(0, 2, 1500), (1, 5, 0), (2, 12, 0), (3, 30, 0)])
+def test_every_candidate_keeps_its_weight_on_average(seed, size, plain):
     one, copies = candidates(seed), 2000
     one = one._replace(weights=one.weights**0.05)  # so that each is drawn often enough to tell
     count = len(one.weights)
     many = Candidates(np.repeat(np.arange(copies), count), *(np.tile(column, copies) for column in one[1:]))
-    kept, weights = resample(many, size, np.random.default_rng(seed))
+    kept, weights = resample(many, size, np.random.default_rng(seed), plain)
     assert np.bincount(kept // count, weights) == pytest.approx(one.weights.sum())
     error = np.sqrt(np.bincount(kept % count, weights**2, count)) / copies
     assert (np.abs(np.bincount(kept % count, weights, count) / copies - one.weights) <= 4.5 * error).all()

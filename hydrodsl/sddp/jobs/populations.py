@@ -35,6 +35,7 @@ class Populations:
     size: int
     of_policy: bool
     groups: int | None = None  # also measure what these groups lose
+    plain: int = 0  # so many of them are plain paths
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +127,7 @@ class _Sample:
         at_stake = found.futures if worker.engine is worker.whole else found.values
         rarity = rarities(graph.stages[t], found.odds, found.markov_states, found.outcomes)[cells]
         candidates = Candidates(populations, found.markov_states[cells], stored, at_stake[cells], weights, rarity)
-        kept, weights = resample(candidates, self._job.size, self._random)
+        kept, weights = resample(candidates, self._job.size, self._random, self._job.plain)
         rows, _ = cells = rows[kept], columns[kept]
         visits = Visits(
             members.markov_states[rows], members.states[rows], found.markov_states[cells], found.outcomes[cells]

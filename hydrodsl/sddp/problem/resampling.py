@@ -69,8 +69,11 @@ def directions(graph: Graph, numbers: Ints, random: np.random.Generator) -> Floa
     return chosen
 
 
-def resample(candidates: Candidates, size: int, random: np.random.Generator) -> tuple[Ints, Floats]:
-    """About `size` of each population's candidates, in order of likeness, and their new weights."""
+def resample(candidates: Candidates, size: int, random: np.random.Generator, plain: int = 0) -> tuple[Ints, Floats]:
+    """About `size` of each population's candidates, in order of likeness, and their new weights.
+
+    The first `plain` populations keep only one of each rarity, so most of the time each is a single path.
+    """
     candidates = candidates._replace(stored=candidates.stored.round(8))  # so that rounding settles no tie
     order = np.lexsort(
         [-candidates.costs, candidates.stored, candidates.markov_states, candidates.rarities, candidates.populations]
@@ -89,7 +92,7 @@ def resample(candidates: Candidates, size: int, random: np.random.Generator) -> 
         population[distinct], group, stored[distinct], costs[distinct], _sums(weights, run), size
     )
     begins = opens_rarity.copy()
-    begins[distinct[first_of_stratum]] = True
+    begins[distinct[first_of_stratum & (populations[distinct] >= plain)]] = True
 
     # The least of exponential clocks falls on each with a chance in proportion to its weight.
     stratum = np.cumsum(begins) - 1

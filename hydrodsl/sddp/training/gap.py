@@ -24,6 +24,7 @@ _FREE_WORK = 1_000_000  # too little to matter, once
 _FEWEST_POPULATIONS = {Basis.ROUGH: 3, Basis.SAMPLED: 8}
 _MOST_POPULATIONS = 16
 _USUAL_SIZE = 12
+_FEW_PATHS, _SCOUTS = 64, 4
 _FEWEST_ROUGH, _FEWEST_MEASURED, _MOST_PATHS = 8, 24, 1000
 _USUAL_VARIATION, _ITS_WEIGHT = 0.5, 2  # what is expected before any sample, and as how many populations that counts
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
@@ -44,6 +45,12 @@ class _Seen(NamedTuple):
     paths: int
     populations: int
     variation: float  # the deviation of one path's estimate, as a share of the gap
+
+
+class _Layout(NamedTuple):
+    populations: int
+    size: int
+    plain: int  # of the populations; each is one path
 
 
 class GapMeter:
@@ -91,7 +98,8 @@ class GapMeter:
             return False
         paths = self._measured_paths(status)
         risk, error = risk_of_attempt(self._attempts + 1), gap * self._variation() / math.sqrt(paths)
-        return gap + _outlook(status).caution * widened(error, gap, self._count(paths, Basis.SAMPLED), risk) <= allowed
+        count = self._shared_out(paths, Basis.SAMPLED).populations
+        return gap + _outlook(status).caution * widened(error, gap, count, risk) <= allowed
 
     def measure(self, status: Status, may_stop: bool) -> Check:
         check = self._enumerate(status)
@@ -108,6 +116,10 @@ class GapMeter:
     def _leads_training(self) -> bool:
         """Passes follow the nominal odds, so they seldom go where rare states or the risk measure put the gap."""
         return self._missed_share >= _RARE_STATES_MATTER
+
+    @property
+    def _is_ordinary(self) -> bool:
+        return bool(self._recent) and self._missed_share < _RARE_STATES_MATTER / 5
 
     def _work_of_a_path(self, status: Status, groups: GroupSchedule | None = None) -> float:
         if self._path_work is not None:
@@ -130,10 +142,17 @@ class GapMeter:
         least = _FEWEST_MEASURED * (2 if self._leads_training else 1) * min(1 + self._attempts / 2, 3)
         return min(max(affordable, free, least, self._intervals.paths_without_spread), _MOST_PATHS)
 
-    def _count(self, paths: float, basis: Basis) -> int:
-        """Of populations. Large ones reach rarer states, and many give a narrower interval."""
-        count, workers = round(paths / 2 / _USUAL_SIZE), self._rounds.executor.size
-        return workers * math.ceil(min(max(count, _FEWEST_POPULATIONS[basis]), _MOST_POPULATIONS) / workers)
+    def _shared_out(self, paths: float, basis: Basis) -> _Layout:
+        """Large populations reach rarer states, and many give a narrower interval.
+
+        Where few paths can be had and no check has seen rare states matter, most are plain, beside a few scouts.
+        """
+        workers, wanted = self._rounds.executor.size, round(paths / 2 / _USUAL_SIZE)
+        if basis is Basis.SAMPLED and paths < _FEW_PATHS and self._dispatch_work and self._is_ordinary:
+            each, scouts = math.ceil((paths - _SCOUTS) / workers), math.ceil(_SCOUTS / workers)
+            return _Layout(each * workers, 2, max(each - scouts, 0) * workers)
+        count = workers * math.ceil(min(max(wanted, _FEWEST_POPULATIONS[basis]), _MOST_POPULATIONS) / workers)
+        return _Layout(count, max(round(paths / count), 2), 0)
 
     def _enumerate(self, status: Status) -> Check | None:
         # Attempts that run out of work are held to a share of the training, unless samples can show no more.
@@ -155,19 +174,20 @@ class GapMeter:
     def _sample(
         self, status: Status, paths: float, basis: Basis, groups: int | None = None, risk: float = ONE_SIDED_RISK
     ) -> Check:
-        count = self._count(paths, basis)
-        size = max(round(paths / count), 2)
+        count, size, plain = self._shared_out(paths, basis)
+        members = plain + (count - plain) * size
         shares = np.array_split(self._populations + np.arange(count), self._rounds.executor.size)
         self._populations += count
-        jobs = [Populations((*self._seed, share[0]), share, size, basis is Basis.SAMPLED, groups) for share in shares]
+        of_policy, each = basis is Basis.SAMPLED, plain // len(shares)
+        jobs = [Populations((*self._seed, share[0]), share, size, of_policy, groups, each) for share in shares]
         reports, money = self._rounds.run(sample_populations, jobs), self._graph.money
         work, trails = total(reports), tuple(report.trail for report in reports if report.trail)
         costs = money * np.concatenate([report.costs for report in reports])
         if not np.isfinite(costs).all():
             return self._blocked(Check(None, work, trails))
 
-        estimate = self._intervals.sampled(costs, status.bound, count * size, basis, risk)
-        variation = float(costs.std(ddof=1)) * math.sqrt(size) / estimate.gap if estimate.gap > 0 else 0.0
+        estimate = self._intervals.sampled(costs, status.bound, members, basis, risk)
+        variation = float(costs.std(ddof=1)) * math.sqrt(members / count) / estimate.gap if estimate.gap > 0 else 0.0
         self._remember(status, _Seen(status.passes, estimate.gap, estimate.paths, count, variation))
         residuals = np.sum([report.residuals for report in reports], axis=0)
         missed = 0.0
