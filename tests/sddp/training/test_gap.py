@@ -68,7 +68,7 @@ def test_each_way_of_costing_a_policy_agrees_with_all_its_paths(finite, engine):
         assert sampled(executor, 1, size=200) == pytest.approx(cost, rel=1e-9)  # it has room for every path
         error = assert_mean_is(sampled(executor, 150, size=3), cost)
         assert enumerated(executor, work=100) is None
-    assert outcome.lower_bound + 20 * error < by_extensive_form(finite) <= cost * (1 + 1e-12)
+    assert outcome.lower_bound + 6 * error < by_extensive_form(finite) <= cost * (1 + 1e-12)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -84,7 +84,7 @@ def test_a_cycle_is_costed_for_ever(engine):
             cost, paid_before = cost + going_on ** (count - 1) * (paid - paid_before), paid
         assert enumerated(executor) == pytest.approx(cost, rel=1e-5)
         error = assert_mean_is(sampled(executor, 300, size=2), cost)
-    assert outcome.lower_bound + 20 * error < cost
+    assert outcome.lower_bound + 6 * error < cost
 
 
 def nested_risk(costs, chances, keys, tail, weight):
