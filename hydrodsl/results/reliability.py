@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import betaincinv, stdtrit
+from scipy.special import betaincinv
 
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats
 from hydrodsl.results.periods import HORIZON, Period, periods_of
 from hydrodsl.sddp.jobs.shortages import Shortages
+from hydrodsl.sddp.training.history import half_widths
 
 SYSTEM = "(system)"
 MEASURES = CHANCE, UNSERVED, HOURS = "shortage_probability", "unserved_mwh", "shortage_hours"
@@ -78,26 +79,20 @@ def _chance_limits(seen: Floats, count: int) -> tuple[Floats, Floats]:
     return lower, np.where(seen < count, betaincinv(seen + 1, np.maximum(count - seen, 1), 0.975), 1.0)
 
 
-def _student(samples: Floats) -> Floats:
-    if (count := len(samples)) < 2:
-        return np.full(samples.shape[1:], np.nan)
-    return np.asarray(stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count))
-
-
 def _counted_margin(samples: Floats, most: Floats) -> Floats:
     """`most` is what a path could have at worst. A shortage that no path met may be that large."""
     chance = samples[..., :1].mean(axis=0)
     lower, upper = _chance_limits(samples[..., :1].sum(axis=0), len(samples))
     # A few shortages say little of their own spread, so the doubt about their number is scaled by their size.
     size = np.sqrt((samples**2).mean(axis=0) / np.where(chance > 0, chance, 1.0))
-    margin = np.where(chance > 0, np.maximum(_student(samples), (upper - chance) * size), upper * most)
+    margin = np.where(chance > 0, np.maximum(half_widths(samples), (upper - chance) * size), upper * most)
     margin[..., :1] = np.maximum(upper - chance, chance - lower)
     return np.where(np.isnan(size), np.nan, margin)
 
 
 def _weighted_margin(found: Floats) -> Floats:
     """Student's, on a scale of logarithms: populations that miss the tail have both a low mean and a low spread."""
-    mean, plain = found.mean(axis=0), _student(found)
+    mean, plain = found.mean(axis=0), half_widths(found)
     share = np.clip(plain / np.where(mean > 0, mean, 1.0), 1e-9, _MOST_WIDENING)
     size = mean / np.where(mean[..., :1] > 0, mean[..., :1], 1.0)
     return np.asarray(np.maximum(plain * np.expm1(share) / share, _RESOLUTION * size))

@@ -7,15 +7,22 @@ from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
 
+import numpy as np
 from scipy.special import stdtrit
 
 from hydrodsl.sddp.problem.graph import Floats
 
 
+def half_widths(samples: Floats) -> Floats:
+    """Of the 95 % intervals of the means along the first axis; NaN where there is only one sample."""
+    if (count := len(samples)) < 2:
+        return np.full(samples.shape[1:], np.nan)
+    return np.asarray(stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count))
+
+
 def half_width(samples: Floats) -> float:
     """Of the 95 % interval of the mean."""
-    count = len(samples)
-    return float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)) if count > 1 else math.inf
+    return float(half_widths(samples)) if len(samples) > 1 else math.inf
 
 
 class Basis(IntEnum):
