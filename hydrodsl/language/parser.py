@@ -28,7 +28,7 @@ def parse(text: str, file: str, problems: Problems) -> syntax.Document:
     source, document = Source(text, file), syntax.Document()
     position = failures = 0
     while (start := BLANK.match(source.text, position).end()) < len(source.text):  # type: ignore[union-attr]
-        lexer = Lexer(source, _terminals(), start)
+        lexer = Lexer(source, terminals(), start)
         try:
             document.items.append(_parse(lexer, "item"))
             position = lexer.position
@@ -46,7 +46,7 @@ def parse(text: str, file: str, problems: Problems) -> syntax.Document:
 
 def parse_value(text: str, file: str, start: int = 0) -> syntax.Node:
     """One value, which is all of `text` from `start` on."""
-    node: syntax.Node = _parse(Lexer(Source(text, file), _terminals(), start, whole=True), "value")
+    node: syntax.Node = _parse(Lexer(Source(text, file), terminals(), start, whole=True), "value")
     return node
 
 
@@ -76,7 +76,7 @@ def _lark() -> Lark:
 
 
 @cache
-def _terminals() -> re.Pattern[str]:
+def terminals() -> re.Pattern[str]:
     return re.compile("|".join(f"(?P<{found.name}>{found.pattern.to_regexp()})" for found in _lark().terminals))
 
 

@@ -22,7 +22,7 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
 
     Unless `encoding` is given, this reads UTF-8, UTF-16 and UTF-32, and otherwise the Western Windows code page.
     """
-    encoding = encoding or _detect(data)
+    encoding = encoding or detect_encoding(data)
     try:
         text = data.decode(encoding)
     except LookupError:
@@ -36,7 +36,7 @@ def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _detect(data: bytes) -> str:
+def detect_encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
