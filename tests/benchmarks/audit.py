@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from tests.benchmarks.peer import DAMS
+from tests.benchmarks.hourly_year import DAMS
 
 STATES, FIRST_STATE, LAST_YEAR = 5, 2, 2017
 HM3_A_DAY = 0.0864  # of 1 m3/s

@@ -1,7 +1,7 @@
 """The Brazilian system of January 2018, plant by plant, from the real tables of `brazil_plants`.
 
 brazil.hydro has the subsystems, their links, must-run, minimum outflows, discounting and the whole inflow record.
-national.hydro and description.json (for cobre_case.py) are one simpler LP: one bus, 30-day stages, no discounting, no
+national.hydro and description.json (for peer_case.py) are one simpler LP: one bus, 30-day stages, no discounting, no
 minimum outflow, must-run taken off the load and its cost left out. Each stage draws its own years. That hides droughts,
 and water alone would then meet the load, so this LP's load is a fifth higher.
 """
@@ -15,7 +15,7 @@ import pandas as pd
 
 from tests.benchmarks.national import hydro
 
-POND = 1.0  # hm3. With none, hydrodsl balances a plant's water at each step, and Cobre still once a stage.
+POND = 1.0  # hm3. With none, hydrodsl balances a plant's water at each step, and the peer still once a stage.
 STRESS = 1.2  # the one-bus load over the real one
 MWH_AN_HM3 = 1e6 / 3600  # at 1 MW/(m3/s)
 
@@ -113,7 +113,6 @@ def describe(t, dams, plants, load, stages, outcomes, seed):
             if g.available > g.must_run_mw
         ],
         "deficit_cost": t["deficit"].cost_brl_per_mwh.max(),
-        "exports": [],
     }
 
 

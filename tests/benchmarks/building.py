@@ -1,13 +1,14 @@
 """The cost of loading and building: `python -m tests.benchmarks.building SMALL LARGE` prints it for LARGE, as JSON."""
 
+import contextlib
+import io
 import json
 import subprocess
 import sys
 import time
 import tracemalloc
 
-import hydrodsl
-from hydrodsl.compile.compiler import compile_system
+from hydrodsl.cli import main
 from tests.benchmarks.harness import HYDRODSL, ROOT
 
 
@@ -30,7 +31,8 @@ def cost_of(model, small):
 
 def _build(model):
     started = time.process_time()
-    compile_system(hydrodsl.load(model))
+    with contextlib.redirect_stdout(io.StringIO()):
+        assert main(["check", model]) == 0
     return time.process_time() - started
 
 

@@ -1,11 +1,9 @@
-"""The benchmark's cases. Each takes a `Bench` and returns its figures."""
+"""The cases of single features, mostly on m3. Each takes a `Bench` and returns its figures."""
 
-import os
 import subprocess
 import time
 
-import hydrodsl
-from tests.benchmarks import audit, brazil_plants, building, inside, national, peer, systems
+from tests.benchmarks import audit, hourly_year, systems
 from tests.benchmarks.calibration import study
 from tests.benchmarks.harness import HYDRODSL, ROOT, URUGUAY, measure
 from tests.support.cluster import LoopbackCluster
@@ -18,41 +16,6 @@ def startup(bench):
         subprocess.run([*HYDRODSL, "--help"], check=True, capture_output=True)
         times.append(time.perf_counter() - started)
     return {"help_seconds_median": round(sorted(times)[2], 2)}
-
-
-def first_run(bench):
-    """A textbook model with an empty cache of kernels and with a full one, in turns. The target is 1.3 times."""
-    command = [*HYDRODSL, "solve", ROOT / "models" / "textbook" / "markov_fuel.hydro", "--out", bench.scratch("first")]
-    seconds = {"empty": [], "full": []}
-    for turn in range(3):
-        for cache, times in seconds.items():
-            elsewhere = {"NUMBA_CACHE_DIR": str(bench.scratch(f"cache-{turn}"))} if cache == "empty" else {}
-            started = time.perf_counter()
-            subprocess.run(command, check=True, capture_output=True, env=os.environ | elsewhere)
-            times.append(round(time.perf_counter() - started, 2))
-    return {"times_the_full": round(sorted(seconds["empty"])[1] / sorted(seconds["full"])[1], 2), "seconds": seconds}
-
-
-def national_check(bench):
-    """The target for either Brazilian model is at most 3 times m3's time."""
-    if not (bench.data / "brazil_plants").is_dir():
-        return {"skipped": f"{bench.data} has no folder brazil_plants"}
-    network, one_bus = brazil_plants.write(bench.scratch("plants"), bench.data / "brazil_plants", states=3)
-    m3 = [URUGUAY / "m3.hydro", "--data", bench.data / "uruguay"]
-    seconds = building.check_seconds({"m3": m3, "network": [network], "one_bus": [one_bus]})
-    times = {name: round(seconds[name] / seconds["m3"], 2) for name in ("network", "one_bus")}
-    return {"times_m3": times, "seconds": seconds}
-
-
-def ten_times_the_dams(bench):
-    """The target is at most 12 times the time and the memory. 1,000 dams get fewer stages, to fit a file."""
-    small, figures = national.write(bench.scratch("dams"), dams=2, stages=2), {}
-    for dams, sizes in ((15, {}), (100, {"stages": 12, "outcomes": 8})):
-        models = [national.write(bench.scratch(f"dams-{count}"), dams=count, **sizes) for count in (dams, 10 * dams)]
-        few, many = (building.cost_of(model, small) for model in models)
-        ratios = {key: round(many[key] / few[key], 1) for key in few}
-        figures[f"{dams} to {10 * dams}"] = {"ratios": ratios, "few": few, "many": many}
-    return figures
 
 
 def gap5(bench):
@@ -136,25 +99,17 @@ def stages(bench):
     return {"ratios": ratios, "one_year": runs[0], "ten_years": runs[1]}
 
 
-def cobre(bench):
-    if not bench.cobre_python:
-        return {"skipped": "give --cobre-python, a Python that has cobre-python 0.18.0 and pyarrow"}
-    folder, arrays = bench.scratch("cobre"), peer.inputs(bench.data / "uruguay")
-    theirs = peer.run_cobre(bench.cobre_python, folder, *arrays)
-    ours = bench.solve(peer.write_model(folder, *arrays), "--iterations 120 --workers 1")
-    seconds = ours.seconds_to(theirs["lower_bound"])
-    start_up = ours.first_iteration - ours.convergence.seconds.iloc[0]
-    return {
-        "cobre": theirs,
-        "seconds_to_its_bound": seconds,
-        "times_sooner": round(theirs["seconds"] / seconds, 1),
-        "times_sooner_with_start_up": round(theirs["seconds"] / (seconds + start_up), 1),
-        "ours": ours.figures(),
-    }
+def peer_hourly(bench):
+    """One core each, to the bound that the peer has after 90 s. The target is 20 times sooner in training."""
+    folder, arrays = bench.scratch("hourly"), hourly_year.inputs(bench.data / "uruguay")
+    with bench.on_one_core():
+        theirs = bench.peer.train(hourly_year.describe(*arrays), bench.limit(90))
+        ours = bench.solve(hourly_year.write_model(folder, *arrays), f"--time-limit {bench.limit(20)} --workers 1")
+    return ours.beside(theirs)
 
 
 def paper(bench):
-    rules = {"stall": "--stall 5 --time-limit 60 --workers 2", "gap": "--gap 5% --workers 2"}
+    rules = {"stall": f"--stall 5 --time-limit {bench.limit(60)} --workers 2", "gap": "--gap 5% --workers 2"}
     return {
         f"{name} {rule}": bench.uruguay(rules[rule], name).figures() for name in ("m1", "m2", "m3") for rule in rules
     }
@@ -166,17 +121,9 @@ def audit_m2(bench):
     return {"audited_millions": round(mean, 2), "ci95": round(ci95, 2), "ours": run.figures()}
 
 
-def ten_minutes(bench):
-    return bench.uruguay(bench.long_run).figures()
-
-
 def brazil(bench):
     model = systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120)
-    return bench.solve(model, bench.long_run).figures()
-
-
-def large(bench):
-    return bench.solve(systems.large(bench.scratch("large")), bench.long_run).figures()
+    return bench.solve(model, bench.long_run()).figures()
 
 
 def cluster(bench):
@@ -191,9 +138,9 @@ def cluster(bench):
 
 def cluster_large(bench):
     model = systems.large(bench.scratch("large"))
-    local = bench.solve(model, bench.long_run)
+    local = bench.solve(model, bench.long_run())
     with LoopbackCluster(bench.scratch("dask"), workers=2) as dask:
-        remote = bench.solve(model, f"--time-limit 120 --scheduler {dask.address}")
+        remote = bench.solve(model, f"--time-limit {bench.limit(120)} --scheduler {dask.address}")
     return _beside(local, remote)
 
 
@@ -207,12 +154,6 @@ def _beside(local, remote):
     }
 
 
-def parallel_paths(bench):
-    """The bound after the same work, when more and more workers are blind to one another within a round."""
-    system = hydrodsl.load(URUGUAY / "m3.hydro", bench.data / "uruguay")
-    return {f"{count} paths": inside.bounds_by_work(system, count, (20e6, 40e6, 80e6)) for count in (2, 16, 64)}
-
-
 def choice(bench):
     """Each engine's bound after the same time, beside the engine that `auto` takes."""
     models = {
@@ -220,11 +161,15 @@ def choice(bench):
         "brazil": (systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120), 10),
         "large": (systems.large(bench.scratch("large")), 30),
     }
-    return {name: inside.bounds_by_engine(hydrodsl.load(path), seconds) for name, (path, seconds) in models.items()}
+    found = {}
+    for name, (model, seconds) in models.items():
+        flags = f"--time-limit {bench.limit(seconds)} --workers 2 --engine"
+        runs = {engine: bench.solve(model, f"{flags} {engine}").summary for engine in ("auto", "highs", "split")}
+        found[name] = {engine: {key: run[key] for key in ("engine", "lower_bound")} for engine, run in runs.items()}
+    return found
 
 
 ALL = [
-    startup, first_run, calibration, gap5, gap3, workers, cobre, cluster, simulation, engines, large, cluster_large,
-    ten_minutes, brazil, next_week,
-    stages, paper, audit_m2, parallel_paths, choice, national_check, ten_times_the_dams,
+    startup, calibration, gap5, gap3, workers, peer_hourly, cluster, simulation, engines, cluster_large, brazil,
+    next_week, stages, paper, audit_m2, choice,
 ]  # fmt: skip

@@ -1,7 +1,7 @@
-"""A synthetic national system, as a description that cobre_case.py takes, and as a .hydro file.
+"""A synthetic national system, as a description that peer_case.py takes, and as a .hydro file.
 
 Dams stand on branching rivers. A third are large lakes, and the rest hold days of flow. Stages last 30 days, in three
-steps. Inflows are independent between stages, since Cobre has no Markov chain.
+steps. Inflows are independent between stages, since the peer has no Markov chain.
 """
 
 import json
@@ -54,7 +54,6 @@ def describe(dams=150, stages=60, outcomes=20, seed=0):
             for k, (cost, share) in enumerate(zip(costs, shares, strict=True))
         ],
         "deficit_cost": 1500,
-        "exports": [],
     }
 
 

@@ -1,76 +1,93 @@
-"""One hourly year for both hydrodsl and Cobre: Uruguay's dams with independent inflows, no battery and no exports."""
+"""The peer, Novomodelo, in an environment of its own. `python -m tests.benchmarks.peer [PYTHON]` only installs it."""
 
+import hashlib
 import json
+import os
+import shutil
 import subprocess
+import sys
+import tempfile
+import time
+from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
+from filelock import FileLock
 
-DAMS = [  # name, the dam below, hm3, m3/s, MW
-    ("bonete", "baygorria", 8200, 680, 155.2),
-    ("baygorria", "palmar", 210, 828, 108),
-    ("palmar", None, 1300, 1372.8, 333),
-    ("salto", None, 1500, 4200, 945),
-]
-OUTCOMES, ITERATIONS = 20, 40
-TRAIN = (
-    "import json, time, cobre; start = time.perf_counter(); result = cobre.run.run('case', threads=1); "
-    "print(json.dumps({'lower_bound': result['lower_bound'], 'seconds': time.perf_counter() - start}))"
-)
+from tests.benchmarks.harness import Skipped
+
+VERSION = "0.23.2"
+HOME = Path.home() / ".cache" / "hydrodsl" / f"novomodelo-{VERSION}"
+_SCRIPT = Path(__file__).with_name("peer_case.py")
 
 
-def inputs(data):
-    """Net load over (day, hour), and inflows over (day, outcome, dam) from the record's first years."""
-    hourly, weekly = pd.read_csv(data / "hourly.csv"), pd.read_csv(data / "inflows.csv")
-    load = (1.0595 * hourly.demand_mw - hourly.wind_mw - hourly.solar_mw).to_numpy().reshape(365, 24)
-    flows = np.stack([weekly.bonete_m3s, 0 * weekly.week, weekly.palmar_m3s, weekly.salto_grande_m3s / 2], axis=1)
-    by_week = flows.reshape(-1, 52, 4)[:OUTCOMES].transpose(1, 0, 2)
-    return load.round(2), by_week[np.minimum(np.arange(365) // 7, 51)].round(2)
+class Peer:
+    """`HOME` keeps its environment, which is made from `base_python`, and its last run of each problem."""
+
+    def __init__(self, base_python=None):
+        self._base_python = base_python
+        self._python = HOME / "venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+    def install(self):
+        HOME.mkdir(parents=True, exist_ok=True)
+        with FileLock(HOME / "venv.lock"):
+            if not _succeeds(self._python, "import novomodelo, pyarrow"):
+                subprocess.run([self._recent_python(), "-m", "venv", "--clear", HOME / "venv"], check=True)
+                packages = [f"novomodelo-python=={VERSION}", "pyarrow"]
+                subprocess.run([self._python, "-m", "pip", "install", "--quiet", *packages], check=True)
+
+    def _recent_python(self):
+        usual = [sys.executable, *map(shutil.which, ("python3.12", "python3.13", "python3.14"))]
+        for python in filter(None, [self._base_python] if self._base_python else usual):
+            if _succeeds(python, "import sys; assert sys.version_info >= (3, 12)"):
+                return python
+        raise Skipped("Novomodelo needs Python 3.12 or later; give one as --peer-python")
+
+    def train(self, description, seconds, afresh=True):
+        """Its figures at the end of the first iteration after so many seconds of its whole command."""
+        self.install()
+        text = json.dumps(description)
+        digest = hashlib.sha256(text.encode() + _SCRIPT.read_bytes()).hexdigest()[:16]
+        kept = HOME / f"{digest}-{seconds:g}s.json"
+        with FileLock(kept.with_suffix(".lock")):
+            if afresh or not kept.is_file():
+                with tempfile.TemporaryDirectory() as folder:
+                    Path(folder, "description.json").write_text(text)
+                    subprocess.run([self._python, _SCRIPT, "write", folder], check=True)
+                    kept.write_text(json.dumps(_figures(self._bounds(folder, seconds))))
+            return json.loads(kept.read_text())
+
+    def _bounds(self, folder, seconds):
+        """The time and the bound of each iteration."""
+        started, history = time.perf_counter(), []
+        with subprocess.Popen([self._python, _SCRIPT, "train", folder], stdout=subprocess.PIPE, text=True) as process:
+            try:
+                for line in process.stdout:
+                    if line.startswith("bound "):
+                        history.append((time.perf_counter() - started, float(line.split()[1])))
+                        if history[-1][0] >= seconds:
+                            return history
+            finally:
+                process.kill()
+        raise RuntimeError(f"Novomodelo ended after {len(history)} iterations, before its {seconds:g} s were up")
 
 
-def write_model(folder, load, inflows):
-    series = "\n".join(
-        f"{dam[0]} = {inflows[:, :, k].tolist()} m3/s" for k, dam in enumerate(DAMS) if inflows[..., k].any()
-    )
-    lines = [
-        "horizon { stages = 365, stage = 1 day }",
-        f"outcomes rain {{ series = {{\n{series}\n}} }}",
-        f"demand load {{ power = {np.maximum(load, 0).tolist()} MW, shed_cost = 360 USD/MWh }}",
-        "thermal fleet { capacity = 972 MW, cost = 200 USD/MWh }",
-        "cascade river { path = bonete -> baygorria -> palmar }",
-    ]
-    for k, (name, _, volume, flow, power) in enumerate(DAMS):
-        inflow = f", inflow = rain.{name}" if inflows[..., k].any() else ""
-        plant = f"max_flow = {flow} m3/s, max_power = {power} MW"
-        lines.append(f"reservoir {name} {{ capacity = {volume} hm3, initial = 50 %, {plant}{inflow} }}")
-    (folder / "year.hydro").write_text("\n".join(lines))
-    return folder / "year.hydro"
-
-
-def run_cobre(python, folder, load, inflows):
-    reservoirs = [
-        {
-            "name": name,
-            "downstream": below,
-            "max": volume,
-            "initial": volume / 2,
-            "max_flow": flow,
-            "productivity": power / flow,
-        }
-        for name, below, volume, flow, power in DAMS
-    ]
-    description = {
-        "block_hours": [1] * 24,
-        "net_load": load.tolist(),
-        "inflows": inflows.tolist(),
-        "reservoirs": reservoirs,
-        "thermals": [{"name": "fleet", "cost": 200, "capacity": 972}],
-        "deficit_cost": 360,
+def _figures(history):
+    best = max(bound for _, bound in history)
+    return {
+        "lower_bound": best,
+        "seconds_to_its_bound": round(next(seconds for seconds, bound in history if bound == best), 1),
+        "command_seconds": round(history[-1][0], 1),
+        "iterations": len(history),
+        "measured": datetime.now().astimezone().isoformat(timespec="minutes"),
     }
-    (folder / "description.json").write_text(json.dumps(description))
-    script = Path(__file__).with_name("cobre_case.py")
-    writing = [python, script, "description.json", "case", "--iterations", str(ITERATIONS)]
-    subprocess.run(writing, cwd=folder, check=True, capture_output=True)
-    printed = subprocess.run([python, "-c", TRAIN], cwd=folder, check=True, capture_output=True, text=True).stdout
-    return json.loads(printed.splitlines()[-1])
+
+
+def _succeeds(python, program):
+    try:
+        return subprocess.run([python, "-c", program], capture_output=True).returncode == 0
+    except OSError:
+        return False
+
+
+if __name__ == "__main__":
+    Peer(*sys.argv[1:2]).install()
