@@ -17,14 +17,15 @@ from hydrodsl.model.declarations import declarations
 ROOT = Path(__file__).parents[1]
 
 # What each part of hydrodsl may import of the others.
-FRONT = {"wording", "language", "data", "model"}
+FRONT = {"wording", "reuse", "language", "data", "model"}
 STORING = FRONT | {"loading", "sddp", "storage"}
 SOLVING = STORING | {"compile"}
 EVERYTHING = SOLVING | {"results", "transfer", "report", "studies", "api"}
 MAY_IMPORT = {
     "wording": set(),
-    "language": {"wording"},
-    "data": {"wording", "language"},
+    "reuse": set(),
+    "language": {"wording", "reuse"},
+    "data": {"wording", "reuse", "language"},
     "model": FRONT,
     "plugin": FRONT,
     "loading": FRONT,
@@ -37,7 +38,8 @@ MAY_IMPORT = {
     "studies": SOLVING | {"results", "report"},
     "api": EVERYTHING,
     "testing": EVERYTHING,
-    "cli": EVERYTHING,
+    "editor": EVERYTHING,
+    "cli": EVERYTHING | {"editor"},
     "__init__": EVERYTHING,
     "__main__": {"cli"},
 }

@@ -30,12 +30,14 @@ from hydrodsl.data.series.steps import (
 from hydrodsl.data.series.traces import lay_trace, rows_as_stages
 from hydrodsl.data.series.undated import lay_undated
 from hydrodsl.data.series.whole_traces import Trace
+from hydrodsl.data.tables.sheets import Sheet
 from hydrodsl.data.tables.shelf import Shelf
 from hydrodsl.data.time.dates import DAY, HOUR
 from hydrodsl.data.time.flaws import ALWAYS, settle
 from hydrodsl.data.time.zones import offset_text
 from hydrodsl.language.diagnostics import ModelError, Problems, error
 from hydrodsl.language.values import ByLoadBlock, ByStage, CalendarRate, Column, During, Leaf, Repeating
+from hydrodsl.reuse import reused
 from hydrodsl.wording import counted
 
 T = TypeVar("T")
@@ -59,6 +61,7 @@ class Tables(Shelf):
         self._corrected, self._stored = corrected or (lambda name, message: None), stored
         self._reader = Reader()
         self._readings: dict[tuple[Any, ...], Reading] = {}
+        self._earlier: dict[Sheet, int] = {}
         self._clocks: dict[
             int | None, tuple[str, bool]
         ] = {}  # by offset from UTC: the first file, and if a header told
@@ -214,9 +217,18 @@ class Tables(Shelf):
     def _read(self, call: Column, options: Options, years: range | None, literal: bool, problems: Problems) -> Reading:
         key = (call, years, literal)
         if key not in self._readings:
-            self._readings[key] = self._reader.read(
-                self._table(call, options), call.name, options, years, literal, problems
-            )
+            table = self._table(call, options)
+
+            def read() -> tuple[Reading, Problems]:
+                remarks = Problems()
+                return self._reader.read(table, call.name, options, years, literal, remarks), remarks
+
+            # The reader gives some warnings only with the first column, so the earlier readings count too.
+            asked = (table.sheet, table.header, call.name, options, years, literal, self._earlier.get(table.sheet))
+            self._readings[key], remarks = reused(read, "reading", *asked)
+            self._earlier[table.sheet] = hash(asked)
+            for warning in remarks.warnings:
+                problems.add(warning)
         warn_of_gap_marks(self._readings[key], options, problems)
         return self._readings[key]
 

@@ -11,6 +11,7 @@ from hydrodsl.language import limits, syntax
 from hydrodsl.language.diagnostics import ModelError, Problems, Span, did_you_mean, error
 from hydrodsl.language.parser import parse
 from hydrodsl.language.text import decode
+from hydrodsl.reuse import unsaved_text
 
 
 @dataclass
@@ -91,18 +92,20 @@ class Files:
         return name
 
     def _bytes_of(self, path: Path, span: Span | None) -> bytes:
+        unsaved = unsaved_text(path)
+        data = None if unsaved is None else unsaved.encode("utf-8-sig", "replace")
         try:
-            if not path.exists():
+            if data is None and not path.exists():
                 nearby = [other.name for other in path.parent.glob("*.hydro")]
                 raise error(
                     "file", f"there is no file {path}", span, did_you_mean(path.name, nearby, otherwise="found")
                 )
-            if not path.is_file():
+            if data is None and not path.is_file():
                 raise error("file", f"{path} is not a file", span, "name a .hydro file")
-            if self._bytes + path.stat().st_size > self.most_bytes:
+            if self._bytes + (path.stat().st_size if data is None else len(data)) > self.most_bytes:
                 message = f"with {path}, the model's text is over the limit of {self.most_bytes / 1e6:g} MB"
                 raise error("too-large", message, span, "move long lists to a `csv` file")
-            data = path.read_bytes()
+            data = path.read_bytes() if data is None else data
         except OSError as failure:
             raise error("file", f"cannot read {path}: {failure.strerror}", span) from None
         self._bytes += len(data)

@@ -17,6 +17,7 @@ from hydrodsl.language.units import NUMBER, TIME
 from hydrodsl.language.values import ByStage, Column, PolicyFile, Reference, Repeating, Value
 
 CYCLES = {"daily": (24, "hour from midnight"), "monthly": (12, "month from January")}
+NAMES = ("csv", "policy", "during", "sum", "default", *CYCLES, *READERS, *FUNCTIONS)
 
 
 def call(
@@ -43,8 +44,7 @@ def call(
         return during(positional, named, span)
     if function in CYCLES:
         return _repeating(function, positional, named, span)
-    known = ["csv", "policy", "during", "sum", "default", *CYCLES, *READERS, *FUNCTIONS]
-    advice = did_you_mean(function, known, otherwise="the functions are")
+    advice = did_you_mean(function, NAMES, otherwise="the functions are")
     raise error("unknown-name", f"unknown function `{function}`", span, advice)
 
 

@@ -59,20 +59,22 @@ def _collector_paused() -> Iterator[None]:
 
 @_collector_paused()
 def assemble(files: Files, overrides: Mapping[str, str]) -> System:
-    problems = Problems()
-    outline = Outline(files.read(problems), problems)
+    return system_of(Model(files, Problems()), overrides)
+
+
+@_collector_paused()
+def system_of(model: Model, overrides: Mapping[str, str]) -> System:
+    outline, files, problems = model.outline, model.files, model.problems
     for target, given in overrides.items():
         files.origin.overrides[target] = str(given).lower() if isinstance(given, bool) else str(given)
     early = [target for target in overrides if setting.precedes_loops(outline, target)]
     _override(outline, early, files, problems)
-    shelf = Shelf(problems)
-    model = _Model(outline, files, shelf, problems)
     model.write_out_loops()
     _override(outline, [target for target in overrides if target not in early], files, problems)
     model.work_out()
     outline.warn_of_hidden_kinds(problems)
     settings = model.settings()
-    shelf.warn_of_unused_rows()
+    model.shelf.warn_of_unused_rows()
     if "horizon" not in settings:
         if "horizon" not in outline.settings and not outline.may_hide("horizon"):
             advice = "add one such as `horizon { stages = 52, stage = 1 week }`, or run the file that includes this one"
@@ -98,33 +100,34 @@ class _NotYetMade(Exception):
         self.name, self.span = name, span
 
 
-class _Model(Evaluator):
+class Model(Evaluator):
     """Works out each param and block once, after those that it uses."""
 
-    def __init__(self, outline: Outline, files: Files, shelf: Shelf, problems: Problems) -> None:
-        super().__init__(shelf)
-        self.blocks = outline.blocks
+    def __init__(self, files: Files, problems: Problems) -> None:
+        self.files, self.problems, self.shelf = files, problems, Shelf(problems)
+        super().__init__(self.shelf)
+        self.outline = Outline(files.read(problems), problems)
+        self.blocks = self.outline.blocks
         self.made: dict[str, Any] = {}
-        self._outline, self._files, self._problems = outline, files, problems
         self._stranded: list[Any] = []
         self._suggestions = 0
         self._foreseen: list[Reference] | None = None  # while loops are written out: names that they may yet declare
 
     def write_out_loops(self) -> None:
-        if not self._outline.generators:
+        if not self.outline.generators:
             return
         foreseen = self._foreseen = []
-        Expansion(self._outline, self, self._prepared, self._problems).run()
+        Expansion(self.outline, self, self.prepared, self.problems).run()
         self._foreseen = None
         if foreseen:
             self.made.clear()  # it may have taken a process for a component
         for reference in foreseen:
-            with self._problems.catch():
+            with self.problems.catch():
                 self.confirm(reference)
 
     def work_out(self, names: Iterable[str] | None = None) -> None:
         """A depth-first walk with a stack of its own, since a chain of params may be of any length."""
-        for first in names or self._outline.named:
+        for first in names or self.outline.named:
             waiting = {first: self._needs(first)}
             while waiting:
                 name = next(reversed(waiting))
@@ -140,7 +143,8 @@ class _Model(Evaluator):
                 else:
                     waiting[needed] = self._needs(needed)
 
-    def _prepared(self, step: Callable[[], Any]) -> Any:
+    def prepared(self, step: Callable[[], Any]) -> Any:
+        """Run a step once the params and processes that it uses are made."""
         while True:
             try:
                 return step()
@@ -149,9 +153,9 @@ class _Model(Evaluator):
 
     def settings(self) -> dict[str, Any]:
         made = {}
-        for kind, block in self._outline.settings.items():
-            with self._problems.catch(block.span):
-                entries = filled_fields(self.body(block, self._problems), SETTINGS[kind])
+        for kind, block in self.outline.settings.items():
+            with self.problems.catch(block.span):
+                entries = filled_fields(self.body(block, self.problems), SETTINGS[kind])
                 made[kind] = SETTINGS[kind].from_entries(entries, f"`{kind}`")
         return made
 
@@ -160,18 +164,18 @@ class _Model(Evaluator):
         for value in parts(self._stranded):
             for leaf in leaves(value.tree) if isinstance(value, Value) else ():
                 if isinstance(leaf, Column):
-                    with self._problems.catch(leaf.span):
+                    with self.problems.catch(leaf.span):
                         context.array(Value(leaf))
 
     def lookup(self, name: str, span: Span) -> Any:
-        if self._foreseen is not None and name not in self._outline.named:
+        if self._foreseen is not None and name not in self.outline.named:
             self._foreseen.append(Reference(name, span))
         elif isinstance(self._item(name, span), syntax.Param):
             return self._made(name, span)
         return Reference(name, span)
 
     def part(self, block: Reference, name: str, span: Span) -> Value | Formula:
-        if self._foreseen is not None and block.name not in self._outline.named:
+        if self._foreseen is not None and block.name not in self.outline.named:
             self._foreseen.append(block)
             return super().part(block, name, span)
         if not isinstance(self._item(block.name, span), syntax.Block):
@@ -190,21 +194,21 @@ class _Model(Evaluator):
         self._item(block.name, block.span)
 
     def locate(self, file: str, span: Span) -> Path:
-        return self._files.locate(file, span)
+        return self.files.locate(file, span)
 
     def place(self, node: syntax.Node) -> Span:
-        param = self._outline.named.get(node.name) if isinstance(node, syntax.Name) else None
+        param = self.outline.named.get(node.name) if isinstance(node, syntax.Name) else None
         is_set = isinstance(param, syntax.Param) and param.value.span.file == setting.FILE
         return param.value.span if is_set else node.span  # type: ignore[union-attr]
 
     def _is_settled(self, name: str) -> bool:
-        return name in self.made or name in self._outline.broken
+        return name in self.made or name in self.outline.broken
 
     def _needs(self, name: str) -> Iterator[tuple[str, Span]]:
         """The params that an item uses, and the processes whose series it uses."""
-        bound = self._outline.scopes.get(name, Scope()).variables
-        for node, has_member in () if self._is_settled(name) else syntax.names_in(self._outline.named[name], bound):
-            item = self._outline.named.get(node.name)
+        bound = self.outline.scopes.get(name, Scope()).variables
+        for node, has_member in () if self._is_settled(name) else syntax.names_in(self.outline.named[name], bound):
+            item = self.outline.named.get(node.name)
             if item is None or self._is_settled(node.name):
                 continue
             with suppress(ModelError):
@@ -213,24 +217,24 @@ class _Model(Evaluator):
 
     def _report_loop(self, name: str, needed: str, span: Span | None) -> None:
         message = f"`{name}` is defined by itself" + ("" if name == needed else f", through `{needed}`")
-        self._problems.add(Diagnostic("cycle", message, span, "give one of them a value of its own"))
-        self._outline.broken.add(name)
+        self.problems.add(Diagnostic("cycle", message, span, "give one of them a value of its own"))
+        self.outline.broken.add(name)
 
     def _make(self, name: str) -> None:
         if self._is_settled(name):
             return
-        item = self._outline.named[name]
-        with self._problems.catch(item.span), self.within(self._outline.scopes.get(name, Scope())):
+        item = self.outline.named[name]
+        with self.problems.catch(item.span), self.within(self.outline.scopes.get(name, Scope())):
             self.made[name] = self.evaluate(item.value) if isinstance(item, syntax.Param) else self._block(item)
         if name not in self.made:
-            self._outline.broken.add(name)
+            self.outline.broken.add(name)
 
     def _block(self, node: syntax.Block) -> Block:
-        entries = self.body(node, self._problems)
+        entries = self.body(node, self.problems)
         cls = registry.find(node.kind, node.span)
         for key, given in entries.items():
             # A region may well be called NA.
-            if isinstance(given, Empty) and isinstance(self._outline.named.get(given.written), syntax.Block):
+            if isinstance(given, Empty) and isinstance(self.outline.named.get(given.written), syntax.Block):
                 entries[key] = given.written
         try:
             with blame(cls, node.span):
@@ -240,7 +244,7 @@ class _Model(Evaluator):
             raise
 
     def _class_of(self, name: str) -> type[Block]:
-        block = self._outline.named[name]
+        block = self.outline.named[name]
         assert isinstance(block, syntax.Block)
         return registry.find(block.kind, block.span)
 
@@ -252,9 +256,9 @@ class _Model(Evaluator):
         return self.made[name]
 
     def _item(self, name: str, span: Span | None) -> syntax.Param | syntax.Block:
-        if name in self._outline.named:
-            return self._outline.named[name]
-        if self._outline.may_hide(name):
+        if name in self.outline.named:
+            return self.outline.named[name]
+        if self.outline.may_hide(name):
             raise ModelError()
         if name in TABLE or name in CURRENCIES:
             advice = "a unit follows its number and has no spaces inside it, as in `200 USD/MWh`"
@@ -262,7 +266,7 @@ class _Model(Evaluator):
         elif name.lower() in ("inf", "infinity", "infinite"):
             advice = "write `unlimited`"
         else:
-            near = self._suggest(name, self._outline.named.keys(), CONSTANTS)
+            near = self._suggest(name, self.outline.named.keys(), CONSTANTS)
             advice = near or f'declare it as a param or a block, or write "{name}" in quotes for text'
         raise error("unknown-name", f"unknown name `{name}`", span, advice)
 

@@ -12,6 +12,7 @@ from hydrodsl.data.tables.sheets import Sheet, too_large
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.text import decode
 from hydrodsl.language.values import Column
+from hydrodsl.reuse import reused, stamp, unsaved_text
 
 _MARKUP = re.compile(rb"(?:\xef\xbb\xbf)?\s{0,100}<(?:!doctype|html|table|\?xml|meta|head)[\s>]", re.IGNORECASE)
 _OTHER_FORMATS = {
@@ -21,7 +22,18 @@ _OTHER_FORMATS = {
 
 
 def read_sheets(column: Column, options: Options, *, listing: bool = False) -> list[Sheet]:
-    found = _by_format(column, options, listing)
+    text = unsaved_text(column.path)
+    call = (column.path, column.file, options.encoding, options.separator, options.header, options.comment, listing)
+    return reused(lambda: _sheets(column, options, listing, text), "sheets", *call, text, stamp(column.path))
+
+
+def _sheets(column: Column, options: Options, listing: bool, unsaved: str | None) -> list[Sheet]:
+    if unsaved is None:
+        found = _by_format(column, options, listing)
+    else:
+        found = [
+            read_delimited(decode(unsaved.encode("utf-8-sig", "replace"), column.file), column.file, options, listing)
+        ]
     return [sheet.without_comments(options.comment) for sheet in found] if options.comment else found
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from hydrodsl.data.options import Options, options_of, refuse_all_but
@@ -18,6 +19,7 @@ from hydrodsl.data.time.layouts import time_columns
 from hydrodsl.data.words import COUNTER_HEADERS, keyword
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
 from hydrodsl.language.values import Column
+from hydrodsl.reuse import reused
 
 _FOR_LISTINGS = (
     *("encoding", "separator", "sheet", "header", "header_rows", "comment", "ragged"),
@@ -101,12 +103,13 @@ class Shelf:
         if options.header is None and (listing or options.header_rows):
             header: int | None = listing_header(sheet)
         else:
-            header = find_header(
-                sheet, options.header, call.name or (options.year if isinstance(options.year, str) else None)
-            )
+            clues = (sheet, options.header, call.name or (options.year if isinstance(options.year, str) else None))
+            header = reused(partial(find_header, *clues), "header row", *clues)
         key = (sheet, header, options.header_rows, options.ragged)
         if key not in self._tables:
-            self._tables[key] = table_of(sheet, header, call.name, options, listing=listing)
+            self._tables[key] = reused(
+                partial(table_of, sheet, header, call.name, options, listing=listing), "table", *key
+            )
             for warning in self._tables[key].warnings:
                 self._problems.add(_tied(warning, call.span))
         return self._tables[key]

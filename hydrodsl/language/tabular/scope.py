@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from hydrodsl.language.diagnostics import Span
@@ -31,4 +31,4 @@ class Scope:
             first, end = min(cell.column, other.column), max(cell.column + cell.length, other.column + other.length)
             read[cell.file, cell.line] = Span(cell.file, cell.line, first, end - first, cell.text)
         rows = {(row.file, row.line): row for row in self.rows} | read
-        return replace(span, rows=tuple(rows.values())[-_MOST_ROWS:])
+        return Span(span.file, span.line, span.column, span.length, span.text, tuple(rows.values())[-_MOST_ROWS:])
