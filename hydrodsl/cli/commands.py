@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import hydrodsl
 from hydrodsl.cli.compare import compare
+from hydrodsl.cli.format import format_files
 from hydrodsl.cli.new_plugin import new_plugin
 from hydrodsl.cli.options import (
     SEE_EXTRA_WORDS,
@@ -237,3 +238,4 @@ def plugins(kind: Annotated[str | None, Argument(metavar="[KIND]", help="Show th
 
 
 app.command()(new_plugin)
+app.command("format")(format_files)
