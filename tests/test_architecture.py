@@ -25,6 +25,7 @@ MAY_IMPORT = {
     "wording": set(),
     "reuse": set(),
     "language": {"wording", "reuse"},
+    "highlighting": {"language.units"},
     "data": {"wording", "reuse", "language"},
     "model": FRONT,
     "plugin": FRONT,

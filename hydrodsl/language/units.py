@@ -115,7 +115,7 @@ CURRENCIES = frozenset(
     QAR RON RSD RUB RWF SAR SBD SCR SDG SEK SGD SHP SLE SOS SRD SSP STN SVC SYP SZL THB TJS TMT TND TOP TRY TTD TWD TZS
     UAH UGX USD USN UYI UYU UYW UZS VED VES VND VUV WST XAF XCD XCG XDR XOF XPF XTS XXX YER ZAR ZMW ZWG""".split()  # noqa: SIM905
 )
-_MONEY_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6}
+MONEY_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6}
 _FUEL_UNITS = ("mbtu", "bbl", "therm")
 _TOKEN = re.compile(r"[*/()]|[^*/()]+")
 _LONGEST_UNIT = 60
@@ -206,8 +206,8 @@ def _factor(tokens: list[str], whole: str, declared: bool) -> Unit:
         return unit
     if word in TABLE:
         return Unit(*TABLE[word])
-    if word[-3:] in CURRENCIES and word[:-3] in _MONEY_PREFIXES:
-        return Unit(_MONEY_PREFIXES[word[:-3]], MONEY, word[-3:])
+    if word[-3:] in CURRENCIES and word[:-3] in MONEY_PREFIXES:
+        return Unit(MONEY_PREFIXES[word[:-3]], MONEY, word[-3:])
     if declared and word == "money":
         return Unit(1.0, MONEY)
     raise _unknown(word, whole)
