@@ -187,6 +187,11 @@ class Value:
             self, tree=Operation("*", self.tree, CalendarRate(self.dimension.by_year, self.span)), dimension=wanted
         )
 
+    @property
+    def random_series(self) -> list[tuple[str, str]]:
+        """The names of the process and of the series, for each random series that it uses."""
+        return sorted({(leaf.process, leaf.name) for leaf in leaves(self.tree) if isinstance(leaf, RandomSeries)})
+
     def replacing(self, series: Mapping[Value, float]) -> Value:
         """This value with some random series, each as `process["name"]` gives it, set to numbers in base units."""
         return replace(self, tree=_replaced(self.tree, {one.tree: float(number) for one, number in series.items()}))

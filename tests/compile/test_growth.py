@@ -56,3 +56,20 @@ def calls(series, count, folder):
 def test_ten_times_the_regions_take_at_most_twelve_times_the_calls(series, tmp_path):
     _, few, many = (calls(series, count, tmp_path) for count in (3, 6, 60))  # the first run imports the libraries
     assert many < 12 * few
+
+
+def test_one_long_river_with_travel_times_grows_linearly_too(tmp_path):
+    def calls_to_bound(count):
+        lakes = (
+            f"reservoir lake{k} {{ capacity = 9 hm3, initial = 5 hm3, inflow = 1 m3/s, max_flow = 5 m3/s, "
+            "max_power = 3 MW, final_value = 0 }\n"
+            for k in range(count)
+        )
+        river = f"cascade river {{ path = {' -> '.join(f'lake{k}' for k in range(count))}, travel_time = 6 h }}\n"
+        town = "demand town { power = 50 MW, shed_cost = 900 USD/MWh }\n"
+        (tmp_path / "m.hydro").write_text(HORIZON + town + river + "".join(lakes))
+        profile = cProfile.Profile()
+        profile.runcall(compile_system, load(tmp_path / "m.hydro"))
+        return sum(row[1] for (file, *_), row in pstats.Stats(profile).stats.items() if "transit_bounds" in file)
+
+    assert 0 < calls_to_bound(41) < 12 * calls_to_bound(5)
