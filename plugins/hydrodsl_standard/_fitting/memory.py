@@ -91,12 +91,14 @@ class ChainOfYears:
         """Over (run, year, stage). A run starts in the state of any year of the record."""
         years, stages = self._states.shape
         ladders = [move.cumsum(axis=1)[:, :-1] for move in self._moves]
-        states = np.empty((years * stages, runs), dtype=np.int64)
-        state = random.choice(self._states[:, 0], runs)
-        for time, luck in enumerate(random.random((*states.shape, 1))):
-            states[time] = state
-            state = (ladders[time % stages][state] <= luck).sum(axis=1)
-        states = states.T.reshape(runs, years, stages)
+        # Between stages of one period the state stays.
+        moving = np.array([not np.array_equal(move, np.eye(len(move))) for move in self._moves])
+        visited = [random.choice(self._states[:, 0], runs)]
+        luck = random.random((years * stages, runs, 1))
+        is_move = np.tile(moving, years)
+        for time in np.flatnonzero(is_move).tolist():
+            visited.append((ladders[time % stages][visited[-1]] <= luck[time]).sum(axis=1))
+        states = np.array(visited).T.take(is_move.cumsum() - is_move, axis=1).reshape(runs, years, stages)
         sizes = np.bincount(self._states[:, 0])  # the same in every period
         ranks = (sizes.cumsum() - sizes)[states] + random.integers(sizes[states])
         places = self._states.argsort(axis=0, kind="stable")[ranks, np.arange(stages)] * stages + np.arange(stages)
