@@ -79,3 +79,7 @@ def listed(items: Sequence[str], most: int = 5) -> str:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def large_count(count: int) -> str:
+    return f"{count:,}" if count < 10**12 else f"about 10^{round(math.log10(count))}"

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 from hydrodsl.api.machinery import executor_for
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.diagnostics import Diagnostic, SolveError, error
@@ -11,12 +9,9 @@ from hydrodsl.sddp.problem.extensive import MOST_COLUMNS, solve_extensive, tree_
 from hydrodsl.sddp.problem.highs import Status
 from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.stopping import Rules
+from hydrodsl.wording import large_count
 
 _SEARCH_FOR_THE_CAUSE = Rules(iterations=500, seconds=60)
-
-
-def large_count(count: int) -> str:
-    return f"{count:,}" if count < 10**12 else f"about 10^{round(math.log10(count))}"
 
 
 def require_small_tree(compiled: Compiled) -> None:

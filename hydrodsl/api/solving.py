@@ -15,7 +15,7 @@ from hydrodsl.api.training import Session
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.language.diagnostics import error
 from hydrodsl.language.files import at_home
-from hydrodsl.loading.loader import load
+from hydrodsl.loading.loader import load_foreseeing
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import summary as summaries
 from hydrodsl.sddp.engines.choice import ENGINES
@@ -63,8 +63,13 @@ def solve(
         advice = "`resume` goes on with the same model, and `start_from` takes up the run of a changed one"
         raise error("usage", "`start_from` goes with neither `resume` nor the method `extensive`", help=advice)
     source = None if start_from is None else folder_with_policy(start_from)
+
+    def foresee(size: int) -> None:
+        if method == "sddp":
+            compile_ahead(engine if scheduler is None else "highs", size)
+
     if not isinstance(system, System):
-        system = load(system)
+        system = load_foreseeing(system, None, {}, foresee)
     sampling = options.sampling(system, simulations, detail, seed, workers, scheduler)
     reporter = Reporter(progress, currency_of(system))
     if method == "extensive":
@@ -80,7 +85,7 @@ def solve(
     if resume and out is not None and not (at_home(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
     reporter.tell("compiling")
-    compile_ahead(engine if scheduler is None else "highs", system.context.calendar.steps.sum())
+    foresee(len(system.blocks) * int(system.context.calendar.steps.sum()))
     compiled = compile_system(system, sampling.workers)
     with (
         executor_for(compiled, engine, sampling.workers, scheduler, reporter.note, rules.seconds) as executor,

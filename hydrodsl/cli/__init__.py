@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import errno
+import gc
 import io
 import os
 import sys
@@ -39,6 +40,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with suppress(OSError):
             print(message, file=sys.stderr)
         return status
+    finally:
+        if arguments is None:  # the process ends now, and need not search its objects for garbage first
+            gc.freeze()
+        else:
+            gc.unfreeze()
 
 
 def _run(arguments: Sequence[str] | None) -> int:

@@ -9,6 +9,7 @@ from typer import Argument, Option
 import hydrodsl
 from hydrodsl.cli.compare import compare
 from hydrodsl.cli.format import format_files
+from hydrodsl.cli.lean import spare_xarray_its_imports, starting
 from hydrodsl.cli.new_plugin import new_plugin
 from hydrodsl.cli.options import (
     SEE_EXTRA_WORDS,
@@ -94,19 +95,26 @@ def solve(
     """
     refuse_extra_words(context)
 
-    from hydrodsl.sddp.parallel.compiling import compile_ahead
+    with starting():
+        from hydrodsl.loading.loader import load_foreseeing
+        from hydrodsl.sddp.parallel.compiling import compile_ahead
 
-    system = hydrodsl.load(model, data, by_name(settings))
-    if method is Method.SDDP and scheduler is None:  # now, since importing the rest takes seconds
-        compile_ahead(engine.value, system.context.calendar.steps.sum())
+        def foresee(size: int) -> None:
+            if method is Method.SDDP and scheduler is None:
+                compile_ahead(engine.value, size)
 
-    from hydrodsl.api.options import read_seconds
-    from hydrodsl.cli.display import display
+        system = load_foreseeing(model, data, by_name(settings), foresee)
+        spare_xarray_its_imports()
+
+        from hydrodsl.api.options import read_seconds
+        from hydrodsl.cli.display import display
+
+        solve_system = hydrodsl.solve  # imports the solver
 
     seconds = None if time_limit is None else read_seconds(time_limit)
     shown = show_warnings(system)
     with display() as progress:
-        run = hydrodsl.solve(
+        run = solve_system(
             system,
             gap=gap,
             time_limit=seconds,
@@ -131,9 +139,11 @@ def solve(
 def check(context: typer.Context, model: Model, data: Data = None, settings: Settings = None) -> None:
     """List every error, or describe the system and its size."""
     refuse_extra_words(context)
-    system = hydrodsl.load(model, data, by_name(settings))
+    with starting():
+        system = hydrodsl.load(model, data, by_name(settings))
+        spare_xarray_its_imports()
 
-    from hydrodsl.cli.description import describe
+        from hydrodsl.cli.description import describe
 
     lines = describe(system)
     show_warnings(system)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from hydrodsl.api.extensive import large_count
 from hydrodsl.api.options import stopping_rules
 from hydrodsl.cli.printing import columns, wrapped
 from hydrodsl.compile.compiler import Compiled, compile_system
@@ -16,7 +15,7 @@ from hydrodsl.results.labels import model_name
 from hydrodsl.results.summary import is_risk_averse
 from hydrodsl.sddp.problem.extensive import tree_size
 from hydrodsl.sddp.training.stopping import Rules
-from hydrodsl.wording import counted, duration, listed, money, number, percent
+from hydrodsl.wording import counted, duration, large_count, listed, money, number, percent
 
 _MOST_COLUMNS = 4
 

@@ -34,15 +34,34 @@ from hydrodsl.model.fields import parts
 
 # Each suggestion looks at every name, so a file full of unknown ones would take quadratic time.
 _MOST_SUGGESTIONS = 30
+_BYTES_A_BLOCK = 100
 
 
 def load(
     path: str | PathLike[str], data: str | PathLike[str] | None = None, overrides: Mapping[str, str] | None = None
 ) -> System:
     """Read a model. `data` is the folder of its data files. `overrides` maps `param` or `block.field` to new text."""
+    return load_foreseeing(path, data, overrides or {}, _ignore)
+
+
+def _ignore(size: int) -> None:
+    pass
+
+
+def load_foreseeing(
+    path: str | PathLike[str],
+    data: str | PathLike[str] | None,
+    overrides: Mapping[str, str],
+    foresee: Callable[[int], None],
+) -> System:
+    """`foresee` hears early of the model's size, in blocks times steps: first a low guess, and then the number."""
     if data is not None and not at_home(data).is_dir():
         raise error("file", f"there is no data folder {data}", help="name the folder that holds the data files")
-    return assemble(Files(at_home(path), None if data is None else at_home(data)), overrides or {})
+    length = 0
+    with suppress(OSError, ValueError):  # reading the file will say what is wrong
+        length = at_home(path).stat().st_size
+    foresee(length // _BYTES_A_BLOCK)
+    return assemble(Files(at_home(path), None if data is None else at_home(data)), overrides, foresee)
 
 
 @contextmanager
@@ -58,12 +77,12 @@ def _collector_paused() -> Iterator[None]:
 
 
 @_collector_paused()
-def assemble(files: Files, overrides: Mapping[str, str]) -> System:
-    return system_of(Model(files, Problems()), overrides)
+def assemble(files: Files, overrides: Mapping[str, str], foresee: Callable[[int], None] = _ignore) -> System:
+    return system_of(Model(files, Problems()), overrides, foresee)
 
 
 @_collector_paused()
-def system_of(model: Model, overrides: Mapping[str, str]) -> System:
+def system_of(model: Model, overrides: Mapping[str, str], foresee: Callable[[int], None] = _ignore) -> System:
     outline, files, problems = model.outline, model.files, model.problems
     for target, given in overrides.items():
         files.origin.overrides[target] = str(given).lower() if isinstance(given, bool) else str(given)
@@ -80,8 +99,10 @@ def system_of(model: Model, overrides: Mapping[str, str]) -> System:
             advice = "add one such as `horizon { stages = 52, stage = 1 week }`, or run the file that includes this one"
             problems.add(Diagnostic("horizon", "the model has no `horizon`", Span(files.origin.main, 1), advice))
         problems.raise_errors()
-    model.check_stranded_data(Context(settings["horizon"].calendar(), {}, problems))
+    calendar = settings["horizon"].calendar()
     blocks = [made for made in model.made.values() if isinstance(made, Block)]
+    foresee(len(blocks) * int(calendar.steps.sum()))
+    model.check_stranded_data(Context(calendar, {}, problems))
     broken = outline.broken | (set() if outline.complete else {ANY_NAME})
     labels = {name: label for name, label in outline.labels.items() if name in model.made}
     return System(blocks=blocks, labels=labels, origin=files.origin, problems=problems, broken=broken, **settings)

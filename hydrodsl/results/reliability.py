@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.special import betaincinv
 
 from hydrodsl.results import by_role
 from hydrodsl.results.by_role import Floats
@@ -75,6 +74,8 @@ def estimate(observed: Observed, periods: list[Period], weighted: Shortages | No
 
 def _chance_limits(seen: Floats, count: int) -> tuple[Floats, Floats]:
     """Clopper and Pearson's interval."""
+    from scipy.special import betaincinv  # slow to import, and `check` never comes here
+
     lower = np.where(seen > 0, betaincinv(np.maximum(seen, 1), count - seen + 1, 0.025), 0.0)
     return lower, np.where(seen < count, betaincinv(seen + 1, np.maximum(count - seen, 1), 0.975), 1.0)
 

@@ -10,11 +10,14 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-import netCDF4
 import xarray as xr
 
 from hydrodsl.storage.disk import replacing
+
+if TYPE_CHECKING:
+    import netCDF4
 
 _LOCK = threading.RLock()
 _TAKES_ACCENTS = sys.platform != "win32"
@@ -36,9 +39,15 @@ def _takes(path: Path) -> bool:
     return text.isprintable() if _TAKES_ACCENTS else text.isascii()
 
 
+def _dataset(path: Path | str, *mode: Any, **options: Any) -> netCDF4.Dataset:
+    import netCDF4  # not before a file is opened, since `check` opens none
+
+    return netCDF4.Dataset(path, *mode, **options)
+
+
 @exclusive()
 def open_file(path: Path) -> netCDF4.Dataset:
-    return netCDF4.Dataset(path) if _takes(path) else netCDF4.Dataset("memory.nc", memory=path.read_bytes())
+    return _dataset(path) if _takes(path) else _dataset("memory.nc", memory=path.read_bytes())
 
 
 @contextmanager
@@ -46,7 +55,7 @@ def creating(path: Path) -> Iterator[netCDF4.Dataset]:
     """A new file, which takes the place of `path` once it is whole."""
     with replacing(path) as partial, exclusive():
         is_direct = _takes(partial)
-        file = netCDF4.Dataset(partial, "w") if is_direct else netCDF4.Dataset("memory.nc", "w", memory=1)
+        file = _dataset(partial, "w") if is_direct else _dataset("memory.nc", "w", memory=1)
         try:
             yield file
         finally:

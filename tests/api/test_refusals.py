@@ -137,18 +137,12 @@ def test_a_hold_of_a_moment_is_waited_out(tmp_path, held, monkeypatch):
 
 
 def test_accents_a_slash_and_a_tilde(tmp_path, monkeypatch):
-    usual = netCDF4.Dataset
+    def on_windows(path, *mode, **options):
+        if not str(path).isascii():
+            raise PermissionError(errno.EACCES, "Permission denied", str(path))
+        return netCDF4.Dataset(path, *mode, **options)
 
-    class OnWindows:
-        def __getattr__(self, name):
-            return getattr(netCDF4, name)
-
-        def Dataset(self, path, *mode, **options):
-            if not str(path).isascii():
-                raise PermissionError(errno.EACCES, "Permission denied", str(path))
-            return usual(path, *mode, **options)
-
-    monkeypatch.setattr(netcdf, "netCDF4", OnWindows())
+    monkeypatch.setattr(netcdf, "_dataset", on_windows)
     monkeypatch.setattr(netcdf, "_TAKES_ACCENTS", False)
     for name in ("HOME", "USERPROFILE"):
         monkeypatch.setenv(name, str(tmp_path))

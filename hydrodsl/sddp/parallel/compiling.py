@@ -1,4 +1,4 @@
-"""Filling the cache of kernels in other processes, while this one builds its model or trains interpreted."""
+"""Filling the cache of kernels in other processes, while this one loads, builds or trains interpreted."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from hydrodsl.sddp.parallel import helpers
 from hydrodsl.sddp.problem.graph import Graph, LinearProgram, Readout, RiskMeasure, Stage
 from hydrodsl.sddp.problem.readings import Refinements
 
-_FEWEST_STEPS = 500  # of a model that is likely to need compiled kernels
+_LEAST_SIZE = 2_500  # in blocks times steps, of a model that is likely to need compiled kernels
 
 
 class _Compiler:
@@ -72,9 +72,9 @@ _TIERED, _SPLIT = _Compiler(_compile_tiered), _Compiler(_compile_split)
 tier.compile_elsewhere = _TIERED.start
 
 
-def compile_ahead(engine: str, steps: float = math.inf) -> None:
-    """Start on whatever the cache lacks and this engine may need, unless the horizon has few steps."""
-    if steps < _FEWEST_STEPS and engine != "split":
+def compile_ahead(engine: str, size: float = math.inf) -> None:
+    """Start on whatever the cache lacks and this engine may need, unless the model is small."""
+    if size < _LEAST_SIZE and engine != "split":
         return
     tier.review()
     if engine != "highs" and _split_is_missing():

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy.special import stdtrit
 
 from hydrodsl.sddp.problem.graph import Floats
 
 
 def half_widths(samples: Floats) -> Floats:
     """Of the 95 % intervals of the means along the first axis; NaN where there is only one sample."""
+    from scipy.special import stdtrit  # slow to import, and `check` never comes here
+
     if (count := len(samples)) < 2:
         return np.full(samples.shape[1:], np.nan)
     return np.asarray(stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count))

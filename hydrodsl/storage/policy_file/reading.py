@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import netCDF4
 import numpy as np
 
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, error
@@ -33,6 +33,9 @@ from hydrodsl.storage.policy_file.layout import (
     worth,
 )
 from hydrodsl.storage.versions import require_readable
+
+if TYPE_CHECKING:
+    import netCDF4
 
 _SOLVE_AGAIN = "solve the model again, or take the file from a copy"
 
