@@ -12,22 +12,20 @@ from typing import Any
 @contextmanager
 def starting() -> Iterator[None]:
     """For importing the libraries and reading the model. Both make objects that stay, which need no collector."""
-    was_running = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
         gc.freeze()
-        if was_running:
-            gc.enable()
+        gc.enable()
 
 
 def spare_xarray_its_imports() -> None:
     """To see whether an array is dask's or pint's, xarray imports them. No array can be, until someone else has."""
     from xarray.namedarray import pycompat, utils
 
-    library_of = getattr(pycompat, "_get_cached_duck_array_module", None)
-    is_dask_collection = getattr(utils, "is_dask_collection", None)
+    library_of: Any = getattr(pycompat, "_get_cached_duck_array_module", None)
+    is_dask_collection: Any = getattr(utils, "is_dask_collection", None)
     if library_of is None or is_dask_collection is None or library_of.__module__ == __name__:
         return
 

@@ -26,7 +26,7 @@ def write_model(folder, load, inflows):
         f"{dam[0]} = {inflows[:, :, k].tolist()} m3/s" for k, dam in enumerate(DAMS) if inflows[..., k].any()
     )
     lines = [
-        "horizon { stages = 365, stage = 1 day }",
+        f"horizon {{ stages = {len(load)}, stage = 1 day }}",
         f"outcomes rain {{ series = {{\n{series}\n}} }}",
         f"demand load {{ power = {np.maximum(load, 0).tolist()} MW, shed_cost = 360 USD/MWh }}",
         "thermal fleet { capacity = 972 MW, cost = 200 USD/MWh }",
