@@ -4,6 +4,7 @@ A `hydro` block is a whole model; with a title, it or a `csv` block is written a
 in order. `text` blocks are fragments and output, and `console` blocks need a checkout or a cluster.
 """
 
+import ast
 import os
 import re
 import shlex
@@ -14,8 +15,10 @@ from pathlib import Path
 import pytest
 
 import hydrodsl
+import hydrodsl_standard
 from hydrodsl.cli import main
-from tests.support import components_page
+from hydrodsl.plugin import Builder
+from tests.support import components_page, published
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), *sorted((ROOT / "models").glob("*/README.md"))]
@@ -79,9 +82,38 @@ def test_links_lead_somewhere(page):
     assert [(file.name, anchor) for file, anchor in links if anchor and anchor not in anchors(file)] == []
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in (ROOT / "docs").glob("*.md") if f"docs/{page.name}" not in readme] == []
+@pytest.mark.parametrize(("listing", "prefix"), [("README.md", "docs/"), ("mkdocs.yml", " ")])
+def test_every_page_is_listed(listing, prefix):
+    text = (ROOT / listing).read_text(encoding="utf-8")
+    assert [page.name for page in (ROOT / "docs").glob("*.md") if prefix + page.name not in text] == []
+
+
+def test_the_reference_lists_all_that_the_kinds_publish(monkeypatch):
+    """The sample model must reach every call that publishes, or a quantity could be missing from both sides."""
+    methods = {"publish", "supply", "consume", "store", "balance", "shadow_price", "watch"}
+    reached = set()
+
+    def traced(method):
+        def call(*arguments, **options):
+            caller = sys._getframe(1)
+            reached.add((Path(caller.f_code.co_filename), caller.f_lineno))
+            return method(*arguments, **options)
+
+        return call
+
+    for name in methods:
+        monkeypatch.setattr(Builder, name, traced(getattr(Builder, name)))
+    found = published.published()
+    assert {kind: set(names) for kind, names in found.items()} == {
+        kind: set(names) for kind, names in published.MEANINGS.items()
+    }
+    calls = {
+        (file, node.lineno)
+        for file in Path(hydrodsl_standard.__file__).parent.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in {f"model.{name}" for name in methods}
+    }
+    assert calls and sorted(calls - reached) == []
 
 
 def test_the_components_page_is_current():
