@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: run test lint benchmark prepare
+.PHONY: run test lint docs benchmark prepare
 
-run test lint benchmark prepare:
+run test lint docs benchmark prepare:
 	$(PYTHON) tasks.py $@ $(ARGS)

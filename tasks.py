@@ -3,8 +3,9 @@
 python tasks.py run [OPTION ...]     solve the Uruguayan example, with any options of `hydrodsl solve`
 python tasks.py test [OPTION ...]    run the tests, with any options of pytest
 python tasks.py lint
+python tasks.py docs [serve]         build the manual as a website in site/, or show it in a browser
 python tasks.py benchmark [CASE ...]
-python tasks.py prepare              install what the last three need, and compile the kernels
+python tasks.py prepare              install what the last four need, and compile the kernels
 """
 
 import os
@@ -48,6 +49,7 @@ def main(arguments: list[str]) -> None:
         "run": [["-m", "hydrodsl", "solve", "models/uruguay/m3.hydro", *options]],
         "test": [["-c", _COMPILE], ["-m", "pytest", "-q", "-n", "auto", "--dist", "loadfile", *options]],
         "lint": [["-m", "ruff", "check", "."], ["-m", "ruff", "format", "--check", "."], ["-m", "mypy"]],
+        "docs": [["-m", "mkdocs", *(options or ["build"]), "--strict"]],
         "benchmark": [["-m", "tests.benchmarks", *options]],
         "prepare": [["-c", _COMPILE]],
     }
