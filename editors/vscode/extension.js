@@ -29,7 +29,7 @@ async function start() {
   try {
     await client.start();
   } catch {
-    complain("The language server did not start. It needs hydrodsl's extra named editor; the Output panel says more.");
+    complain('The language server did not start. To install it, run pip install ".[editor]" in a clone of hydrodsl.');
   }
 }
 
