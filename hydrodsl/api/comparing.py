@@ -57,7 +57,7 @@ def _require_paths(name: str, run: Run) -> None:
     if run.results is not None:
         return
     if run.summary.get("method") == "extensive":
-        message = f"`{name}` was solved in extensive form, which gives no policy to run on the paths"
+        message = f"`{name}` was solved in extensive form, which gives no policy to simulate"
         raise error("compare", message, help="solve it by `sddp`, or subtract the optima in the summaries")
     if run.folder is None:
         raise error("compare", f"`{name}` has no simulation and no folder", help="solve it with `simulations` or `out`")

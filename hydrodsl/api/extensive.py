@@ -34,5 +34,5 @@ def optimum(compiled: Compiled) -> float:
     with executor_for(compiled, "highs", 1) as executor:
         Trainer(executor, _SEARCH_FOR_THE_CAUSE, 0).run()
     cause = "has no answer that HiGHS can find" if status is Status.UNKNOWN else f"is {status.name.lower()}"
-    advice = "the method `sddp` may find the stage at fault, given longer"
+    advice = "with more time, the method `sddp` may find the stage that is at fault"
     raise SolveError(Diagnostic("extensive", f"the extensive form {cause}", help=advice))

@@ -37,7 +37,11 @@ def check_options(
     if isinstance(model, System) and overrides:
         raise error("usage", "a system that is loaded already takes no `overrides`", help="give them to `load`")
     if model is not None and out is not None and at_home(out).resolve() == at_home(folder).resolve():
-        raise error("usage", "the results of another model cannot take the policy's place", help="name another `out`")
+        raise error(
+            "usage",
+            "the results of another model cannot be written over the policy's own folder",
+            help="name another `out`",
+        )
 
 
 @contextmanager

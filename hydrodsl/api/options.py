@@ -68,8 +68,10 @@ def stopping_rules(
     target, *limits = given
     if target is None or target.is_zero:
         if all(limit is None for limit in limits):
-            advice = "give a time limit, a number of iterations or a stall too"
-            raise error("usage", "a gap of 0 is no rule, so nothing would stop training", span, advice)
+            advice = "also give a time limit, a number of iterations or a stall"
+            raise error(
+                "usage", "a gap of 0 turns that stopping rule off, so nothing would stop training", span, advice
+            )
         return Rules(None, None, *given[1:])
     if target.dimension == NUMBER:
         return Rules(target.number, None, *given[1:])

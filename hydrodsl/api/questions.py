@@ -48,7 +48,9 @@ class Questions:
         """A stage that something follows, and the Markov state named or else all that it can be in."""
         t, graph = self._stage(when), self._graph
         if graph.following(t) is None and not graph.final:
-            message = f"nothing follows {self._calendar.label(t)}, so the policy has no values for its end"
+            message = (
+                f"nothing follows {self._calendar.label(t)}, so the policy has no future cost at the end of that stage"
+            )
             raise error("usage", message, help="name an earlier stage")
         every = np.flatnonzero(graph.reachable[t]).tolist()
         return t, every if markov_state is None else [self._markov_state(t, markov_state)]
@@ -110,7 +112,11 @@ class Questions:
             capacity = state_limits(self._compiled)[1][:, i].max()
             # The bounds of any other state, such as what is left of a budget, are the solver's and not the user's.
             if not (np.isfinite(capacity) and self._compiled.states[i].is_store):
-                raise error("usage", f"`{name}` has no capacity to take a share of", help=f"give it in {unit}")
+                raise error(
+                    "usage",
+                    f"`{name}` has no capacity, so its level cannot be given as a percentage",
+                    help=f"give it in {unit}",
+                )
             return self._constant(name, given, NUMBER) * capacity
         if isinstance(given, str):
             return self._constant(name, given, dimension_of(unit))

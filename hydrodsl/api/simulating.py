@@ -138,8 +138,8 @@ def _standing(compiled: Compiled, executor: Executor, provenance: Provenance) ->
         return provenance.summary
     [root] = executor.run(exact_bound, [None])
     warning = (
-        f"The start differs from the training's: {'; '.join(change.message for change in changed)}. "
-        "The bound is for the new start, where the gap has not been measured and may be wider."
+        f"The starting conditions differ from those in training: {'; '.join(change.message for change in changed)}. "
+        "The lower bound is for the new start. The gap has not been measured from there, and may be wider."
     )
     bound = {"lower_bound": summaries.finite(compiled.graph.money * root.bound)}
     return summaries.warned(provenance.summary, warning) | summaries.of_estimate(None) | bound

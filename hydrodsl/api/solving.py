@@ -60,8 +60,13 @@ def solve(
     if resume and (out is None or method == "extensive"):
         raise error("usage", "only the method `sddp` can resume, and it needs the folder of an earlier run as `out`")
     if start_from is not None and (resume or method == "extensive"):
-        advice = "`resume` goes on with the same model, and `start_from` takes up the run of a changed one"
-        raise error("usage", "`start_from` goes with neither `resume` nor the method `extensive`", help=advice)
+        advice = (
+            "use `resume` to continue with the same model, or `start_from` to start from the run of a model that has "
+            "changed"
+        )
+        raise error(
+            "usage", "`start_from` cannot be combined with `resume` or with the method `extensive`", help=advice
+        )
     source = None if start_from is None else folder_with_policy(start_from)
 
     def foresee(size: int) -> None:
@@ -110,8 +115,8 @@ def _resume(
         advice = "undo the change, or start a new run"
         if corrections := stored.match(saved, output.folder, compiled, allow_start=False, advice=advice):
             warning = (
-                f"The run to resume predates a correction that changes its model. {' '.join(corrections)} "
-                "Its cuts and its bound may no longer hold, so training starts afresh, and it is kept under `earlier`."
+                f"The run to resume predates a correction that changes its model. {' '.join(corrections)} Its cuts and "
+                "its bound may no longer hold, so training starts afresh, and the old run is kept under `earlier`."
             )
             reporter.note(warning)
             return None, [warning]

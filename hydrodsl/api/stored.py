@@ -14,7 +14,7 @@ from hydrodsl.storage.corrections import PREDATES, corrections_since
 from hydrodsl.storage.fingerprint import fingerprint
 from hydrodsl.storage.policy_file import RISK_IN_FUTURE, SavedPolicy
 
-_SOLVE_AGAIN = "Its policy and its bound are those of the old reading: solve it again."
+_SOLVE_AGAIN = "Its policy and its bound are for the model as it was read before the correction, so solve it again."
 _LATER_CHECKS = ("price-range", "future", RISK_IN_FUTURE)  # warnings that put a stored run's figures in doubt
 
 

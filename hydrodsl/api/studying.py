@@ -108,7 +108,7 @@ def _solved(
     start = None if goes_on else neighbour
     run = solve(system, out=folder, resume=goes_on, start_from=start, **asked, **machinery)
     if run.summary["stopped_by"] == "interrupt":
-        reporter.note("The study is not finished. Repeat the command with --resume to go on.")
+        reporter.note("The study is not finished. Repeat the command with --resume to continue.")
         raise KeyboardInterrupt
     write_text(folder / _FINISHED, request)
     return run

@@ -65,7 +65,7 @@ def _explain(failure: Exception) -> tuple[object, int]:
         message = ": ".join(str(part) for part in (failure.filename, failure.strerror or failure) if part)
         return Diagnostic("file", message), _WRONG if failure.errno in _WRONG_PATHS else _FAILED
     if isinstance(failure, MemoryError):
-        advice = "use fewer --simulations, less --detail or fewer --workers; --resume goes on from a saved policy"
+        advice = "use fewer --simulations, less --detail or fewer --workers; --resume continues from a saved policy"
         return Diagnostic("memory", "out of memory", help=advice), _FAILED
-    advice = "this is a fault in hydrodsl: run again with HYDRODSL_TRACEBACK=1, and report what it prints"
+    advice = "this is a bug in hydrodsl: run again with HYDRODSL_TRACEBACK=1, and report what it prints"
     return Diagnostic("internal", f"{type(failure).__name__}: {failure}", help=advice), _FAILED

@@ -71,7 +71,9 @@ def solve(
     model: Model,
     data: Data = None,
     settings: Settings = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; results/MODEL unless given.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write the run to. The default is results/MODEL.")
+    ] = None,
     as_json: Json = False,
     gap: Gap = None,
     time_limit: TimeLimit = None,
@@ -80,18 +82,22 @@ def solve(
     simulations: Simulations = None,
     detail: Detail = None,
     seed: Seed = None,
-    method: Annotated[Method, Option(help="`extensive` is exact, for small trees.")] = Method.SDDP,
+    method: Annotated[
+        Method, Option(help="`extensive` solves the whole scenario tree exactly. It suits only small models.")
+    ] = Method.SDDP,
     engine: EngineChoice = Engine.AUTO,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    resume: Annotated[bool, Option("--resume", help="Go on from the policy in the output folder.")] = False,
+    resume: Annotated[bool, Option("--resume", help="Continue training the policy in the output folder.")] = False,
     start_from: Annotated[
-        Path | None, Option(metavar="DIR", help="Take up this run, though the start, levels or data have changed.")
+        Path | None,
+        Option(metavar="DIR", help="Warm-start from this earlier run, whose start date, levels or data may differ."),
     ] = None,
 ) -> None:
     """Train a policy, simulate it and write the results.
 
-    Training stops at the first rule met. Without any, in the model or here, it stops at a gap of 1 % or after 600 s.
+    Training stops as soon as one stopping rule is met. If neither the model nor an option gives a rule, it stops at a
+    gap of 1 % or after 600 s.
     """
     refuse_extra_words(context)
 
@@ -137,7 +143,7 @@ def solve(
 
 @app.command(context_settings=SEE_EXTRA_WORDS)
 def check(context: typer.Context, model: Model, data: Data = None, settings: Settings = None) -> None:
-    """List every error, or describe the system and its size."""
+    """List a model's errors or, if it has none, describe it."""
     refuse_extra_words(context)
     with starting():
         system = hydrodsl.load(model, data, by_name(settings))
@@ -157,35 +163,47 @@ def simulate(
     simulations: Simulations = None,
     detail: Detail = None,
     seed: Seed = None,
-    historical: Annotated[bool, Option("--historical", help="Replay each year of the record.")] = False,
+    historical: Annotated[
+        bool, Option("--historical", help="Simulate each year of the historical record instead of random paths.")
+    ] = False,
     model: Annotated[
-        Path | None, Option("--model", metavar="OTHER", help="Run the policy in this model, which has the same stores.")
+        Path | None,
+        Option(
+            "--model", metavar="OTHER", help="Simulate the policy in this other model, which must have the same stores."
+        ),
     ] = None,
     data: Data = None,
     markov_state: Annotated[
-        str | None, Option(metavar="STATE", help="With --model: hold the policy in this Markov state.")
+        str | None, Option(metavar="STATE", help="With --model, always use the policy of this Markov state.")
     ] = None,
     settings: Annotated[
         list[str] | None,
         Option(
-            "--set", metavar="NAME=VALUE", help="Change a starting condition, or anything in --model. May be repeated."
+            "--set",
+            metavar="NAME=VALUE",
+            help="Change a starting condition or, with --model, any value of that model. May be repeated.",
         ),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Annotated[
-        Path | None, Option(metavar="DIR", help="Where to write; DIR/simulation or DIR/historical unless given.")
+        Path | None,
+        Option(metavar="DIR", help="The folder to write to. The default is DIR/simulation or DIR/historical."),
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Run a saved policy again, without training."""
+    """Simulate a saved policy again, without training."""
     refuse_extra_words(context)
 
     from hydrodsl.cli.display import display
     from hydrodsl.storage.folder import HISTORICAL, SIMULATION
 
     if data and not model:
-        raise error("usage", "a run holds its own data, so --data needs --model", help="name the model to read it with")
+        raise error(
+            "usage",
+            "a run holds its own copy of its data, so --data needs --model",
+            help="use --model to name the model that should read this data",
+        )
     overrides, usual = by_name(settings), folder / (HISTORICAL if historical else SIMULATION)
     if model:  # beside the run, since it outlasts the policy in there
         home = folder if folder.name not in ("", "..") else folder.resolve()
@@ -227,9 +245,14 @@ app.command(context_settings=SEE_EXTRA_WORDS)(water_values)
 
 @app.command()
 def init(
-    example: Annotated[str, Argument(metavar="EXAMPLE", help="textbook, three_regions or uruguay.")],
+    example: Annotated[
+        str, Argument(metavar="EXAMPLE", help="brazil, new_zealand, textbook, three_regions, uruguay or utility.")
+    ],
     folder: Annotated[
-        Path | None, Argument(metavar="[DIR]", help="Where to put it; EXAMPLE unless given. No file is overwritten.")
+        Path | None,
+        Argument(
+            metavar="[DIR]", help="The folder to copy it to. The default is the example's name. No file is overwritten."
+        ),
     ] = None,
 ) -> None:
     """Copy an example into a folder."""

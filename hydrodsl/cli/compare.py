@@ -18,10 +18,15 @@ _MOST_ROWS = 15
 
 
 def compare(
-    folders: Annotated[list[Path], Argument(metavar="DIR DIR...", help="Runs; the first is the base.")],
+    folders: Annotated[
+        list[Path],
+        Argument(metavar="DIR DIR...", help="The folders of the runs. The others are compared with the first."),
+    ],
     out: Annotated[Path, Option(metavar="PATH", help="The page to write: a .html file, or a folder.")] = Path(_PAGE),
     as_json: Annotated[bool, Option("--json", help="Print JSON, and nothing else, on standard output.")] = False,
-    workers: Annotated[int | None, Option(metavar="N", help="Workers, if a run must be simulated again.")] = None,
+    workers: Annotated[
+        int | None, Option(metavar="N", help="The number of workers to use if a run must be simulated again.")
+    ] = None,
 ) -> None:
     """Compare runs with the first, on the same paths."""
     from hydrodsl.cli.display import display

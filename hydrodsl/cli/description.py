@@ -43,7 +43,10 @@ def _fits(compiled: Compiled) -> Iterator[str]:
         yield from ["", *wrapped(heading), *columns(cells, right=range(1, _MOST_COLUMNS + 1))]
     for process, fitted in compiled.joint.fitted.items():
         if fitted.record is not None and fitted.past is None:
-            yield from ["", f"{process} is not tested against its record, since it cannot make whole years like those."]
+            yield from [
+                "",
+                f"{process} is not tested against its record, since it cannot make whole years to compare with it.",
+            ]
 
 
 def _facts(compiled: Compiled) -> Iterator[tuple[str, str]]:

@@ -29,7 +29,10 @@ def display() -> Iterator[Callback]:
         try:
             yield lambda progress: note(progress.message) if progress.phase == "note" else update(progress)
         except KeyboardInterrupt:
-            note("Interrupted. Any policy that was trained is saved: --resume and `hydrodsl simulate` take it up.")
+            note(
+                "Interrupted. Any policy that was trained is saved. You can continue it with --resume, or run "
+                "`hydrodsl simulate` on it."
+            )
             raise
 
 

@@ -21,7 +21,8 @@ from hydrodsl.wording import counted
 
 def format_files(
     paths: Annotated[
-        list[Path] | None, typer.Argument(metavar="[PATH]...", help="Files or folders; this folder unless given.")
+        list[Path] | None,
+        typer.Argument(metavar="[PATH]...", help="The files or folders to format. The default is the current folder."),
     ] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Write nothing, and list the files that would change.")

@@ -34,27 +34,44 @@ Model = Annotated[Path, Argument(metavar="MODEL", help="A .hydro file.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A folder that `solve` wrote.")]
 Data = Annotated[Path | None, Option(metavar="DIR", help="Read the data files from this folder.")]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Replace a param or a block.field. May be repeated.")
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="NAME=VALUE",
+        help="Replace the value of a param, or of a field given as block.field. May be repeated.",
+    ),
 ]
-Simulations = Annotated[int | None, Option(metavar="N", help="Paths to simulate; 1000 unless the model says.")]
-Detail = Annotated[int | None, Option(metavar="N", help="Paths to keep hour by hour; 10 unless given.")]
-Seed = Annotated[int | None, Option(metavar="N", help="Seed of the random numbers.")]
-Workers = Annotated[int | None, Option(metavar="N", help="Workers; one for each core unless given.")]
+Simulations = Annotated[
+    int | None,
+    Option(metavar="N", help="The number of paths (scenarios) to simulate. The default is the model's, or 1000."),
+]
+Detail = Annotated[
+    int | None, Option(metavar="N", help="The number of paths whose hourly results are kept. The default is 10.")
+]
+Seed = Annotated[int | None, Option(metavar="N", help="The seed of the random numbers.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", help="The number of parallel workers. The default is one for each core.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on the Dask cluster at this address.")]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else, on standard output.")]
-Gap = Annotated[str | None, Option(metavar="1%", help="Stop at this gap, in % or a currency.")]
+Gap = Annotated[
+    str | None, Option(metavar="1%", help="Stop when the gap between the bounds is this small, in % or a currency.")
+]
 TimeLimit = Annotated[
-    str | None, Option(metavar="SECONDS", help="Stop after this much training; 10min or 2h will do too.")
+    str | None,
+    Option(metavar="SECONDS", help="Stop after this much training, in seconds or with a unit such as 10min or 2h."),
 ]
 Iterations = Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")]
-Stall = Annotated[int | None, Option(metavar="N", help="Stop after N iterations with no better bound.")]
-EngineChoice = Annotated[Engine, Option(help="How stages are solved.")]
+Stall = Annotated[int | None, Option(metavar="N", help="Stop when the lower bound has not improved for N iterations.")]
+EngineChoice = Annotated[Engine, Option(help="How each stage is solved. `auto` chooses, and says why.")]
 
 
 def refuse_extra_words(context: typer.Context) -> None:
     if context.args:
         advice = 'a value or a path with a space needs quotes, as in --set size="1 GWh"'
-        raise error("usage", f"`{' '.join(context.args)}` is more than `{context.info_name}` takes", help=advice)
+        raise error(
+            "usage", f"`{' '.join(context.args)}` is more than `{context.info_name}` takes as arguments", help=advice
+        )
 
 
 def by_name(settings: list[str] | None, flag: str = "--set") -> dict[str, str]:

@@ -35,15 +35,23 @@ def study(
     model: Model,
     vary: Annotated[
         list[str],
-        Option(metavar="NAME=VALUES", help='Values of a param or a block.field: size="0, 500 MWh". May be repeated.'),
+        Option(
+            metavar="NAME=VALUES",
+            help='The values to try for a param or a block.field, as in size="0, 500 MWh". May be repeated.',
+        ),
     ],
     fixed_cost: Annotated[
         list[str] | None,
-        Option(metavar="[NAME=]COST", help='A year\'s fixed cost: "38000 USD/MWh", or an amount for each value.'),
+        Option(
+            metavar="[NAME=]COST",
+            help='The fixed cost per year: a price such as "38000 USD/MWh", or one amount for each value.',
+        ),
     ] = None,
     data: Data = None,
     settings: Settings = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; results/MODEL-study unless given.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write to. The default is results/MODEL-study.")
+    ] = None,
     as_json: Json = False,
     gap: Gap = None,
     time_limit: TimeLimit = None,
@@ -55,11 +63,14 @@ def study(
     engine: EngineChoice = Engine.AUTO,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    resume: Annotated[bool, Option("--resume", help="Keep the variants that are finished, and go on.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Keep the variants that are finished, and continue with the others.")
+    ] = False,
 ) -> None:
     """Solve variants of a model, and show which one pays.
 
-    Each starts from its neighbour, and all meet the same paths. The rules for stopping are for each variant.
+    Each variant is warm-started from the nearest one already solved, and all are simulated on the same paths. The
+    stopping rules apply to each variant separately.
     """
     refuse_extra_words(context)
     varied, overrides, folder = (

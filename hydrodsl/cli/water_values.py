@@ -18,15 +18,23 @@ from hydrodsl.cli.printing import say, wrapped
 def water_values(
     context: typer.Context,
     folder: Folder,
-    when: Annotated[str, Option(metavar="DATE", help="A date in the stage, or its number from 1.")] = "1",
-    markov_state: Annotated[str | None, Option(metavar="STATE", help="Only this Markov state.")] = None,
+    when: Annotated[
+        str, Option(metavar="DATE", help="The stage, given by a date within it or by its number, counting from 1.")
+    ] = "1",
+    markov_state: Annotated[str | None, Option(metavar="STATE", help="Write only this Markov state.")] = None,
     levels: Annotated[
         list[str] | None,
-        Option("--level", metavar="NAME=VALUE", help="Hold a store here in the curves of the others. May be repeated."),
+        Option(
+            "--level",
+            metavar="NAME=VALUE",
+            help="The level at which to hold a store in the curves of the other stores. May be repeated.",
+        ),
     ] = None,
-    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; the current folder unless given.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder to write to. The default is the current folder.")
+    ] = None,
 ) -> None:
-    """Write the cuts and the value curves at the end of a stage as CSV."""
+    """Export a stage's cuts and water value curves as CSV."""
     refuse_extra_words(context)
 
     from hydrodsl.results.tables import as_csv

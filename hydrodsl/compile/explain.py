@@ -16,7 +16,7 @@ from hydrodsl.model.parts import Balance, Family, qualified
 from hydrodsl.sddp.problem.failures import Infeasible, PolicyStuck, Situation, SolverFailure, Unbounded
 from hydrodsl.sddp.problem.graph import Flags, Stage
 
-_LOOSEN = "loosen one of these limits, or give it a price"
+_LOOSEN = "loosen one of these limits, or give it a penalty so that it may be broken at a price"
 _TRAIN_MORE = "train for longer, so that the policy learns to avoid this"
 
 
@@ -58,9 +58,11 @@ class _Explainer:
             return self._worded(
                 conflict, heading, ", even if earlier stages keep all they can", "at best it starts with"
             )
-        cause = "no plan suits all the outcomes that can follow"
+        cause = "no decision is feasible for all the outcomes that can follow"
         if conflict := find_conflict(graph, [origin], origin.state, self._mendable):
-            return self._worded(conflict, f"{heading}: {cause}. One that suits others fails", "", "it starts with")
+            return self._worded(
+                conflict, f"{heading}: {cause}. A decision that suits the other outcomes fails", "", "it starts with"
+            )
         return self._crossed_limits(origin) or Diagnostic(
             "infeasible", f"{heading} {self._words.when(origin)}: {cause}"
         )
@@ -88,7 +90,8 @@ class _Explainer:
             limits.append((f"{_name(family)} has no {'upper' if rises else 'lower'} limit", span))
         step = int(stage.column_steps[moving].max(initial=-1))
         message = (
-            f"the model is unbounded {self._words.when(place)}: the cost falls without end{self._words.at(place, step)}"
+            f"the model is unbounded {self._words.when(place)}: the cost can fall without "
+            f"limit{self._words.at(place, step)}"
         )
         notes = *self._words.setting(place, "it may start with", place.state), *dict.fromkeys(limits)
         advice = "give one of these a finite limit, or check their prices"

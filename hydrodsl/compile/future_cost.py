@@ -85,7 +85,10 @@ def _state_places(model: Labelled, saved: SavedPolicy, needed: Ints) -> Ints:
         horizon, advice = model.system.horizon, None
         if horizon.replace_final_values:
             message += ", and no final value counts either"
-            advice = "to keep one, remove `replace_final_values`, and the final values of the other stores"
+            advice = (
+                "to keep its final value, remove `replace_final_values`, and remove the final values of the other "
+                "stores instead"
+            )
         model.system.context.warn(horizon, "future_cost", message, advice)
     return np.array([ours.index(state) for state in theirs], dtype=np.int64)
 
@@ -96,7 +99,9 @@ def _matching_markov_state(label: str, saved: SavedPolicy, stage: int) -> int:
         return 0
     if label not in labels or not saved.provenance.trained[stage, labels.index(label)]:
         advice = "give both models the same Markov states, and let the longer one reach them by then"
-        raise error("future", f"the saved policy has nothing for the Markov state `{label}` on that date", help=advice)
+        raise error(
+            "future", f"the saved policy has no future cost for the Markov state `{label}` on that date", help=advice
+        )
     return labels.index(label)
 
 
@@ -106,7 +111,10 @@ def _floor(model: Labelled, future: SavedFuture, stage: int, nodes: list[Floats]
     box = last.program.lower[last.outgoing], last.program.upper[last.outgoing]
     of_cuts = min(_corner_floor(cuts, *box) for cuts in nodes)
     if future.floors is None:
-        message = "the saved policy is an older file without its model beside it, so its floor is unknown"
+        message = (
+            "the saved policy is an older file without its model beside it, so its floor (the least possible future "
+            "cost) is unknown"
+        )
         advice = "name the whole folder that `hydrodsl solve` wrote, or solve its model again"
         if not np.isfinite(of_cuts):
             raise error("future", f"{message}, and no cut bounds the cost after that date", help=advice)

@@ -40,7 +40,10 @@ class Joint:
         ):
             if count > limit:
                 message = f"together the processes have {count:,} {what}, and the limit is {limit:,}"
-                advice = "independent processes multiply: use fewer outcomes, or put related series in one process"
+                advice = (
+                    "the counts of independent processes multiply each other: use fewer outcomes, or put related "
+                    "series in one process"
+                )
                 raise error("too-large", message, self._context.blocks[names[-1]].span(), advice)
 
     @property

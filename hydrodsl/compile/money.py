@@ -70,7 +70,7 @@ class Prices:
             f"{f'`{field}`' if field else 'a cost'} of `{block.name}` is about {ratio:.0e} times {usual}, "
             f"and beyond {_WIDEST_RANGE:.0e} times the answer is not reliable"
         ).replace("e+", "e")
-        advice = "lower it; for a limit that must never give way, leave the penalty out"
+        advice = "lower it; for a limit that must never be broken, leave the penalty out"
         return Diagnostic("price-range", message, owner.span(field), advice)
 
     def _ordinary(self) -> tuple[float, int | None]:

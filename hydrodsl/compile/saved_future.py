@@ -62,7 +62,11 @@ class SavedFuture:
             message = "the saved policy's future cost is risk-adjusted, so the bound and the costs that include it are "
             self.warn(message + "not expected costs, and lie above them", advice, RISK_IN_FUTURE)
         elif is_averse and not was_averse:
-            self.warn("the saved policy's future cost is an expected cost, so `risk` stops at the end", advice)
+            self.warn(
+                "the saved policy's future cost is an expected cost, so `risk` does not apply beyond the end of "
+                "this horizon",
+                advice,
+            )
         elif is_averse:
             ours = fingerprint(self._system)
             if any(ours[key] != theirs.get(key) for key in ("risk.tail", "risk.weight")):
@@ -83,7 +87,10 @@ class SavedFuture:
                 raise ModelError(Diagnostic("future", message, help=advice))
             self.warn(message, advice)
         elif differing := self._fitted_otherwise():
-            message = f"{listed(differing)} differed in the saved policy's model, so its Markov states may mean others"
+            message = (
+                f"{listed(differing)} differed in the saved policy's model, so its Markov states may not mean the same "
+                "as this model's"
+            )
             self.warn(message, "give both models the same process")
 
     def _fitted_otherwise(self) -> list[str]:

@@ -62,5 +62,7 @@ def refuse_too_large(system: System, joint: Joint, workers: int) -> None:
     require_room(estimated_memory(system, joint, workers), "solving this model", system, advice)
     calendar = system.context.calendar
     if calendar.cyclic and calendar.stages > LONGEST_PATH * (1 - float(np.prod(calendar.discount))):
-        message = f"with so little discounting, a path round this cycle would take over {LONGEST_PATH:,} stages"
+        message = (
+            f"with so little discounting, a path through this cyclic horizon would take over {LONGEST_PATH:,} stages"
+        )
         raise error("too-large", message, system.horizon.span(), "discount more, or use longer stages")

@@ -16,15 +16,15 @@ def watches_of(draft: Draft) -> Iterator[Watch]:
     for owner, powers in draft.powers().items():
         if powers["supply"] and powers["consumption"]:
             advice = (
-                "A store does so to burn a surplus in its losses, and a market where it pays more than it asks: let "
-                "the surplus be curtailed, or give its use a small cost"
+                "A store does this to waste surplus power in its losses, and a market does it when its export price is "
+                "above its import price. Let the surplus be curtailed, or give the block's use a small cost"
             )
             both = [reduce(add, powers[role]) for role in ("supply", "consumption")]
             yield Watch(owner, "taken_and_supplied", both.copy, f"`{owner}` takes and supplies power at once", advice)
         if len(ways := powers["one_way"]) > 1:
             advice = (
-                "That burns a surplus in its losses, which no real link can do: let the surplus be curtailed, and give "
-                "the link a small cost"
+                "The model does this to waste surplus power in the losses, which no real link can do. Let the surplus "
+                "be curtailed, and give the link a small cost"
             )
             both = [ways[0], reduce(add, ways[1:])]
             yield Watch(owner, "sent_both_ways", both.copy, f"`{owner}` sends power both ways at once", advice)

@@ -57,9 +57,9 @@ def warn_of_gap_marks(found: Reading, options: Options, problems: Problems) -> N
     if suspects.size and suspects.size == (found.values < 0).sum() and not options.missing:
         row, column = divmod(int(suspects[0]), len(columns))
         mark = f"{found.values[suspects[0]]:g}"
-        message = f"{mark} often marks a gap, but is read as a number in {counted(len(suspects), 'cell')}"
+        message = f"{mark} often marks a missing value, but is read as a number in {counted(len(suspects), 'cell')}"
         span = found.table.span(row, columns[column])
-        problems.warn("data-gap-mark", message, span, f"if it marks a gap, give `missing = {mark}`")
+        problems.warn("data-gap-mark", message, span, f"if it marks a missing value, give `missing = {mark}`")
 
 
 def warn_of_amounts(
@@ -68,7 +68,7 @@ def warn_of_amounts(
     """A unit that the column itself belies, as MW does an energy's. `seconds` is a row's length."""
     table, column = found.table, found.layout.columns[0]
     if unit == "%" and any(isinstance(cell, StoredShare) for cell in table.cells(column)):
-        message = f"{table.label(column)} holds percentages already, so this `%` makes them a hundredth of that"
+        message = f"{table.label(column)} holds percentages already, so this `%` divides them by 100 a second time"
         problems.warn("data-amounts", message, table.header_span(column), "remove the `%`")
     header = table.names[column]
     stated = stated_amount(header) or stated_amount(table.units.get(column, ""))

@@ -143,7 +143,8 @@ def _warn_of_other_columns(table: Table, layout: Layout, options: Options, probl
         chosen = layout.roles["time"]
         message = f"{table.file} is read by {table.label(chosen)}, but {table.label(other)} gives other times"
         mend = (
-            f'name the one on the horizon\'s clock: `time = "{table.names[other]}"` or `time = "{table.names[chosen]}"`'
+            f'name the column that is in the horizon\'s time zone: `time = "{table.names[other]}"` or `time = '
+            f'"{table.names[chosen]}"`'
         )
         problems.warn("data-clock", message, table.header_span(other), mend)
     if not any(names_a_site(name) or names_a_scenario(name) for name in table.names):

@@ -85,7 +85,9 @@ class Tables(Shelf):
             assert isinstance(leaf, Repeating | Column)
             laid = self._lay(leaf, calendar, problems) if isinstance(leaf, Column) else lay_repeating(leaf, calendar)
             if calendar.load_blocks and isinstance(laid, Pieces) and (np.diff(laid.changes()) < DAY).any():
-                message = "this varies within the day, but load blocks have no times: each takes the stage's mean"
+                message = (
+                    "this varies within the day, but load blocks have no times of day, so each takes the stage's mean"
+                )
                 mend = f"to keep its shape, give a value for each, as in `{{ {calendar.load_blocks[0]} = ..., ... }}`"
                 problems.warn("load-block", message, help=mend)
             return laid
@@ -135,7 +137,7 @@ class Tables(Shelf):
 
         def use(found: Reading, problems: Problems) -> tuple[Record, str]:
             if found.timeline is None:
-                message = f"{column.file} is no historical record: no dates or years were found in it"
+                message = f"{column.file} is not a historical record: no dates or years were found in it"
                 mend = 'name the columns, as in `year = "NAME", week = "NAME"`, or `month`, or `time`'
                 raise error("data-record", message, found.table.header_span(), mend)
             series = self._series(found, column, options, problems)

@@ -142,7 +142,7 @@ def _moved(day: date, symbol: str, other: Any) -> date | Value:
     if isinstance(other, date) and symbol == "-":
         return Value((start - datetime.fromisoformat(other.isoformat())) / timedelta(hours=1), TIME)
     if not (_is_constant(other) and other.fits(TIME)):
-        raise error("type", f"a date moves by hours, days or weeks, not by {shape_of(other)}")
+        raise error("type", f"a date can be moved by hours, days or weeks, not by {shape_of(other)}")
     try:
         moved = start + timedelta(seconds=round(3600 * other.number) * (1 if symbol == "+" else -1))
     except OverflowError:
@@ -192,7 +192,7 @@ def _refuse_second_unit(amount: Any, node: syntax.Measured, span: Span | None) -
     elif isinstance(amount, Empty):
         return
     elif isinstance(amount, str):
-        message = f'a unit cannot follow text, and "{amount[:40]}" is no number'
+        message = f'a unit cannot follow text, and "{amount[:40]}" is not a number'
         raise error("type", message, span, "write a plain number, with no unit or remark in its cell")
     elif not isinstance(amount, Value):
         raise error("type", f"a unit cannot follow {shape_of(amount)}", span, "give each number its unit")

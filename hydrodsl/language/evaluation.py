@@ -240,7 +240,11 @@ class Evaluator(Arithmetic):
 
     def _default(self, node: syntax.Call) -> Any:
         if len(node.arguments) != 2 or any(isinstance(argument, syntax.Entry) for argument in node.arguments):
-            raise error("call", "`default` takes a value and its stand-in", help="write `default(row.COLUMN, 0)`")
+            raise error(
+                "call",
+                "`default` takes a value, and another to use when the first is missing",
+                help="write `default(row.COLUMN, 0)`",
+            )
         try:
             value = self.evaluate(node.arguments[0])
         except Absent:

@@ -85,8 +85,13 @@ def _cell(given: Any, span: Span | None) -> str | float | bool | date:
         return given
     if isinstance(given, str | Reference | Empty):
         return "" if isinstance(given, Empty) else str(text_of(given))
-    advice = "give text, a plain number, a date, a truth, or a list of them"
-    raise error("call", f"`where` compares cells as they are written, so not with {shape_of(given)}", span, advice)
+    advice = "give text, a plain number, a date, true or false, or a list of them"
+    raise error(
+        "call",
+        f"`where` compares cells as they are written, so it cannot compare them with {shape_of(given)}",
+        span,
+        advice,
+    )
 
 
 def _option(key: str, given: Any, span: Span | None) -> Any:

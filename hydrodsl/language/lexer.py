@@ -199,7 +199,9 @@ class Lexer:
     def _no_block(self, word: str) -> ModelError:
         if self.source.line_start(self.position) == self.position:
             return self._never_closed()
-        return self._error(f"a loop holds blocks only, so no `{word}`", self.position, "move it out of the loop")
+        return self._error(
+            f"a loop holds blocks only, so it cannot contain `{word}`", self.position, "move it out of the loop"
+        )
 
     def _track(self, token: Token, previous: Token | None) -> None:
         if token.type in ("PARAM", "FOR", "OPEN_BODY") and self._among_items:

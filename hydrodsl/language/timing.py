@@ -17,7 +17,7 @@ from hydrodsl.language.values import ByLoadBlock, During, Value
 def during(positional: Items, named: Entries, span: Span) -> Value:
     usage = "write `during(2030-06-01)`, or `during(2030-06-01, 2030-07-01)` for the month of June"
     if named or len(positional) not in (1, 2):
-        raise error("call", "`during` takes a start, and perhaps an end", span, usage)
+        raise error("call", "`during` takes a start, and optionally an end", span, usage)
     # An empty cell sets no limit.
     placed = [(given, place) for given, place in placed_items(positional, span) if not isinstance(given, Empty)]
     if isinstance(positional[0], Empty):
@@ -25,7 +25,9 @@ def during(positional: Items, named: Entries, span: Span) -> Value:
     start, *ends = (_moment(given, place, usage) for given, place in placed)
     if ends and ends[0] <= start:
         message = f"this ends on {ends[0]:%Y-%m-%d %H:%M}, which is not after its start, {start:%Y-%m-%d %H:%M}"
-        raise error("call", message, span, "the end is the first moment left out, so one day ends on the next date")
+        raise error(
+            "call", message, span, "the end itself is not included, so for a single day give the next date as the end"
+        )
     return Value(During(start, ends[0] if ends else None, span), span=span)
 
 

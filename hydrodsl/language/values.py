@@ -115,7 +115,7 @@ class Operation:
         object.__setattr__(self, "depth", 1 + max(getattr(side, "depth", 0) for side in (self.left, self.right)))
         advice = "work it out in a table, and read that with `csv`"
         if self.depth > limits.VALUE_DEPTH:
-            message = f"a value that varies takes at most {limits.VALUE_DEPTH} operations in a row"
+            message = f"a value that varies may go through at most {limits.VALUE_DEPTH} operations in a row"
             raise error("too-large", message, help=advice)
         if self.size > limits.VALUE_SIZE:
             message = f"this value has more than {limits.VALUE_SIZE:,} parts, with params written out"
@@ -285,7 +285,7 @@ def _worked_out(tree: Tree | tuple[float, ...]) -> Any:
     if isinstance(tree, Operation):
         return _entrywise(tree.operator, _worked_out(tree.left), _worked_out(tree.right))
     advice = "write the numbers in a list, and multiply the series by other data where it is used"
-    raise error("constant", "only constant numbers may stand here, not data or a random series", help=advice)
+    raise error("constant", "only constant numbers are allowed here, not data or a random series", help=advice)
 
 
 def _entrywise(symbol: str, left: Any, right: Any) -> Any:
@@ -293,7 +293,11 @@ def _entrywise(symbol: str, left: Any, right: Any) -> Any:
         return left.combine(symbol, right)
     lengths = {len(side) for side in (left, right) if isinstance(side, list)}
     if len(lengths) > 1:
-        raise error("arithmetic", "the lists in this arithmetic differ in length", help="give each as many numbers")
+        raise error(
+            "arithmetic",
+            "the lists in this arithmetic differ in length",
+            help="give each list the same number of entries",
+        )
     sides = (side if isinstance(side, list) else [side] * max(lengths) for side in (left, right))
     return [_entrywise(symbol, first, second) for first, second in zip(*sides, strict=True)]
 

@@ -22,38 +22,48 @@ class Horizon(Fields):
     """The stages of the plan, the steps within each, and the discount between them."""
 
     stages: int = field(
-        "Number of stages. Needed unless `stage` is a list.", default=1, at_least=1, at_most=limits.STAGES
+        "The number of stages. It is needed unless `stage` is a list.", default=1, at_least=1, at_most=limits.STAGES
     )
     stage: Value | list[Value] | None = field(
-        "Length of a stage: one, or one for each. Needed unless `load_blocks` are in hours.",
+        "The length of a stage, or a list with one for each stage. It is needed unless `load_blocks` are in hours.",
         ("h", "months"),
         default=None,
         above=0,
         constant=True,
     )
     step: Value | list[Value] = field(
-        "Length of a step, which divides the stage: one, or one for each stage.",
+        "The length of a step, or a list with one for each stage. A stage must be a whole number of steps.",
         ("h", "months"),
         default=1,
         above=0,
         constant=True,
     )
     load_blocks: dict[str, Value] | None = field(
-        "Steps in no order, in place of `step`: the hours of each, or its share of `stage`.",
+        "Load blocks to use in place of `step`. Give the hours of each block, or its share of `stage`.",
         ("h", "%"),
         default=None,
         above=0,
     )
-    start: datetime | None = field("When the first stage starts. Calendar data needs it.", default=None)
-    discount_rate: float = field("Discount rate a year.", "%", default=0, at_least=0, at_most=1)
+    start: datetime | None = field(
+        "When the first stage starts. It is needed if any data follows the calendar.", default=None
+    )
+    discount_rate: float = field("The yearly discount rate.", "%", default=0, at_least=0, at_most=1)
     discount_factor: float | list[float] = field(
-        "Factor on all cost after a stage: one, or one for each stage.", "%", default=1, above=0, at_most=1
+        "The factor by which a stage discounts all later cost, or a list with one for each stage.",
+        "%",
+        default=1,
+        above=0,
+        at_most=1,
     )
-    cyclic: bool = field("Whether the last stage leads to the first.", default=False)
+    cyclic: bool = field(
+        "Whether the last stage is followed by the first again, which makes an infinite horizon.", default=False
+    )
     nominal_length: float | None = field(
-        "Count every stage as this long, whatever the calendar says.", "h", default=None, above=0
+        "Treat every stage as having this length, whatever its length in the calendar.", "h", default=None, above=0
     )
-    future_cost: PolicyFile | None = field("A longer policy, whose future cost values the end.", default=None)
+    future_cost: PolicyFile | None = field(
+        "A saved policy with a longer horizon, whose future cost function values what is left at the end.", default=None
+    )
     replace_final_values: bool = field("Whether `future_cost` takes the place of all final values.", default=False)
 
     @pydantic.model_validator(mode="after")
@@ -71,7 +81,7 @@ class Horizon(Fields):
         calendar = self.calendar()
         if self.cyclic and calendar.discount.prod() >= 1:
             advice = "add a `discount_rate`, or a `discount_factor` below 1"
-            raise self.error("cyclic", "a cyclic horizon needs a discount, or its cost has no end", advice)
+            raise self.error("cyclic", "a cyclic horizon needs a discount, or its cost is infinite", advice)
         return self
 
     def _count_stages(self) -> None:
@@ -79,7 +89,9 @@ class Horizon(Fields):
         if self.stage is None and self.load_blocks is None:
             raise self.error(None, "`horizon` needs `stage`", "add `stage = 1 week`, or `load_blocks` in hours")
         if self.load_blocks is not None and "step" in written:
-            raise self.error("step", "the load blocks are the steps, so there can be no `step`", "keep one")
+            raise self.error(
+                "step", "load blocks take the place of steps, so the horizon cannot also have a `step`", "keep one"
+            )
         if "stages" not in written:
             if not isinstance(self.stage, list) or not self.stage:
                 raise self.error(None, "`horizon` needs `stages`", "add `stages = ...`, the number of stages")
@@ -117,23 +129,31 @@ class Horizon(Fields):
 
 
 class Training(Fields):
-    """Defaults for the flags of the same names."""
+    """Defaults for the command-line options of the same names."""
 
     gap: Value | None = field(
-        "Stop at this gap: a share of the cost, or an amount.", ("%", "money"), default=None, at_least=0, constant=True
+        "Stop when the gap is this small, as a share of the cost or as an amount of money.",
+        ("%", "money"),
+        default=None,
+        at_least=0,
+        constant=True,
     )
     time_limit: Value | None = field(
         "Stop after this long. A plain number is in seconds.", ("s", ""), default=None, above=0, constant=True
     )
     iterations: int | None = field("Stop after this many iterations.", default=None, at_least=1)
-    stall: int | None = field("Stop after this many iterations with no better bound.", default=None, at_least=1)
-    simulations: int | None = field("Paths on which to simulate the policy.", default=None, at_least=0)
-    seed: int | None = field("Seed of the random numbers.", default=None, at_least=0, at_most=2**53)
+    stall: int | None = field(
+        "Stop when the lower bound has not improved for this many iterations.", default=None, at_least=1
+    )
+    simulations: int | None = field(
+        "The number of paths (scenarios) on which to simulate the policy.", default=None, at_least=0
+    )
+    seed: int | None = field("The seed of the random numbers.", default=None, at_least=0, at_most=2**53)
 
     @pydantic.model_validator(mode="after")
     def _check(self) -> Self:
         if self.gap is not None and self.gap.dimension == NUMBER and self.gap.number >= 1:
-            message = f"a gap of {100 * self.gap.number:g} % is no test of a policy"
+            message = f"a gap of {100 * self.gap.number:g} % is so wide that any policy would meet it"
             raise self.error("gap", message, "write it with `%` or a currency, as in `1 %` or `1e6 USD`")
         return self
 
@@ -146,10 +166,15 @@ class Training(Fields):
 
 
 class Risk(Fields):
-    """Each stage values what follows as (1 - weight) x mean + weight x mean of the costliest `tail` share."""
+    """Risk aversion. Each stage values the future as (1 - weight) x the mean cost + weight x the CVaR.
 
-    tail: float = field("Share of the outcomes that count as the costliest.", "%", above=0, at_most=1)
-    weight: float = field("Weight on the mean of that share.", "%", at_least=0, at_most=1)
+    The CVaR is the mean cost of the costliest `tail` share of the outcomes.
+    """
+
+    tail: float = field("The share of the costliest outcomes over which the CVaR is averaged.", "%", above=0, at_most=1)
+    weight: float = field(
+        "The weight on the CVaR. The rest of the weight is on the expected cost.", "%", at_least=0, at_most=1
+    )
 
 
 SETTINGS: dict[str, type[Fields]] = {"horizon": Horizon, "training": Training, "risk": Risk}

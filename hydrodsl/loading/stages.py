@@ -137,7 +137,9 @@ def _stages_of_load_blocks(horizon: Horizon) -> Calendar:
     """With no `stage`, a stage is a row of the dated table that gives the hours, or else as long as their sum."""
     if not _in_hours(horizon):
         advice = "add one such as `stage = 1 month`, or give the load blocks in hours"
-        raise horizon.error("load_blocks", "load blocks in % share out `stage`, but there is none", advice)
+        raise horizon.error(
+            "load_blocks", "load blocks in % are shares of `stage`, but the horizon has no `stage`", advice
+        )
     provisional = replace(_whole_stages(horizon, np.arange(horizon.stages + 1.0)), start=None)
     context = Context(provisional, {})
     used = [leaf for value in _blocks(horizon).values() for leaf in leaves(value.tree)]
@@ -187,7 +189,7 @@ def _with_load_blocks(horizon: Horizon, stages: Calendar) -> Calendar:
         found = f"{totals[t]:.10g} h, but the stage lasts {lengths[t]:.10g} h"
         advice = "mend the hours" + (", give them in %, or leave out `stage`" if horizon.stage else "")
         if not in_hours:
-            found, advice = f"{100 * totals[t]:.10g} %, not 100 %", "mend the shares, or give them the unit `h`"
+            found, advice = f"{100 * totals[t]:.10g} %, not 100 %", "correct the shares, or give them the unit `h`"
         raise horizon.error("load_blocks", f"in {stages.label(t)}, the load blocks sum to {found}", advice)
     hours = sizes if in_hours else sizes * (lengths / totals)[:, None]
     return replace(stages, steps=stages.steps * hours.shape[1], load_blocks=tuple(_blocks(horizon)), block_hours=hours)

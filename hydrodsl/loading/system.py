@@ -121,7 +121,7 @@ def _check_labels(system: System, problems: Problems) -> None:
         if name not in system.blocks:
             problems.add(Diagnostic("name", f"there is a label for `{name}`, but no such block"))
         elif not isinstance(label, str) or name_of(label) != name:
-            advice = "a name is its label with `_` for each run of other characters than letters and digits"
+            advice = "a block's name must be its label, with `_` in place of spaces and punctuation"
             problems.add(Diagnostic("name", f"the label {label!r} does not make the name `{name}`", None, advice))
 
 
@@ -158,7 +158,11 @@ def _currency(owners: list[Fields], problems: Problems) -> str | None:
     for currency in uses.keys() - {main}:
         notes = ((f"{main} is used here", uses[main][0]),) if main and uses[main][0] else ()
         message = f"this is in {currency}, but the rest of the model is in {main}"
-        problems.add(Diagnostic("currency", message, uses[currency][0], "a model has one currency: convert", notes))
+        problems.add(
+            Diagnostic(
+                "currency", message, uses[currency][0], "a model has one currency: convert all amounts to it", notes
+            )
+        )
     return main
 
 

@@ -51,7 +51,7 @@ def plugin_error(
     cls = block if isinstance(block, type) else type(block)
     name = "" if isinstance(block, type) else f" on `{getattr(block, 'name', kind_of(cls))}`"
     message = f"the kind `{kind_of(cls)}` of {_source(cls)} failed{name}: {cause}"
-    return ModelError(Diagnostic("plugin", message, span, "this is a fault in that code: tell its authors", notes))
+    return ModelError(Diagnostic("plugin", message, span, "this is a bug in that code: tell its authors", notes))
 
 
 def _place(block: Fields | type[Fields], failure: BaseException) -> tuple[tuple[str, Span | None], ...]:

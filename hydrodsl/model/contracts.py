@@ -38,8 +38,12 @@ class Component(Block):
 class Connected(Component):
     """A component that makes or takes power."""
 
-    bus: Reference | None = field("Where it connects; needed if the model has several buses.", default=None)
-    technology: str | None = field("A text by which results group its power with that of others.", default=None)
+    bus: Reference | None = field(
+        "The bus that it connects to. It is needed if the model has several buses.", default=None
+    )
+    technology: str | None = field(
+        'A label, such as "wind", by which the results group its power with that of other blocks.', default=None
+    )
 
 
 class Process(Block):

@@ -179,7 +179,7 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
     if isinstance(given, Formula) and Comparison not in arms:
         term = given.terms[0]
         message = f"`{declared.spelling}` cannot use `{term.component}.{term.quantity}`: it is not a random series"
-        advice = "what a component does is decided in the solve, so it may stand only in a rule's comparison"
+        advice = "what a component does is decided in the solve, so it may be used only in a rule's comparison"
         advice += "; to use a field's value twice, make it a `param`"
         return error("formula", message, term.span or span, advice)
     wanted = " or ".join(dict.fromkeys(filter(None, map(_wanted, arms))))
@@ -187,7 +187,7 @@ def _wrong_shape(given: Any, arms: list[Any], declared: Declaration, span: Span 
     if isinstance(given, str) and PolicyFile in arms:
         mend = f'write `policy("{given}")`'
     elif isinstance(given, str) and any(arm in _SIMPLE for arm in arms):
-        mend = f'mend the cell, which holds "{given[:40]}"' if span and span.rows else "remove the quotes"
+        mend = f'correct the cell, which holds "{given[:40]}"' if span and span.rows else "remove the quotes"
     elif isinstance(given, Reference) and any(_fits("", arm, deep=False) for arm in arms):
         mend = f'write "{given.name}"'
     elif isinstance(given, Reference) and any(container_of(arm) is list for arm in arms):

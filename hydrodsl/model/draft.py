@@ -180,7 +180,7 @@ class Draft(ABC):
     def _refuse_carried(self, factor: Tree, use: str, span: Span | None) -> None:
         for leaf in leaves(factor):
             if isinstance(leaf, RandomSeries) and self.context.is_endogenous(Value(leaf)):
-                message = f"`{leaf.process}.{leaf.name}` depends on earlier stages, so it cannot stand in {use}"
+                message = f"`{leaf.process}.{leaf.name}` depends on earlier stages, so it cannot be used in {use}"
                 raise error("nonlinear", message, span, "that would make the future cost non-convex")
 
     def _factor(self, factor: Tree, span: Span | None) -> Expression:

@@ -140,7 +140,7 @@ def find(kind: str, span: Span | None = None) -> type[Block]:
     entry = _entries()[kind][0]
     if entry.cls is None:
         message = f"the kind `{kind}` of the package {entry.package} {entry.version} cannot be used: {entry.failure}"
-        raise error("plugin", message, span, "uninstall one of them" if entry.clash else "mend or update that package")
+        raise error("plugin", message, span, "uninstall one of them" if entry.clash else "fix or update that package")
     return entry.cls
 
 

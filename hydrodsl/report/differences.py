@@ -84,7 +84,7 @@ def _figures(difference: Difference, currency: str) -> list[Figure]:
     figures = [Figure(label, money(cost.mean, currency, cost.ci95, signed=True), note)]
     if ends := difference.optimum_range:
         size, unit = money_scale(max(map(abs, ends)), currency)
-        note = "What the bounds and gaps leave for the difference of the best policies."
+        note = "The range that the lower and upper bounds allow for the difference between the optimal policies."
         figures.append(
             Figure(f"Optimum of {difference.run} less {difference.base}", f"{_range(ends, size)} {unit}", note)
         )
@@ -107,7 +107,7 @@ def _paths_section(comparison: Comparison) -> Section:
 
 def render_comparison(comparison: Comparison) -> str:
     base, found = comparison.runs[0].name, comparison.differences
-    text = f"Each difference is a run less `{base}`, so a saving is negative. ± gives the 95 % interval of a mean."
+    text = f"Each difference is a run minus `{base}`, so a saving is negative. ± gives the 95 % interval of a mean."
     parts = [replace(table, wide=len(found) > 2) for table in tables(comparison)]
     return render(
         Page(

@@ -12,12 +12,13 @@ from hydrodsl.results.by_role import labels_of
 from hydrodsl.results.fits import by_process, names, table
 
 _TEXT = (
-    "Whether the years that the plan prepares for are like those on record. "
-    "Each fitted process made many records as long as the real one, and both are measured alike."
+    "This section checks whether the random years that the policy prepares for resemble the historical ones. Each "
+    "fitted process generated many records as long as the real one, and the same statistics are computed for both."
 )
 _MEASURES = (
     "Dry years are those below the record's 10th percentile. A dry spell stays below the record's mean for each month. "
-    "Correlation is the mean of that with the other series. In brackets is the model's deviation over the record's."
+    "The correlation is averaged over the other series. The figure in brackets is the model's standard deviation "
+    "divided by the record's."
 )
 _BAND = "The record should lie mostly in the band, which holds 90 % of the model's records."
 

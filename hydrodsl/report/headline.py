@@ -39,7 +39,10 @@ def figures(summary: Summary) -> list[Figure]:
     if (bound := summary.get("lower_bound")) is not None:
         label, note = "Lower bound", "No policy has a lower expected cost."
         if summary.get("risk_adjusted"):
-            label, note = "Risk-adjusted bound", "Weighs costly futures more: it is no expected cost."
+            label, note = (
+                "Risk-adjusted bound",
+                "It gives extra weight to costly futures, so it is not an expected cost.",
+            )
         elif summary.get("method") == "extensive":
             label, note = "Optimum", "Exact, from the whole tree of outcomes."
         found.append(Figure(label, money(bound, currency), note))

@@ -81,7 +81,7 @@ def prices(results: xr.Dataset, timeline: Timeline) -> Section:
         parts.append(
             Table("At each place", ["price", "unit", "mean", "5 %", "95 %"], rows, note, relative_sizes(means))
         )
-    return Section("Prices", "The cost of taking one more unit, in the money of its date.", parts)
+    return Section("Prices", "The marginal cost of one more unit, not discounted.", parts)
 
 
 def congestion_of(results: xr.Dataset, loading: xr.DataArray) -> tuple[float, float]:

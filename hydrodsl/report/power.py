@@ -176,7 +176,7 @@ def dispatch(results: xr.Dataset) -> Section:
                 ),
             ]
             views[label, name] = stacked([row for row in rows if row[0]], x_axis)
-    note = "Among steps of equal price, which plant runs in which is arbitrary."
+    note = "Among steps with the same price, the choice of which plant runs in which step is arbitrary."
     if len(stores) > _MOST_LINES:
         note += f" The first {_MOST_LINES} of {len(stores)} stores are shown."
     return Section("Dispatch", text, [Panel("Power, storage and price", views, ("Path", "From"), note, wide=True)])

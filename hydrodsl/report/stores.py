@@ -53,7 +53,7 @@ def values(results: xr.Dataset, timeline: Timeline) -> Section:
         *(_curve_panels(curves, timeline) if curves else ()),
         *chosen("Along the paths", "Value", {key_of(value): timeline.fan(value) for value in met}, note),
     ]
-    text = "The cost that one more unit in a store would save, in the money of its date: for a lake, its water value."
+    text = "The cost that one more unit in a store would save, not discounted. For a lake, this is its water value."
     return Section("Value of what is stored", text, parts)
 
 

@@ -192,8 +192,8 @@ def _cautions(base: Side, run: Side, pairing: Pairing) -> Iterator[str]:
         yield f"`{base.name}` and `{run.name}` discount differently, so their totals are not alike."
     if pairing.mismatch:
         yield (
-            f"`{base.name}` and `{run.name}` did not meet the same paths: {pairing.mismatch}. The difference includes "
-            "that, and its interval may be wide."
+            f"`{base.name}` and `{run.name}` did not meet the same paths: {pairing.mismatch}. The difference "
+            "includes the effect of those different paths, and its interval may be wide."
         )
 
 

@@ -64,7 +64,7 @@ def replay(compiled: Compiled, seed: tuple[int, ...]) -> Replay:
             "the policy of the nearest reachable state decides, on the year's own values."
         )
     if others := [name for name in joint.fitted if name not in histories]:
-        warnings.append(f"Sampled, for want of a record: {_names(others)}.")
+        warnings.append(f"These processes have no historical record, so they are sampled at random: {_names(others)}.")
     if left_out := len(reduce(np.union1d, every)) - len(years):
         warnings.append(f"Left out, since not every record has them: {counted(left_out, 'year')}.")
     if graph.cyclic:

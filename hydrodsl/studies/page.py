@@ -44,7 +44,10 @@ def savings_table(study: Study) -> Table:
         gap = percent((run.summary["gap"] or {}).get("relative"))
         cost = cell(variant.operating_cost, signed=False)
         rows.append([_short(variant), *net, cell(variant.saving), optima, cost, gap])
-    note = "The range for the optima is what the bounds and gaps leave for the net saving of the best policies."
+    note = (
+        "The range for the optima is the range that the lower and upper bounds allow for the net saving of the optimal "
+        "policies."
+    )
     title = f"Against {study.variants[0].name}, {unit} a year"
     return Table(title, [*columns, "for the optima", "operating cost", "gap"], rows, note, wide=True)
 
@@ -88,13 +91,13 @@ def render_study(study: Study) -> str:
     if not _has_fixed_cost(study):
         notes.append("No fixed cost is counted. State one with `--fixed-cost` to see which variant pays.")
     text = (
-        "A cost a year is the even payment that has the same discounted total as the horizon's cost, final values "
-        "included. ± gives the 95 % interval of a mean."
+        "A cost a year is the constant yearly payment that has the same discounted total as the horizon's cost, final "
+        "values included. ± gives the 95 % interval of a mean."
     )
     causes = [replace(table, wide=len(study.variants) > 3) for table in tables(comparison)[2:]]
     sections = [
         Section("Which variant pays", text, [_chart(study), savings_table(study)]),
-        Section("What changes", f"Each variant less `{base.name}`, over the whole horizon.", causes),
+        Section("What changes", f"Each variant minus `{base.name}`, over the whole horizon.", causes),
     ]
     return render(
         Page(

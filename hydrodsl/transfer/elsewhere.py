@@ -54,8 +54,8 @@ class Guest:
         cuts.future.mark_selected()
         if moved:
             self.warnings.append(
-                f"In {counted(moved, 'stage')}, this model reaches Markov states that the policy's training could not. "
-                "There the nearest state that it was trained in decides."
+                f"In {counted(moved, 'stage')}, this model reaches Markov states that the policy's training could "
+                "not. In those, the policy of the nearest state that it was trained in decides."
             )
 
     def _match_stages(self) -> Ints:
@@ -111,8 +111,8 @@ class Guest:
         has_later_cost = saved.cyclic or self._stages[-1] < len(saved.stage_ends) - 1 or saved.counts[-1].any()
         if has_later_cost and not self._host.graph.final and not self._calendar.cyclic:
             yield (
-                "The policy looks beyond this model's end. Its future cost steers the last stage, on top of any final "
-                "value that this model gives, and is not among the costs."
+                "The policy looks beyond this model's end. Its future cost guides the last stage, on top of any "
+                "final value that this model gives, but is not included in the reported costs."
             )
 
     def _in_our_states(self, batch: CutBatch) -> CutBatch:

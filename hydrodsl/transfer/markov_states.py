@@ -27,12 +27,13 @@ def wanted_states(theirs: Joint, ours: Joint, held: str | int | None) -> tuple[d
         else:
             found = f"has the states {_quoted(own)}" if own else "has no such chain"
             example = states[len(states) // 2] if len(chains) == 1 else f'"{name}={states[len(states) // 2]}"'
-            message = f"the policy goes by the Markov states {_quoted(states)} of `{name}`, but this model {found}"
+            message = f"the policy depends on the Markov states {_quoted(states)} of `{name}`, but this model {found}"
             advice = f"give the model the same states, or hold the policy in one, as in --markov-state {example}"
             raise error("model", message, help=advice)
     if unseen := [name for name, chain in ours.chains.items() if name not in chains and len(chain.states) > 1]:
         notes.append(
-            f"The policy knows nothing of the Markov states of {_quoted(unseen)}, and values stores alike in all."
+            f"The policy knows nothing of the Markov states of {_quoted(unseen)}, and values the stores the same "
+            "in all of them."
         )
     return wanted, notes
 

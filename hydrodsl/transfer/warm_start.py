@@ -141,4 +141,6 @@ def _account(figures: dict[str, Any], proof: Proof, currency: str) -> str:
         text += f"{'; the earlier ones are not' if kept else ''}, since {proof.obstacle}"
     if figures["trial_points"]:
         return f"{text}. New cuts are made at {figures['trial_points']:,} of its trial points."
-    return f"{text}." if kept else f"{text}. None of its points serves either, so training starts from nothing."
+    return (
+        f"{text}." if kept else f"{text}. None of its trial points can be used either, so training starts from nothing."
+    )

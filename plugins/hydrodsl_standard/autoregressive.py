@@ -48,30 +48,35 @@ class Autoregressive(FromRecords, Carried):
     """x[t] = sum over k = 1..order of a[period, k] x x[t-k] + noise[period, year drawn]
     series[t] = x[t] + made_up[t];  cost = penalty x made_up x hours
 
-    A periodic autoregressive model, PAR(p), fitted to historical records. Each series is fitted to its own past by
-    least squares, period by period, and its last `order` values are states. A new period draws one year with equal odds
-    and takes that year's residual of every series, which keeps the correlation between sites. Stages shorter than the
-    period share its value, and a stage that lies in several periods has the mean over its own days.
+    A periodic autoregressive model, PAR(p), fitted to historical records. Each series is regressed on its own past by
+    least squares, for each period of the year, and its last `order` values are states. Each new period draws one year
+    at random and takes that year's residuals for all the series, which keeps the correlation between sites. Stages that
+    are shorter than the period share its value. A stage that spans several periods takes the mean over its own days.
 
-    x may fall below zero, and is never truncated. A negative inflow draws its lake down; where that cannot be done,
-    the priced `made_up` fills in, and is reported as a violation.
+    x may fall below zero, and is never truncated. A negative inflow takes water out of its lake. If there is none to
+    take, `made_up` supplies it at the price `penalty`, and is reported as a violation.
     """
 
-    order: int = field("How many earlier periods a value depends on.", default=1, at_least=1, at_most=12)
+    order: int = field(
+        "The p of PAR(p): the number of earlier periods that each value depends on.", default=1, at_least=1, at_most=12
+    )
     initial: dict[str, Any] | None = field(
-        "A series' values in the periods before the start, latest first. The record's means if left out.",
+        "Each series' values in the periods before the start, latest first. The default is the record's means.",
         "*",
         default=None,
         start=True,
     )
     penalty: dict[str, Value] | Value | None = field(
-        "Price of what is made up: one, or one for each series. Twice the most that it could save if left out.",
+        "The price of what is added to make up for a negative value: one price, or one for each series. The "
+        "default is twice the most that it could save.",
         "*",
         default=None,
         above=0,
         constant=True,
     )
-    never_negative: bool = field("Make up every value below zero, even where a lake could bear it.", default=False)
+    never_negative: bool = field(
+        "Whether to make up every negative value to zero, even when a lake could supply the water.", default=False
+    )
 
     @model_validator(mode="after")
     def _check_fields(self) -> Self:
@@ -80,12 +85,16 @@ class Autoregressive(FromRecords, Carried):
         parts = [*noise_names(self.order), "_made_up"]
         for name in self.series:
             if clash := next((name + part for part in parts if name + part in self.series), None):
-                raise self.error("series", f"`{clash}` is the name of a part of `{name}`", "rename the series")
+                raise self.error(
+                    "series",
+                    f"the name `{clash}` is already used for a part of the series `{name}`",
+                    "rename the series",
+                )
             self._given_lags(name)
             price = self._given_penalty(name)
             if price is not None and not price.fits(unit := self._price_unit(name)):
                 advice = f"give it in {unit.replace('money', 'USD')}, or write a record with a penalty for each series"
-                raise self.error("penalty", f"this is not a price of `{name}`", advice)
+                raise self.error("penalty", f"this penalty has the wrong unit for `{name}`", advice)
         return self
 
     def _given_lags(self, name: str) -> Array | None:
@@ -207,7 +216,10 @@ class Autoregressive(FromRecords, Carried):
                 bounds = reach(moves, extremes, Range(starts.min(axis=0), starts.max(axis=0)), cycles + 1)
             if np.abs(bounds).max() <= _WILDEST * max(np.nanmax(np.abs(table)), np.abs(initial).max()):
                 return Site.of(timing, moves, noise, initial, bounds)
-        message = f"the model fitted to `{name}` never forgets its past, so its values can grow without end"
+        message = (
+            f"the model fitted to `{name}` never forgets its past (it is not stationary), so its values can grow "
+            "without end"
+        )
         raise self.error("order", message, "lower `order`, use more years, or remove any trend from the record")
 
     def check(self, context: Context) -> None:
@@ -221,10 +233,15 @@ class Autoregressive(FromRecords, Carried):
         given, worth = self._given_penalty(name), _most_worth(context, self.series[name])
         unit = self._price_unit(name).replace("money", (given and given.currency) or "USD")
         if given is None and not worth:
-            message = f"`{name}` can fall below zero, and no price for making it up follows from the model"
+            message = (
+                f"`{name}` can fall below zero, and the model has no price from which to work out a default `penalty`"
+            )
             raise self.error(None, message, f"give a `penalty`, in {unit}, above all that the series could save")
         if given is not None and given.number < worth:
-            message = f"`{name}` may be worth up to {worth:.6g} {unit}, so making it up at this price can pay"
+            message = (
+                f"`{name}` may be worth up to {worth:.6g} {unit}, so at this penalty the solver may add more of it "
+                "just to save cost"
+            )
             context.warn(self, "penalty", message, "raise `penalty`, or leave it out")
         if given is None and self.series[name].fits("m3/s") and len(set(greatest_yields(context))) > 1:
             message = f"The default `penalty` of `{self.name}` now counts the plants below a lake's `spill_to`."

@@ -11,27 +11,42 @@ class Battery(Connected):
     stored = charge_efficiency x charge - discharge / discharge_efficiency;  minimum <= level[h] <= capacity;
     cost = wear_cost x discharge x hours - final_value x (last level - minimum)
 
-    Storage whose level is bounded at each step and carried between stages. Under load blocks it balances once a stage.
+    Storage whose state of charge is kept within its limits in every step. The level is carried from stage to stage.
+    With load blocks, its energy is balanced only once for each stage.
     """
 
-    capacity: Value = field("Top level.", "MWh", at_least=0)
-    minimum: Value = field("Lowest level, or a share of capacity.", ("MWh", "%"), default=0, at_least=0)
+    capacity: Value = field("The most energy that it can store.", "MWh", at_least=0)
+    minimum: Value = field(
+        "The lowest state of charge, as an energy or a share of capacity.", ("MWh", "%"), default=0, at_least=0
+    )
     initial: Value | None = field(
-        "Starting level, or a share of capacity; the minimum if left out.",
+        "The state of charge at the start, as an energy or a share of capacity. The default is `minimum`.",
         ("MWh", "%"),
         default=None,
         at_least=0,
         constant=True,
         start=True,
     )
-    charge_limit: Value = field("Largest charge, at the bus.", "MW", at_least=0, unlimited=True)
-    discharge_limit: Value = field("Largest discharge, at the bus.", "MW", at_least=0, unlimited=True)
-    charge_efficiency: float = field("Part of the charge that is stored.", "%", default=1.0, above=0, at_most=1)
-    discharge_efficiency: float = field("Part of what is drawn that arrives.", "%", default=1.0, above=0, at_most=1)
-    wear_cost: Value = field("Cost of the energy discharged.", "money/MWh", default=0, at_least=0)
-    self_discharge: Value = field("Part of the level that leaks away over time.", "%/day", default=0, at_least=0)
+    charge_limit: Value = field("The maximum charging power, measured at the bus.", "MW", at_least=0, unlimited=True)
+    discharge_limit: Value = field(
+        "The maximum discharging power, measured at the bus.", "MW", at_least=0, unlimited=True
+    )
+    charge_efficiency: float = field(
+        "The share of the charging power that ends up in store.", "%", default=1.0, above=0, at_most=1
+    )
+    discharge_efficiency: float = field(
+        "The share of the energy drawn from store that reaches the bus.", "%", default=1.0, above=0, at_most=1
+    )
+    wear_cost: Value = field("The degradation cost of each MWh that is discharged.", "money/MWh", default=0, at_least=0)
+    self_discharge: Value = field(
+        "The share of the stored energy that is lost over time.", "%/day", default=0, at_least=0
+    )
     final_value: Value = field(
-        "Worth of the energy left at the end, above the minimum.", "money/MWh", default=0, at_least=0, constant=True
+        "The value of each MWh that is left above the minimum at the end of the horizon.",
+        "money/MWh",
+        default=0,
+        at_least=0,
+        constant=True,
     )
 
     def _levels(self, context: Context) -> tuple[Value, float]:

@@ -6,11 +6,14 @@ from hydrodsl.plugin import Builder, Component, Value, field
 class Bus(Component):
     """supply + shedding + what lines deliver = consumption + what lines send + surplus, in each step
 
-    A place where power balances. Its `price` is the cost of taking one more MWh there.
+    A node of the network, at which supply must equal demand. Its `price` is the marginal cost of one more MWh there.
     """
 
     surplus_cost: Value | None = field(
-        "Cost of dumping a surplus, which may be 0. Without it none is dumped.", "money/MWh", default=None, at_least=0
+        "The cost of dumping excess power, which may be 0. Without it, no power can be dumped.",
+        "money/MWh",
+        default=None,
+        at_least=0,
     )
 
     def build(self, model: Builder) -> None:

@@ -17,16 +17,20 @@ T = TypeVar("T")
 class Cascade(Waterway):
     """arrivals[next, h] = flow[this, h - travel_time] + spill[this, h - travel_time]
 
-    A river: what each reservoir turbines and spills enters the next. Paths may join; a loop is an error. Water that
-    falls due between two steps is shared in proportion, and water on its way at the end of a stage is carried on.
+    A river, in which each reservoir's outflow enters the next. Paths may join, but may not form a loop. Water that
+    arrives between two steps is shared between them in proportion. Water that is still on its way at the end of a stage
+    is carried into the next.
     """
 
-    path: Route = field("The reservoirs and junctions, from upstream down.")
+    path: Route = field("The reservoirs and junctions, from upstream to downstream.")
     travel_time: list[float] | float = field(
-        "Time to the next reservoir: one, or one for each reach.", "h", default=0.0, at_least=0
+        "The time that water takes to reach the next place: one value for all reaches, or one for each.",
+        "h",
+        default=0.0,
+        at_least=0,
     )
     initial_flow: list[Value] | Value = field(
-        "Flow released before the start: one, or one for each reach.",
+        "The flow that was being released before the start: one value for all reaches, or one for each.",
         ("m3/s", "MW"),
         default=0,
         at_least=0,

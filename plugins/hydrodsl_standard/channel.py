@@ -15,17 +15,24 @@ from hydrodsl_standard._water.transit import check_travel_time
 class Channel(Waterway):
     """min_flow <= flow <= max_flow;  the flow leaves `from`, and enters `to` after `travel_time`
 
-    A river, a canal or a tunnel, whose flow the plan chooses in each step. Several that leave one place make a fork.
+    A river, canal or tunnel whose flow the solver chooses in each step. Several channels that leave the same place make
+    a fork.
     """
 
     source: Reference = field("The reservoir or junction that it leaves.", spelling="from")
-    to: Reference | None = field("The reservoir or junction that it enters; the sea if left out.", default=None)
-    min_flow: Value | None = field("Least flow, in each step.", "m3/s", default=None, at_least=0)
-    min_flow_penalty: Value | None = penalty("Cost of each unit short of `min_flow`.")
-    max_flow: Value | None = field("Largest flow, in each step.", "m3/s", default=None, at_least=0, unlimited=True)
-    max_flow_penalty: Value | None = penalty("Cost of each unit beyond `max_flow`.")
-    travel_time: float = field("Time that the water takes to reach `to`.", "h", default=0.0, at_least=0)
-    initial_flow: float = field("Flow that entered it before the start.", "m3/s", default=0.0, at_least=0, start=True)
+    to: Reference | None = field(
+        "The reservoir or junction that it enters. If left out, it leads to the sea.", default=None
+    )
+    min_flow: Value | None = field(
+        "The minimum flow in each step, such as an environmental flow.", "m3/s", default=None, at_least=0
+    )
+    min_flow_penalty: Value | None = penalty("The cost of each unit of water short of `min_flow`.")
+    max_flow: Value | None = field("The maximum flow in each step.", "m3/s", default=None, at_least=0, unlimited=True)
+    max_flow_penalty: Value | None = penalty("The cost of each unit of water beyond `max_flow`.")
+    travel_time: float = field("The time that the water takes to reach `to`.", "h", default=0.0, at_least=0)
+    initial_flow: float = field(
+        "The flow that was entering it before the start.", "m3/s", default=0.0, at_least=0, start=True
+    )
 
     @property
     def _most(self) -> Limit:

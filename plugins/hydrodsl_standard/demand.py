@@ -8,19 +8,28 @@ from hydrodsl.plugin import Builder, Connected, Fields, Value, field
 
 
 class Tier(Fields):
-    share: float = field("Part of the demand that this tier may shed.", "%", above=0, at_most=1)
-    cost: Value = field("Cost of energy shed in this tier.", "money/MWh", at_least=0)
+    share: float = field("The share of the demand that this tier may shed.", "%", above=0, at_most=1)
+    cost: Value = field("The cost of each MWh that is shed in this tier.", "money/MWh", at_least=0)
 
 
 class Demand(Connected):
     """0 <= shed[k] <= share[k] x power;  cost = sum of cost[k] x shed[k] x hours
 
-    Load to be served. Without `shed_cost` or `shedding` it is firm, and a model that cannot serve it is infeasible.
+    Load to be served. Without `shed_cost` or `shedding` it must be served in full, and the model is infeasible if it
+    cannot be.
     """
 
-    power: Value = field("Load.", "MW", at_least=0)
-    shed_cost: Value | None = field("Cost of energy not served.", "money/MWh", default=None, at_least=0)
-    shedding: list[Tier] | None = field("Tiers of shedding; what they leave uncovered is firm.", default=None)
+    power: Value = field("The load to be served.", "MW", at_least=0)
+    shed_cost: Value | None = field(
+        "The cost of unserved energy: the value of lost load (VOLL), or deficit cost.",
+        "money/MWh",
+        default=None,
+        at_least=0,
+    )
+    shedding: list[Tier] | None = field(
+        "Tiers of rationing, each with its own cost. Any demand beyond their shares must always be served.",
+        default=None,
+    )
 
     @model_validator(mode="after")
     def _one_way_to_shed(self) -> Self:
@@ -36,7 +45,7 @@ class Demand(Connected):
             tiers = [(1.0, self.shed_cost)]
         advice, worth = None, []
         if not tiers:
-            advice = f"`{self.name}` is firm: give it a `shed_cost`, so that a shortage is priced"
+            advice = f"`{self.name}` must be served in full: give it a `shed_cost` to allow rationing at that price"
         elif sum(share for share, _ in tiers) < 1 - 1e-9:
             advice = f"let the `shedding` tiers of `{self.name}` add up to 100 %"
         else:

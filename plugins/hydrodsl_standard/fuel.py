@@ -17,14 +17,16 @@ class Fuel(Component):
     """use = sum of heat_rate x power over the plants that burn it;  emissions = co2_content x use;
     each plant pays (price + co2_content x co2_price) x its use x hours;  use <= max_supply, as means over each stage
 
-    A fuel, counted by its heat. For one that is sold by the tonne, write `price = 90 USD/t / (25 GJ/t)`.
+    A fuel, measured by its heat content. For a fuel that is sold by the tonne, write `price = 90 USD/t / (25 GJ/t)`.
     """
 
-    price: Value = field("Price of its heat.", "money/GJ")
-    co2_content: Value = field("CO2 that burning it emits.", "t/GJ", default=0, at_least=0)
-    co2_price: Value = field("Price of emitting CO2.", "money/t", default=0)
+    price: Value = field("The price of the fuel, for each unit of heat.", "money/GJ")
+    co2_content: Value = field(
+        "The CO2 that is emitted for each unit of heat (the emission factor).", "t/GJ", default=0, at_least=0
+    )
+    co2_price: Value = field("The price of each tonne of CO2 that is emitted.", "money/t", default=0)
     max_supply: Value | None = field(
-        "Most that all plants together burn, as a mean over each stage.",
+        "The most that all its plants together may burn, as a mean rate over each stage.",
         "GJ/h",
         default=None,
         at_least=0,
@@ -62,7 +64,9 @@ class Burner(Connected):
     """A plant that may burn a `fuel`. Its `check` calls this one, and its `build` calls `burn`."""
 
     fuel: Reference | None = field("The `fuel` that it burns.", default=None)
-    heat_rate: Value | None = field("Fuel burnt for the energy made.", "GJ/MWh", default=None, at_least=0)
+    heat_rate: Value | None = field(
+        "The heat rate: the fuel that is burnt for each MWh generated.", "GJ/MWh", default=None, at_least=0
+    )
 
     @model_validator(mode="after")
     def _fuel_comes_with_a_heat_rate(self) -> Self:

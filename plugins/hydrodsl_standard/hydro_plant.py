@@ -15,14 +15,18 @@ class HydroPlant(Plant, Waterway):
     """power = productivity x flow, or power <= production(flow, level of `from`);  0 <= flow <= max_flow;
     0 <= spill <= max_spill;  flow + spill leaves `from` and enters `to` in the same step
 
-    A plant apart from its lake, with a spillway beside it. Give two of `max_power`, `max_flow` and `productivity`, or a
-    `production` curve.
+    A hydro plant that stands apart from its lake. It has a spillway of its own. Give two of `max_power`, `max_flow` and
+    `productivity`, or a `production` table.
     """
 
     source: Reference = field("The reservoir or junction that it draws from.", spelling="from")
-    to: Reference | None = field("The reservoir or junction below it; the sea if left out.", default=None)
-    max_spill: Value | None = optional("Largest flow of the spillway; 0 if there is none.", "m3/s", unlimited=True)
-    spill_penalty: Value | None = penalty("Cost of each unit beyond `max_spill`.")
+    to: Reference | None = field(
+        "The reservoir or junction that its water enters. If left out, the water goes to the sea.", default=None
+    )
+    max_spill: Value | None = optional(
+        "The maximum flow over the spillway. Give 0 if there is no spillway.", "m3/s", unlimited=True
+    )
+    spill_penalty: Value | None = penalty("The cost of each unit of water beyond `max_spill`.")
 
     @model_validator(mode="after")
     def _fields_agree(self) -> Self:
@@ -47,5 +51,5 @@ class HydroPlant(Plant, Waterway):
         """The lake counts this plant's flow, so it is built later, and then sets this to its mean level."""
         top = float(model.context.extremes(lake.most_held)[1].max())
         level = model.variable("lake level", "hm3", upper=top, hourly=lake.is_hourly)
-        model.publish("lake_level", level, "hm3", description="the mean that sets the head")
+        model.publish("lake_level", level, "hm3", description="mean level of the lake, which sets the head")
         return level

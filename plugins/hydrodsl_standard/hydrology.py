@@ -29,37 +29,48 @@ class Hydrology(FromRecords):
     P(j in period | i in the period before) = years that moved from i to j / years that left i
     P(year | state, period) = 1 / years that had the period in that state
 
-    A Markov chain of dry and wet states, fitted to historical records. Each stage draws one of the years that had its
-    period in its state, and takes that year's value of every series. Ranks count from 0, and of two equal years the
-    earlier is the drier. The state moves on entering a new period and stands still within one. A state never seen to be
-    left moves to each with equal odds. A year with a gap in any series is left out of all, with a warning.
+    A Markov chain of dry and wet states, fitted to historical records. Each stage draws one of the years that were in
+    its state in that period, and takes the values of all the series from that year. Ranks count from 0, and if two
+    years are equal, the earlier counts as drier. The state changes only when a new period begins. If the record has no
+    move out of a state, all next states are equally likely. A year with missing data in any series is left out of all
+    the series, with a warning.
 
-    The period is the record's day, week or month, or the longest of these that fits in every stage, if that is longer.
-    A stage that lies in several periods has the state of its first, and the drawn year's mean over its own days.
+    The period is the longest of a day, a week and a month that fits within every stage, or the record's own period if
+    that is longer. A stage that spans several periods is in the state of the first, and takes the drawn year's mean
+    over its own days.
     """
 
     weights: dict[str, float] | None = field(
-        "The weight of each series in the ranking of years. Equal if left out.", default=None, at_least=0
+        "The weight of each series when the years are ranked from dry to wet. By default they are equal.",
+        default=None,
+        at_least=0,
     )
-    states: int = field("How many hydrologic states; 1 draws years independently.", default=5, at_least=1)
+    states: int = field(
+        "The number of hydrologic states. With 1, each stage draws its year independently.", default=5, at_least=1
+    )
     memory: Value | Literal["fitted"] | None = field(
-        'Half-life of past inflows in the ranking, which makes droughts last; "fitted" takes it from the record.',
+        'The half-life with which past inflows count in the ranking, so that droughts persist. "fitted" chooses '
+        "it to match the record.",
         ("days", "months"),
         default=None,
         at_least=0,
         constant=True,
     )
     initial: int | None = field(
-        "The first stage's state; 1 is the driest. The middle if left out.", default=None, at_least=1
+        "The state of the first stage, where 1 is the driest. The default is the middle state.",
+        default=None,
+        at_least=1,
     )
     observed: dict[str, Any] | bool | None = field(
-        "Values in the periods before the start, latest first, which set the first state; `true` takes the record's.",
+        "The values in the periods before the start, latest first, which set the first state. `true` reads them "
+        "from the record.",
         "*",
         default=None,
         start=True,
     )
     known: dict[str, Value] | bool | None = field(
-        "The first stage's value of some or all series; `true` takes the record's own, on that stage's dates.",
+        "The values that some or all series have in the first stage. `true` reads them from the record, on that "
+        "stage's dates.",
         "*",
         default=None,
         constant=True,
@@ -157,7 +168,10 @@ class Hydrology(FromRecords):
         elif self.memory != "fitted":
             advice = 'give it `memory = "fitted"`'
         elif len(yearly.days) > memory.wetness.shape[1]:
-            advice = "give it a record as fine as the stages, since those of one period draw their years apart"
+            advice = (
+                "give it a record as fine as the stages, because stages within one period of the record draw their "
+                "years independently"
+            )
         else:
             advice = "try more `states` or `autoregressive`, and check the policy with `simulate --historical`"
         recorded, mended_by = yearly.by_stage(yearly.ranked.series), "states" if self.states == 1 else "memory"
@@ -176,7 +190,9 @@ class Hydrology(FromRecords):
                 or np.isnan(values := record.values[years - record.years[0], periods]).any()
             ):
                 message = f"the record of `{name}` has no value for {context.calendar.label(0)}"
-                raise self.error("known", message, f"add it there, or give it here, as in `known = {{ {name} = ... }}`")
+                raise self.error(
+                    "known", message, f"add it to the record, or give it here, as in `known = {{ {name} = ... }}`"
+                )
             known[name] = float(values @ weights)
         return known
 
@@ -192,7 +208,7 @@ class Hydrology(FromRecords):
                 "states" if len(kept) else "series",
                 f"`{self.name}` has {counted(len(kept), 'year')} without gaps in {spans(asked)}, "
                 f"too few for {counted(self.states, 'state')}",
-                "each state needs a year at least: use more years" + (", or lower `states`" if len(kept) else ""),
+                "each state needs at least one year: use more years" + (", or lower `states`" if len(kept) else ""),
             )
         return years
 
@@ -210,7 +226,12 @@ class Hydrology(FromRecords):
         if not isinstance(self.memory, Value) or self.memory.is_zero:
             return with_half_life(0)
         if self.states == 1:
-            context.warn(self, "memory", "a chain of one state remembers nothing", "raise `states`, or remove `memory`")
+            context.warn(
+                self,
+                "memory",
+                "`memory` has no effect, because a chain of one state remembers nothing",
+                "raise `states`, or remove `memory`",
+            )
         return with_half_life(self.memory.number * (365.25 / 12 if self.memory.dimension.months else 1 / 24))
 
     def _wetness(self, context: Context, series: Mapping[str, Array]) -> Array:
@@ -229,8 +250,8 @@ class Hydrology(FromRecords):
             context.warn(
                 self,
                 "series",
-                f"{context.calendar.label(crossing)} runs across New Year, but no year follows {spans(unfollowed)} "
-                "in the record: the same year's first periods stand in",
+                f"{context.calendar.label(crossing)} runs across New Year, but no year follows "
+                f"{spans(unfollowed)} in the record: the first periods of the same year are used instead",
                 "to avoid this, choose stages that end at New Year",
             )
 

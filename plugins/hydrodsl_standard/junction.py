@@ -10,10 +10,10 @@ from hydrodsl_standard._water.transit import receive_late_water
 class Junction(Place):
     """inflow + arrivals = departures, in each step
 
-    A place on a river that stores nothing, where waters meet or part. Channels and plants lead to it and from it.
+    A place on a river that stores nothing, where flows join or divide. Channels and plants lead to it and from it.
     """
 
-    inflow: Value = field("Natural inflow, without what comes from upstream.", "m3/s", default=0)
+    inflow: Value = field("The natural (incremental) inflow, not counting the water from upstream.", "m3/s", default=0)
 
     def course(self, block: Component, field: str, lower: Place | None) -> Reach:
         return Reach(block, field, self, lower, self, ("release",), is_course=True)
@@ -22,7 +22,8 @@ class Junction(Place):
         doubt_inflow(context, self)
         if not has_way_out(context, self):
             advice = (
-                f"lead it on with a `channel` or a `hydro_plant`; `channel mouth {{ from = {self.name} }}` is the sea"
+                f"give it a way out with a `channel` or a `hydro_plant`; `channel mouth {{ from = {self.name} }}` "
+                "leads to the sea"
             )
             raise self.error(None, f"the water at `{self.name}` has no way out", advice)
 

@@ -20,7 +20,7 @@ _SENDERS_SHARE = {"receiver": 0.0, "both": 0.5, "sender": 1.0}
 
 
 class LossSegment(Stretch):
-    loss: float = field("Part of the flow in this segment that is lost.", "%", at_least=0, at_most=1)
+    loss: float = field("The share of the flow in this segment that is lost.", "%", at_least=0, at_most=1)
 
 
 Loss = list[LossSegment] | float
@@ -31,29 +31,39 @@ class Line(Component):
     lost = loss x flow, or the sum of loss[k] x flow in segment k;  cost = cost x (forward + backward) x hours;
     sum of reactance x flow = 0 round each loop of lines that have a reactance
 
-    A link between two buses. The sender gives the flow and its share of the loss, and the flow arrives less the
-    receiver's share. With no `reactance` the flow is chosen freely, as on an HVDC link. A line whose limits are both 0
-    is out of service, and opens its loops.
+    A transmission line between two buses. The sending bus supplies the flow plus its share of the loss, and the
+    receiving bus gets the flow minus its share. Without a `reactance`, the solver chooses the flow freely, as on an
+    HVDC link. When both its limits are 0, the line is out of service, and the loops through it no longer apply.
     """
 
     start: Reference = field("The bus that a positive flow leaves.", spelling="from")
     to: Reference = field("The bus that a positive flow enters.")
-    capacity: Value = field("Most power sent from `from`.", "MW", at_least=0, unlimited=True)
+    capacity: Value = field("The maximum flow from `from` to `to`.", "MW", at_least=0, unlimited=True)
     reverse_capacity: Value | None = field(
-        "Most power sent from `to`; `capacity` if left out.", "MW", default=None, at_least=0, unlimited=True
+        "The maximum flow from `to` to `from`. The default is `capacity`.",
+        "MW",
+        default=None,
+        at_least=0,
+        unlimited=True,
     )
-    cost: Value = field("Cost of the energy sent either way.", "money/MWh", default=0, at_least=0)
+    cost: Value = field("The cost of each MWh that is sent, in either direction.", "money/MWh", default=0, at_least=0)
     loss: Loss = field(
-        "Part of the flow that is lost, or segments of rising losses.", "%", default=0, at_least=0, at_most=1
+        "The share of the flow that is lost, or a list of segments with rising losses.",
+        "%",
+        default=0,
+        at_least=0,
+        at_most=1,
     )
     reverse_loss: Loss | None = field(
-        "The same for what is sent from `to`; `loss` if left out.", "%", default=None, at_least=0, at_most=1
+        "The loss on the flow from `to` to `from`. The default is `loss`.", "%", default=None, at_least=0, at_most=1
     )
     loss_borne_by: Literal["receiver", "sender", "both"] = field(
-        "Which end makes up the loss; with both, each bears half.", default="receiver"
+        'Which end of the line bears the loss. With "both", each bears half.', default="receiver"
     )
     reactance: float | None = field(
-        "Puts the line under DC power flow. Per unit, on one base for all lines.", default=None, above=0
+        "The reactance, which makes the line obey DC power flow. Give it in per unit, on the same base for all lines.",
+        default=None,
+        above=0,
     )
 
     @property
@@ -90,7 +100,10 @@ class Line(Component):
             if 1 in rates:
                 raise self.error(name, "a loss of 100 % delivers nothing", "for one part in a hundred write `1 %`")
             if any(later < earlier for earlier, later in pairwise(rates)):
-                advice = "give the loss on each further MW: a linear model fills the segment that loses least first"
+                advice = (
+                    "give the marginal loss of each segment; a linear model always fills the segment with the lowest "
+                    "loss first"
+                )
                 raise self.error(name, "the losses of the segments must rise", advice)
         return self
 
@@ -224,7 +237,9 @@ def _lost(model: Builder, line_name: str, name: str, sent: Expression, loss: Los
         saved = saved + (upper - lower) * top
         lines.append(upper * sent - model.value(saved))
     message = f"`{line_name}` loses more than its segments give for what is {name.replace('_', ' ')}"
-    advice = "It fills them out of order where power is worth nothing or less, so its `losses` there are too high"
+    advice = (
+        "It fills its loss segments out of order when the price is zero or negative, so its `losses` are then too high"
+    )
     model.watch(f"excess_loss_on_{name}", lambda: [lost - line for line in lines], message, advice)
     return lost
 

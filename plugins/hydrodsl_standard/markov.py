@@ -15,15 +15,17 @@ class Markov(Process):
     """P(state[t] = j | state[t - 1] = i) = transitions[t][i][j]
     state[1] = initial
 
-    A chain of named states, such as a wet and a dry climate. It has no series of its own: an `outcomes` block with
-    `given` makes its values or its odds depend on the state. In a cyclic horizon a single matrix also leads from the
-    last stage to the first; a list of matrices then needs one more, at its end, for that move.
+    A chain of named states, such as a wet and a dry climate. It has no series of its own. To use it, name it as `given`
+    in an `outcomes` block, whose values or probabilities may then depend on the state. In a cyclic horizon, a single
+    matrix also leads from the last stage to the first. A list of matrices needs one more at its end for that move.
     """
 
-    states: list[str] = field("Names of the states.")
+    states: list[str] = field("The names of the states.")
     initial: str = field("The first stage's state.")
     transitions: Any = field(
-        "A matrix with a row for each state left and a column for each state entered, or one for each later stage.", "%"
+        "The transition probabilities, with a row for each current state and a column for each next state. Give "
+        "one matrix, or one for each stage after the first.",
+        "%",
     )
 
     @model_validator(mode="after")
@@ -72,7 +74,7 @@ class Markov(Process):
             raise self.error(
                 "transitions",
                 f"the transitions{place} must be {counted(size, 'row')} of {counted(size, 'number')}",
-                f"write a list for each state left, in the order {', '.join(self.states)}",
+                f"write one row for each current state, in the order {', '.join(self.states)}",
             )
         return [
             odds(self, "transitions", f"the odds of leaving `{state}`{place}", row)

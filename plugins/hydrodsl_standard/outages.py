@@ -15,23 +15,28 @@ from hydrodsl_standard._fitting.odds import Array
 
 
 class PlantRate(Fields):
-    plant: str = field("The name of its series.")
-    rate: Value = field("Its share of the time out of service.", "%", at_least=0, at_most=1)
+    plant: str = field("The plant's name, which becomes the name of its series.")
+    rate: Value = field(
+        "The plant's forced outage rate: its share of the time out of service.", "%", at_least=0, at_most=1
+    )
 
 
 class Outages(Process):
     """P(series[p] = 0) = rate[p];  P(series[p] = 1) = 1 - rate[p];  plants and stages are independent
 
-    Forced outages that last a stage. Each series is a plant's share in service: give the plant `availability =
-    forced.coal`, or multiply any limit by it. Where there are more combinations than `outcomes`, each stage has a
-    sample of them in which every plant's mean is exact; for that, a plant may be partly out in one outcome.
+    Forced outages that each last one stage. Each series is the share of a plant that is in service. Give the plant
+    `availability = forced.coal`, or multiply any limit by the series. If there are more combinations of outages than
+    `outcomes`, each stage uses a sample of them. A plant may be partly out in one outcome of the sample, so that its
+    mean availability is exact.
     """
 
     rates: dict[str, Value] | list[PlantRate] = field(
-        "Each plant's share of the time out of service: a record by name, or a list.", "%", at_least=0, at_most=1
+        "The forced outage rate of each plant, as a record by name or as a list.", "%", at_least=0, at_most=1
     )
-    outcomes: int = field("The most joint outcomes that a stage draws from.", default=20, at_least=1, at_most=10_000)
-    seed: int = field("Chooses the sample.", default=0, at_least=0)
+    outcomes: int = field(
+        "The largest number of outage combinations that a stage draws from.", default=20, at_least=1, at_most=10_000
+    )
+    seed: int = field("The seed that chooses the sample of combinations.", default=0, at_least=0)
 
     @cached_property
     def _rates(self) -> dict[str, Value]:

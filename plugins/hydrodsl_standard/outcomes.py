@@ -18,18 +18,22 @@ class Outcomes(Process):
     """P(outcome[t] = k | state[t] = s) = probabilities[s][t][k]
     series[t] = series[s][t][outcome[t]]
 
-    Random values from a list. Each stage draws one outcome, apart from other stages, and all series take their value
-    for that outcome. A list has a value for each outcome. A list of lists has a list for each stage, and stages may
-    differ in their number of outcomes. With `given`, a series or the probabilities may be a record with such a list for
-    each Markov state.
+    Random values from a list. Each stage draws one outcome, independently of the other stages, and all the series take
+    their values for that outcome. Give a list with a value for each outcome, or one such list for each stage. Stages
+    may have different numbers of outcomes. With `given`, a series or the probabilities may be a record that has such a
+    list for each Markov state.
     """
 
-    series: dict[str, Any] = field("The values of each series: one an outcome, or a list of them for each stage.", "*")
+    series: dict[str, Any] = field(
+        "The values of each series: a list with one for each outcome, or one such list for each stage.", "*"
+    )
     probabilities: Any = field(
-        "The chance of each outcome, or a list for each stage. Equal if left out.", "%", default=None
+        "The probability of each outcome, as one list or one for each stage. By default they are equal.",
+        "%",
+        default=None,
     )
     chain: Reference | None = field(
-        "A `markov` block on whose state the values or the odds depend.", default=None, spelling="given"
+        "A `markov` block on whose state the values or the probabilities depend.", default=None, spelling="given"
     )
 
     @cached_property

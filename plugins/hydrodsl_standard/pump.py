@@ -16,18 +16,29 @@ from hydrodsl_standard._water.rivers import rivers_of, through_turbines
 class Pump(Connected, Feeder):
     """power = consumption x flow;  0 <= flow <= max_flow;  the flow leaves `from` and enters `to` in the same step
 
-    Lifts water from one reservoir to another. Give `max_power` or `max_flow`, and `consumption` or `efficiency`.
+    A pump that lifts water from one reservoir to another. Give either `max_power` or `max_flow`, and either
+    `consumption` or `efficiency`.
     """
 
     source: Reference = field("The reservoir or junction that it draws from.", spelling="from")
     to: Reference = field("The reservoir or junction that it feeds.")
-    max_power: Value | None = field("Largest power taken.", "MW", default=None, at_least=0, unlimited=True)
-    max_flow: Value | None = field("Largest flow lifted.", "m3/s", default=None, at_least=0, unlimited=True)
-    consumption: float | None = field("Power taken for each unit of flow.", "MW/(m3/s)", default=None, above=0)
-    efficiency: float | None = field(
-        "Part of the energy taken that the lifted water gives back.", "%", default=None, above=0, at_most=1
+    max_power: Value | None = field(
+        "The maximum power that the pump takes.", "MW", default=None, at_least=0, unlimited=True
     )
-    cost: Value = field("Cost of each MWh taken, beside the power itself.", "money/MWh", default=0, at_least=0)
+    max_flow: Value | None = field("The maximum flow that it lifts.", "m3/s", default=None, at_least=0, unlimited=True)
+    consumption: float | None = field(
+        "The power that it takes for each unit of flow.", "MW/(m3/s)", default=None, above=0
+    )
+    efficiency: float | None = field(
+        "The round-trip efficiency: the share of the pumping energy that the lifted water generates again.",
+        "%",
+        default=None,
+        above=0,
+        at_most=1,
+    )
+    cost: Value = field(
+        "The cost of each MWh of pumping, in addition to the price of the power.", "money/MWh", default=0, at_least=0
+    )
 
     @model_validator(mode="after")
     def _is_defined(self) -> Self:
@@ -55,7 +66,10 @@ class Pump(Connected, Feeder):
             assert self.consumption is not None
             return self.consumption
         if (gain := self._gain(context)) <= 0:
-            message = f"water makes no more energy from `{self.to.name}` than from `{self.source.name}`"
+            message = (
+                f"pumping gains nothing: water generates no more energy from `{self.to.name}` than from "
+                f"`{self.source.name}`"
+            )
             advice = "check `from`, `to` and the cascade between them, or give `consumption`"
             raise self.error("efficiency", message, advice)
         return gain / self.efficiency
@@ -76,7 +90,7 @@ class Pump(Connected, Feeder):
         for name in ("max_flow", "consumption"):
             if source.by_energy and getattr(self, name) is not None:
                 advice = "give `max_power` and `efficiency`"
-                raise self.error(name, f"`{name}` does not suit reservoirs by energy", advice)
+                raise self.error(name, f"`{name}` cannot apply to reservoirs whose capacity is an energy", advice)
         self._doubt_round_trip(context, self._energy_per_unit(context))
 
     def _doubt_round_trip(self, context: Context, taken: float) -> None:
@@ -87,7 +101,12 @@ class Pump(Connected, Feeder):
         name = "consumption" if self.efficiency is None else "efficiency"
         message = f"the water gives back {100 * ratio:.3g} % of the energy that lifts it"
         if ratio > 1 + 1e-9:
-            context.warn(self, name, message, "at the turbines' best yield, the plan could make energy from nothing")
+            context.warn(
+                self,
+                name,
+                message,
+                "with the turbines at their best productivity, the model could make energy from nothing",
+            )
         elif ratio < 0.05:
             context.warn(self, name, message, "check the units: pumped storage gives back about 75 %")
 
@@ -108,8 +127,8 @@ class Pump(Connected, Feeder):
 
             message = f"`{self.name}` pumps and {' or '.join(f'`{plant.name}`' for plant in plants)} generates at once"
             advice = (
-                "That burns a surplus in the round trip's losses, or costs nothing: let the surplus be curtailed, or "
-                "give the pump a small `cost`"
+                "The model does this when it costs nothing, or to waste surplus power in the round trip's losses. Let "
+                "the surplus be curtailed, or give the pump a small `cost`"
             )
             model.watch("pumped_while_generating", both, message, advice)
 

@@ -6,12 +6,12 @@ from hydrodsl.plugin import Builder, Connected, Value, field
 class Renewable(Connected):
     """0 <= output <= power, or output = power if it is not curtailable;  cost = cost x output x hours
 
-    A source whose available power follows a trace.
+    Wind, solar or any other source whose available power is given.
     """
 
-    power: Value = field("Power available.", "MW", at_least=0)
-    curtailable: bool = field("Whether some of it may go unused.", default=True)
-    cost: Value = field("Cost of the energy used.", "money/MWh", default=0)
+    power: Value = field("The power that the wind, sun or other source makes available.", "MW", at_least=0)
+    curtailable: bool = field("Whether some of the available power may be curtailed.", default=True)
+    cost: Value = field("The cost of each MWh that is used.", "money/MWh", default=0)
 
     def build(self, model: Builder) -> None:
         available = model.value(self.power)

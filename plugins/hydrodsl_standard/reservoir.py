@@ -28,50 +28,85 @@ class Reservoir(Plant, Place, Waterway):
     minimum <= level <= capacity;  0 <= flow <= max_flow;  min_outflow <= outflow <= max_outflow;
     outflow = flow + spill + what channels and other plants take
 
-    A lake and its plant. Give two of `max_power`, `max_flow` and `productivity`, or a `production` curve. A capacity in
-    energy, with inflow in MW and `max_power` alone, makes an energy-equivalent reservoir. Capacity 0 is run-of-river.
-    A lake with no plant of its own spills only where its channels, plants, `downstream` or `spill_to` lead.
+    A lake and its hydro plant. Give two of `max_power`, `max_flow` and `productivity`, or a `production` table. For an
+    energy-equivalent reservoir, give the capacity as an energy, the inflow in MW, and only `max_power`. A capacity of 0
+    makes a run-of-river plant. A lake with no plant of its own can release water only through its channels, the plants
+    that draw from it, `downstream` or `spill_to`.
     """
 
-    capacity: Value = field("Top level.", ("hm3", "MWh"), at_least=0)
-    minimum: Value = field("Lowest level, or a share of capacity.", _LEVEL, default=0, at_least=0)
-    initial: Value | None = optional("Starting level, or a share of capacity.", _LEVEL, constant=True, start=True)
-    inflow: Value = field("Natural inflow, without what comes from upstream plants.", _FLOW, default=0)
-    balance: Literal["stage", "hourly"] = field("Whether water balances once a stage or at each step.", default="stage")
+    capacity: Value = field(
+        "The maximum storage, as a volume or an energy. 0 makes a run-of-river plant.", ("hm3", "MWh"), at_least=0
+    )
+    minimum: Value = field(
+        "The minimum storage, as an amount or a share of capacity. It must always hold.", _LEVEL, default=0, at_least=0
+    )
+    initial: Value | None = optional(
+        "The storage at the start, as an amount or a share of capacity.", _LEVEL, constant=True, start=True
+    )
+    inflow: Value = field(
+        "The natural (incremental) inflow, not counting the water from upstream plants.", _FLOW, default=0
+    )
+    balance: Literal["stage", "hourly"] = field(
+        "Whether the water is balanced once for each stage, or in every step.", default="stage"
+    )
 
     downstream: Reference | None = field("The reservoir or junction that its water enters next.", default=None)
-    spill_cost: Value = field("Cost of each unit spilled.", _PRICE, default=0, at_least=0)
+    spill_cost: Value = field("The cost of each unit of water that is spilled.", _PRICE, default=0, at_least=0)
     spill_to: Reference | Literal["away"] | None = field(
-        'The place that takes the spill, or "away"; if left out it follows the turbines\' water.', default=None
+        'The place that receives the spill, or "away". By default it goes where the turbined water goes.', default=None
     )
-    spill_travel_time: float = field("Time that spill takes to reach `spill_to`.", "h", default=0.0, at_least=0)
+    spill_travel_time: float = field("The time that spill takes to reach `spill_to`.", "h", default=0.0, at_least=0)
 
-    min_outflow: Value | None = optional("Least outflow by all ways together, in each step.", _FLOW)
-    max_outflow: Value | None = optional("Largest outflow by all ways together, in each step.", _FLOW, unlimited=True)
-    outflow_penalty: Value | None = penalty("Cost of each unit beyond an outflow limit.", _PRICE)
-    min_level: Value | None = optional("Level to keep above, or a share of capacity.", _LEVEL)
-    max_level: Value | None = optional("Level to keep below, or a share of capacity.", _LEVEL)
-    level_penalty: Value | None = penalty(
-        "Cost of each unit beyond a level limit, for each day.", ("money/(hm3*day)", "money/(MWh*day)")
+    min_outflow: Value | None = optional(
+        "The minimum total outflow in each step, such as an environmental flow.", _FLOW
     )
-    withdrawal: Value | None = optional("Flow taken out for other uses.", _FLOW)
-    withdrawal_penalty: Value | None = penalty("Cost of each unit of withdrawal not delivered.", _PRICE)
-    area: list[float] | float | None = optional("Surface when empty and when full, or one for every level.", "km2")
-    evaporation: Value | None = optional("Flow lost at any level, or depth lost over the `area`.", (*_FLOW, "mm/day"))
-    evaporation_by_level: Value | None = optional("Further flow lost when full; it falls with the level.", _FLOW)
-    evaporation_penalty: Value | None = penalty("Cost of each unit of evaporation that the lake cannot cover.", _PRICE)
+    max_outflow: Value | None = optional("The maximum total outflow in each step.", _FLOW, unlimited=True)
+    outflow_penalty: Value | None = penalty(
+        "The cost of each unit of water by which an outflow limit is broken.", _PRICE
+    )
+    min_level: Value | None = optional(
+        "A level to stay above, such as a security curve, as an amount or a share of capacity.", _LEVEL
+    )
+    max_level: Value | None = optional(
+        "A level to stay below, as for flood control, as an amount or a share of capacity.", _LEVEL
+    )
+    level_penalty: Value | None = penalty(
+        "The cost per day of each unit beyond `min_level` or `max_level`.", ("money/(hm3*day)", "money/(MWh*day)")
+    )
+    withdrawal: Value | None = optional(
+        "The flow that is taken out of the river for other uses, such as irrigation.", _FLOW
+    )
+    withdrawal_penalty: Value | None = penalty("The cost of each unit of `withdrawal` that is not delivered.", _PRICE)
+    area: list[float] | float | None = optional(
+        "The lake's surface when empty and when full, or a single area for all levels.", "km2"
+    )
+    evaporation: Value | None = optional(
+        "The evaporation, as a flow that is lost at any level, or as a depth that is lost over the `area`.",
+        (*_FLOW, "mm/day"),
+    )
+    evaporation_by_level: Value | None = optional(
+        "The additional flow that is lost when the lake is full. It is proportional to the level.", _FLOW
+    )
+    evaporation_penalty: Value | None = penalty(
+        "The cost of each unit of evaporation for which the lake has no water.", _PRICE
+    )
 
     final_value: list[Step] | Value = field(
-        "Worth of what is left above the minimum: a price, or a curve of falling prices.",
+        "The value of the water that is left above the minimum at the end: one price, or a curve of falling prices.",
         _PRICE,
         default=0,
         at_least=0,
         constant=True,
     )
-    final_target: Value | None = optional("Least level at the end, or a share of capacity.", _LEVEL, constant=True)
-    final_penalty: Value | None = penalty("Cost of each unit short of `final_target`.", _PRICE, constant=True)
+    final_target: Value | None = optional(
+        "The lowest level allowed at the end of the horizon, as an amount or a share of capacity.",
+        _LEVEL,
+        constant=True,
+    )
+    final_penalty: Value | None = penalty("The cost of each unit short of `final_target`.", _PRICE, constant=True)
     final_transit: bool = field(
-        "Count the water still on its way here at the end as left in the lake, for its value and target.", default=False
+        "Whether water that is still on its way here at the end counts towards `final_value` and `final_target`.",
+        default=False,
     )
 
     @property

@@ -48,20 +48,26 @@ class _Part(NamedTuple):
 class Rule(Component):
     """left side - right side <= violation, for `<=`;  cost = penalty x violation x hours, or once a stage or period
 
-    A linear limit on what components publish. An example is `bonete.power + palmar.power <= 400 MW`. Unless it holds in
-    each step, rates are summed over the stage or the period, so power becomes energy, and levels are read at its end.
-    What is left of a period's limit is carried from stage to stage.
+    A linear constraint on the quantities that components publish. An example is
+    `bonete.power + palmar.power <= 400 MW`. If the rule applies to a stage or a longer period, rates are summed over
+    it, so that power becomes energy, and levels are read at its end. What is left of a period's limit is carried from
+    stage to stage.
     """
 
     require: Comparison = field("A comparison with `<=`, `>=` or `==`.", "*")
     each: Literal["step", "stage", "day", "month", "year", "horizon"] = field(
-        "Whether it holds in each step, or summed over each stage, each calendar period or the horizon.", default="step"
+        "Whether the rule holds in each step, or for the total over each stage, each calendar period or the horizon.",
+        default="step",
     )
     penalty: Value | None = field(
-        "Cost of each unit by which it is broken. Without one it always holds.", "*", default=None, above=0
+        "The cost of each unit by which the rule is broken. Without it, the rule must always hold.",
+        "*",
+        default=None,
+        above=0,
     )
     initial: Value | None = field(
-        "What is left of the first period's limit at the start; its share if left out.",
+        "What is left of the first period's limit when the horizon starts. The default is in proportion to the "
+        "part of the period that the horizon covers.",
         "*",
         default=None,
         constant=True,
@@ -76,10 +82,20 @@ class Rule(Component):
         if self._is_by_period:
             check_periods(context, self, self.each)
         elif self.initial is not None:
-            raise self.error("initial", f"a rule on each {self.each} has nothing left at the start", "remove `initial`")
+            raise self.error(
+                "initial",
+                f"`initial` is for a budget, but a rule on each {self.each} has nothing left over from before the "
+                "start",
+                "remove `initial`",
+            )
         if (period := self.require.period) and "each" not in self.given():
             message = f"`{self.name}` holds in each step, with its limit spread evenly over the {period}"
-            context.warn(self, "require", message, f'for a budget add `each = "{period}"`; or else `each = "step"`')
+            context.warn(
+                self,
+                "require",
+                message,
+                f'for a budget, add `each = "{period}"`; if you do mean every step, add `each = "step"`',
+            )
 
     def build(self, model: Builder) -> None:
         parts = self._quantities(model)
@@ -97,7 +113,7 @@ class Rule(Component):
             broken = reduce(add, violations)
             model.publish("violation", broken, _unit(dimension), role="violation", description=_BROKEN)
         sign = 1.0 if self.require.sense == ">=" else -1.0
-        description = "cost saved by one more unit of room"
+        description = "cost saved by relaxing the limit by one unit"
         model.shadow_price(
             "price", usual_unit(per), {name: sign * weight for name, weight in weights.items()}, description=description
         )
@@ -124,7 +140,10 @@ class Rule(Component):
     def _each_period(self, model: Builder, parts: list[_Part], violations: list[Expression]) -> _Pricing:
         dimension, levels = parts[0].dimension, [part for part in parts if not part.is_summed]
         if levels and (len(levels) < len(parts) or self.initial is not None):
-            message = f"`{levels[0].label}` is a level, read at the period's end, so it cannot be part of a sum over it"
+            message = (
+                f"`{levels[0].label}` is a level, read at the period's end, so it cannot be part of a sum over the "
+                "period"
+            )
             raise self.error("require", message, "give levels a rule of their own, with no `initial`")
         if levels:
             return self._each_stage(model, parts, violations)

@@ -19,22 +19,28 @@ class StoredEnergy(Pool):
     """energy = sum of yield x (level - minimum), at each stage's end;  energy + shortfall >= min_level;
     cost = level_penalty x shortfall x days + V(counted_from) - V(last energy), where V is the area under `final_value`
 
-    The energy in several lakes or batteries. A lake's yield counts its most productive route to the sea. A share is one
-    of the most that the stores can hold together.
+    The total energy in several lakes or batteries. A lake's water counts for what it would generate on its most
+    productive route to the sea. A percentage here is a share of the most that the stores can hold together.
     """
 
     of: list[Reference] = field("The stores: reservoirs, batteries, or any kind that stores energy.")
-    min_level: Value | None = field("Energy to keep above, or a share.", _LEVEL, default=None, at_least=0)
-    level_penalty: Value | None = penalty("Cost of each MWh below `min_level`, for each day.", "money/(MWh*day)")
+    min_level: Value | None = field(
+        "A total energy to stay above, as an amount or a share of what the stores can hold.",
+        _LEVEL,
+        default=None,
+        at_least=0,
+    )
+    level_penalty: Value | None = penalty("The cost per day of each MWh below `min_level`.", "money/(MWh*day)")
     final_value: list[Step] | Value = field(
-        "Worth of the energy left: a price, or a curve of falling prices.",
+        "The value of the energy that is left at the end: one price, or a curve of falling prices.",
         "money/MWh",
         default=0,
         at_least=0,
         constant=True,
     )
     counted_from: Value = field(
-        "Energy, or share, whose final value is zero, so that less is a cost; `unlimited` is the curve's end.",
+        "The energy, or share, whose final value counts as zero, so that ending with less is a cost. `unlimited` "
+        "means the end of the curve.",
         _LEVEL,
         default=0,
         at_least=0,
@@ -62,7 +68,7 @@ class StoredEnergy(Pool):
             for name, units in (("up_to", _LEVEL), ("price", ("money/MWh",))):
                 if not any(map(getattr(step, name).fits, units)):
                     advice = "give `up_to` in MWh or %, and `price` for each MWh"
-                    raise step.error(name, f"`{name}` is by volume, but this total is an energy", advice)
+                    raise step.error(name, f"`{name}` is given by volume, but this total is an energy", advice)
         return self
 
     def check(self, context: Context) -> None:
@@ -100,7 +106,9 @@ class StoredEnergy(Pool):
             if not isinstance(block := model.context.blocks[store.name], Place) or block.stores:
                 parts.append(model.energy_in(store))
         if not parts:
-            raise self.error("of", "none of these stores anything", "name a reservoir with a `capacity`, or a battery")
+            raise self.error(
+                "of", "none of these blocks can store anything", "name a reservoir with a `capacity`, or a battery"
+            )
         return sum((held for held, _ in parts[1:]), parts[0][0]), np.sum([room for _, room in parts], axis=0)
 
     def _keep_above(self, model: Builder, energy: Expression, least: Value, room: np.ndarray) -> None:
@@ -109,7 +117,10 @@ class StoredEnergy(Pool):
             raise self.error("min_level", f"`min_level` is above the {room.max():,.0f} MWh that these stores can hold")
         advice = None
         if self.level_penalty is None:
-            advice = f"give `{self.name}` a price for falling short, such as `level_penalty = 100 USD/(MWh*day)`"
+            advice = (
+                f"give `{self.name}` a penalty, so that the limit may be broken at a price, such as `level_penalty = "
+                "100 USD/(MWh*day)`"
+            )
         else:
             missed = model.variable("level shortfall", "MWh", hourly=False)
             model.cost(self.level_penalty, missed)

@@ -13,29 +13,42 @@ from hydrodsl_standard.fuel import Burner
 
 
 class Segment(Stretch):
-    price: Value = field("Cost of the energy made in this segment.", "money/MWh")
+    price: Value = field("The marginal cost of the output in this segment.", "money/MWh")
 
 
 class Thermal(Burner):
     """availability x minimum <= power <= availability x capacity;  |power[h] - power[h-1]| <= ramp x hours;
     cost = (cost + heat_rate x price of the fuel and its CO2) x power x hours
 
-    A plant, or a fleet, that burns fuel. Give its `cost`, or a `fuel` and a `heat_rate`, or all three. The ramp holds
-    across stage ends too. In a step where the plant's own limits move faster than the ramp, as in an outage, its output
-    may move as fast as they do.
+    A plant, or a fleet, that burns fuel. Give its `cost`, or a `fuel` and a `heat_rate`, or all three. The ramp limit
+    also holds from one stage to the next. In a step where the plant's own limits change faster than the ramp allows, as
+    in an outage, its output may change as fast as they do.
     """
 
-    capacity: Value = field("Largest output.", "MW", at_least=0, unlimited=True)
+    capacity: Value = field("The installed capacity: the plant's maximum output.", "MW", at_least=0, unlimited=True)
     cost: list[Segment] | Value = field(
-        "Cost of the energy made, beside any `fuel`: a price, or segments of rising prices.", "money/MWh", default=0
+        "The variable cost, in addition to that of any `fuel`: one price, or segments with rising prices.",
+        "money/MWh",
+        default=0,
     )
-    minimum: Value = field("Output that must run.", "MW", default=0, at_least=0)
+    minimum: Value = field("The must-run output.", "MW", default=0, at_least=0)
     availability: Value = field(
-        "Share in service; it scales `capacity`, `minimum` and the segments.", "%", default=1, at_least=0, at_most=1
+        "The share of the plant that is in service, after maintenance and outages. It scales `capacity`, "
+        "`minimum` and the segments of `cost`.",
+        "%",
+        default=1,
+        at_least=0,
+        at_most=1,
     )
-    ramp: Value | None = field("Fastest change of output.", "MW/h", default=None, at_least=0, unlimited=True)
+    ramp: Value | None = field(
+        "The ramp rate: how fast the output may rise or fall.", "MW/h", default=None, at_least=0, unlimited=True
+    )
     initial_power: float | None = field(
-        "Output just before the start; the first step is free if left out.", "MW", default=None, at_least=0, start=True
+        "The output just before the horizon starts, for `ramp`. If left out, the first step may have any output.",
+        "MW",
+        default=None,
+        at_least=0,
+        start=True,
     )
 
     @property
@@ -52,7 +65,9 @@ class Thermal(Burner):
         if self.initial_power is not None and self.ramp is None:
             raise self.error("initial_power", "`initial_power` has no effect without `ramp`", "add one, or remove it")
         if self.capacity.is_unlimited and not (self.availability.is_constant and self.availability.number == 1):
-            raise self.error("availability", "an unlimited capacity has no share", "give a finite `capacity`")
+            raise self.error(
+                "availability", "a segment cannot end at a share of an unlimited capacity", "give a finite `capacity`"
+            )
         if self.cost == []:
             raise self.error("cost", "`cost` has no segment", "write, say, [{ up_to = 100 %, price = 50 USD/MWh }]")
         return self
@@ -90,7 +105,9 @@ class Thermal(Burner):
         check_tops(context, segments, self._tops(segments), self.limits[1], "output")
         for lower, upper in pairwise(segments):
             if is_ever_below(context, upper.price, lower.price):
-                advice = "a linear model would use the cheaper segment first: give the two their mean price"
+                advice = (
+                    "a linear model would use the cheaper segment first: merge the two segments, at their mean price"
+                )
                 raise upper.error("price", "the prices of the segments must rise", advice)
 
     def _pay_by_segment(self, model: Builder, power: Expression, segments: list[Segment]) -> None:

@@ -71,20 +71,26 @@ class _Days:
 class Weather(FromThePast):
     """series[t, step] = record[start drawn + step];  |date of the start - date of stage t| <= window, in any year
 
-    Whole days of wind, sun and demand, drawn from the past. Each stage draws, with equal odds and apart from other
-    stages, a run of past days as long as itself, and every series takes its values from that same run. So wind, sun and
-    demand keep their hourly shapes and move together.
+    Whole days of wind, sun and demand, drawn from the past. Each stage draws a run of consecutive historical days, as
+    long as the stage itself. All runs are equally likely, and stages draw independently. Every series takes its values
+    from the same run, so wind, sun and demand keep their hourly shapes and their correlation.
 
-    Where there are more such runs than `outcomes`, those kept are each year's on the stage's own date, and others
-    spread evenly through the record. A run with a gap is left out, with a warning.
+    If there are more runs than `outcomes`, those kept are the run that starts on the stage's own date in each year, and
+    others spread evenly through the record. A run with missing data is left out, with a warning.
     """
 
-    series: dict[str, Value] = field("The past trace of each series, with timestamps.", "*")
+    series: dict[str, Value] = field("The historical time series of each series, with timestamps.", "*")
     window: float = field(
-        "How far from a stage's date a run may start.", "days", default="15 days", at_least=0, at_most=183 * 24
+        "How far from a stage's date in the year a run of historical days may start.",
+        "days",
+        default="15 days",
+        at_least=0,
+        at_most=183 * 24,
     )
-    outcomes: int = field("The most runs that a stage draws from.", default=20, at_least=1)
-    same_weekday: bool = field("Draw only runs that start on the stage's day of the week.", default=False)
+    outcomes: int = field("The largest number of historical runs that a stage draws from.", default=20, at_least=1)
+    same_weekday: bool = field(
+        "Whether to draw only runs that start on the same day of the week as the stage.", default=False
+    )
 
     def fit(self, context: Context) -> Randomness:
         self._need_start(context)
@@ -92,7 +98,7 @@ class Weather(FromThePast):
         lengths = self._stage_days(context)
         steps = np.ones_like(calendar.steps) if calendar.load_blocks else calendar.steps
         if calendar.load_blocks:
-            message = f"load blocks have no times, so each takes the mean of the days that `{self.name}` draws"
+            message = f"load blocks have no times of day, so each takes the mean of the days that `{self.name}` draws"
             advice = f"to shape a series, multiply it by a record such as `{{ {calendar.load_blocks[0]} = 1.2, ... }}`"
             context.warn(self, None, message, advice)
         days = self._read(context, lengths, steps)

@@ -92,7 +92,7 @@ def test_a_run_opens_though_its_model_does_not_load(old):
 
 
 def test_an_old_policy_gives_its_floor_also_from_the_folder_of_a_run_that_used_it(old):
-    assert said(hydrodsl.open_run(old / "short").summary, "floor is unknown") == 1
+    assert said(hydrodsl.open_run(old / "short").summary, "the least possible future cost") == 1
     run = hydrodsl.solve(model_of(old / "short"), iterations=3, out=old / "short", resume=True, **QUICK)
     assert run.summary["lower_bound"] == pytest.approx(0, abs=1e-6)
     assert said(run.summary, "keeps the saved policy's floor") == 1

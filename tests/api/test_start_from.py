@@ -166,7 +166,10 @@ def test_an_older_file_gives_trial_points_and_may_be_the_output_folder(tmp_path,
 
 def test_a_wrong_start_is_refused_before_anything_is_written(monday, tmp_path):
     path = written(tmp_path, VALLEY)
-    for options, message in (({"start_from": tmp_path}, "no saved policy"), ({"resume": True}, "neither `resume`")):
+    for options, message in (
+        ({"start_from": tmp_path}, "no saved policy"),
+        ({"resume": True}, "cannot be combined with `resume`"),
+    ):
         with pytest.raises(hydrodsl.ModelError, match=message):
             hydrodsl.solve(path, out=tmp_path / "out", **{"start_from": monday[1]} | options)
     assert not (tmp_path / "out").exists()

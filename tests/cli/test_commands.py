@@ -41,9 +41,9 @@ def test_no_warning_is_printed_twice(command, tmp_path):
     interconnector m { import_limit = 0, import_price = 1 USD/MWh, export_limit = 0, export_price = 2 USD/MWh }"""
     )
     _, out, err = command("solve", written(tmp_path, text), "--iterations", "2", "--simulations", "0", "--out", "run")
-    assert " ".join((out + err).split()).count("buying to sell again") == 1
+    assert " ".join((out + err).split()).count("importing and exporting at once") == 1
     assert "shown at the start" in out
-    assert "buying to sell again" in Path("run/summary.json").read_text()
+    assert "importing and exporting at once" in Path("run/summary.json").read_text()
 
 
 def test_simulate_and_report_leave_the_runs_own_results(command, tmp_path):
@@ -131,7 +131,7 @@ def test_split_says_why_it_does_not_apply(command, tmp_path):
         (MemoryError(), 1, "out of memory"),
         (OSError(28, "No space left on device", "x.nc"), 1, "x.nc: No space left"),
         (PermissionError(13, "Permission denied", "x.nc"), 2, "x.nc: Permission denied"),
-        (ZeroDivisionError("oops"), 1, "a fault in hydrodsl"),
+        (ZeroDivisionError("oops"), 1, "a bug in hydrodsl"),
         (KeyboardInterrupt(), 130, "Interrupted"),
     ],
 )

@@ -38,7 +38,7 @@ def test_a_drought_is_explained_from_the_most_that_can_be_kept(engine):
         ("the conflict reaches back to 2021-03-01 (stage 1)", None),
     }
     assert found.span.line == 4
-    assert found.help == "`town` is firm: give it a `shed_cost`, so that a shortage is priced"
+    assert found.help == "`town` must be served in full: give it a `shed_cost` to allow rationing at that price"
 
 
 def test_a_shortage_that_no_level_mends_names_its_hours():
@@ -94,7 +94,7 @@ def test_outcomes_that_each_need_another_plan(engine):
         """,
         engine,
     )
-    assert "no plan suits all the outcomes that can follow" in found.message
+    assert "no decision is feasible for all the outcomes that can follow" in found.message
     assert "stage 2: the power balance is" in found.message
     assert "keep all they can" not in found.message
 
@@ -125,7 +125,7 @@ def test_an_unbounded_model_names_what_has_no_limit():
     thermal oil { capacity = unlimited, cost = 90 USD/MWh }
     interconnector border { export_limit = unlimited, export_price = [[10, 10], [10, 60]] USD/MWh }
     """)
-    assert found.message == "the model is unbounded in stage 2: the cost falls without end in step 2"
+    assert found.message == "the model is unbounded in stage 2: the cost can fall without limit in step 2"
     assert notes(found) == {"`exports` of `border` has no upper limit": 4, "`power` of `gas` has no upper limit": 2}
 
 

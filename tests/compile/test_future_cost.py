@@ -80,7 +80,7 @@ def test_a_cyclic_policy_serves_in_a_later_round_and_from_python(tmp_path):
         (model(4, FUTURE), "ends on 2030-01-05 00:00, and the saved policy has no future cost then"),
         (model(1, FUTURE, start="2029-06-01"), "ends on 2029-06-02"),
         (model(2, FUTURE, system=SYSTEM.replace("lake", "pond")), "depends on `lake.level` in"),
-        (model(2, FUTURE, system=SYSTEM.replace("dry", "arid")), "nothing for the Markov state `arid`"),
+        (model(2, FUTURE, system=SYSTEM.replace("dry", "arid")), "no future cost for the Markov state `arid`"),
         (model(2, FUTURE, system=SYSTEM.replace("USD", "EUR")), "is in USD, but this model is in EUR"),
         (model(2, ', future_cost = policy("absent")'), "there is no saved policy"),
         (model(2, ', future_cost = "long"'), r'write `policy\("long"\)`'),

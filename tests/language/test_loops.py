@@ -222,7 +222,7 @@ def test_a_long_sum_of_series_is_within_the_limits(load):
     [
         ("capacity = p.minimum MW", "its cell is empty", "4:37"),
         ("capacity = p.minimum MW + 1 MW", "not an empty cell", "4:37"),
-        ("capacity = p.capacity_mw MW", '"tbd" is no number', "8:26"),
+        ("capacity = p.capacity_mw MW", '"tbd" is not a number', "8:26"),
         ("capacity = 35 MW - p.cost MW", "must be at least 0", "4:38"),
         ("capacity = [1, 35] MW - p.cost MW * during(2030-01-01, 2030-01-02) / 30", "in 2030-01-01", "4:38"),
         ("capacity = 0, bus = p.region", "unknown name `north`", "4:12"),

@@ -136,11 +136,11 @@ def test_what_varies_within_the_day_takes_its_mean_and_says_so(read, tmp_path):
 @pytest.mark.parametrize(
     ("horizon", "words"),
     [
-        ("load_blocks = { a = 10 %, b = 90 % }", "there is none"),
+        ("load_blocks = { a = 10 %, b = 90 % }", "has no `stage`"),
         ("stage = 1 week, load_blocks = { a = 10 %, b = 80 % }", "sum to 90 %, not 100 %"),
         ("stage = 1 week, load_blocks = { a = 20 h, b = 147 h }", "sum to 167 h, but the stage lasts 168 h"),
         ("stage = 1 week, load_blocks = { a = 20 h, b = 80 % }", "mix hours with shares"),
-        ("step = 1 h, load_blocks = { a = 20 h }", "there can be no `step`"),
+        ("step = 1 h, load_blocks = { a = 20 h }", "cannot also have a `step`"),
         ("load_blocks = {}", "there is no load block"),
         ("load_blocks = { a = [1, 2] h - [0, 2] h }", "above 0"),
         (f"load_blocks = {{ a = monthly({[700] * 12}) h }}", "`stage` is needed"),

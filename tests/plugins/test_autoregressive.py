@@ -217,10 +217,10 @@ def test_a_saved_policy_may_start_from_other_lags(model):
         (None, "initial = { a = [1, 2] MW }", "", "2 starting values, but `order` is 1"),
         (None, "initial = { a = 1 m3/s }", "", "differ in dimension"),
         (None, "initial = { b = 1 MW }", "", "no series `b`"),
-        (None, "penalty = 1 USD/hm3", "", "not a price of `a`"),
-        (None, "initial = { a = -20 MW }", "", "no price for making it up"),
-        (None, "", "thermal t { capacity = 1 MW, cost = ar.a * 1 USD/MWh / 1 MW }", "cannot stand in a price"),
-        (None, "", "demand d { power = ar.a * ar.a / 1 MW }", "cannot stand in a product"),
+        (None, "penalty = 1 USD/hm3", "", "wrong unit for `a`"),
+        (None, "initial = { a = -20 MW }", "", "no price from which to work out"),
+        (None, "", "thermal t { capacity = 1 MW, cost = ar.a * 1 USD/MWh / 1 MW }", "cannot be used in a price"),
+        (None, "", "demand d { power = ar.a * ar.a / 1 MW }", "cannot be used in a product"),
     ],
 )
 def test_wrong_models_are_refused(model, horizon, fields, rest, words):

@@ -246,7 +246,7 @@ def test_the_policy_knows_what_more_water_saves(run):
 def test_what_is_left_of_a_budget_is_asked_for_as_an_amount(run):
     # The second stage has 17 days of December, whose quota is spent, and 3 days of January.
     assert run.policy.decide(2, {"quota": "0 GWh"})["steam.power"].item() == 0
-    with pytest.raises(hydrodsl.ModelError, match="no capacity to take a share of"):
+    with pytest.raises(hydrodsl.ModelError, match="cannot be given as a percentage"):
         run.policy.decide(3, {"quota": "50 %"})
 
 

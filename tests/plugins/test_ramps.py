@@ -101,7 +101,7 @@ def segments(*pairs):
         ("capacity = 9 MW, ramp = 1 MW/h, initial_power = 10 MW", "above `capacity`"),
         ("capacity = 9 MW, ramp = 1 MW/h * luck.up", "cannot be random"),
         ("capacity = unlimited, ramp = 1 MW/h", "finite `capacity`"),
-        ("capacity = unlimited, availability = 50 %", "no share"),
+        ("capacity = unlimited, availability = 50 %", "share of an unlimited"),
         ("capacity = 9 MW, availability = 90", "write `90 %`"),
         ("capacity = 9 MW, " + segments(("5 MW", 2), ("9 MW", 1)), "prices of the segments must rise"),
         ("capacity = 9 MW, " + segments(("5 MW", 1), ("4 MW", 2)), "outputs of the segments must rise"),

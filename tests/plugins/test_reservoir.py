@@ -70,7 +70,7 @@ def test_worthless_water_is_doubted_unless_meant():
         ({"initial": None}, "needs `initial`"),
         ({"initial": "4 hm3"}, "above `capacity`"),
         ({"initial": "4 MWh"}, "different dimensions"),
-        ({"inflow": "4 MW"}, "does not suit a reservoir by volume"),
+        ({"inflow": "4 MW"}, "that is described by volume"),
         (BY_ENERGY | {"max_flow": "1 m3/s"}, "`max_power` alone"),
         ({"final_value": "[{ up_to = 5 %, price = 1 USD/hm3 }, { up_to = 9 %, price = 2 USD/hm3 }]"}, "must fall"),
     ],

@@ -45,7 +45,7 @@ def test_one_warning_names_every_pond_by_what_draws_on_it():
         reservoir b {{ capacity = 9 hm3, minimum = 8.64 hm3, initial = 100 %, final_value = 0, {PLANT} }}
         reservoir c {{ {POND} }}
         channel bed {{ from = c, max_flow = 9999 m3/s }}""")
-    assert "in `b` (1 h), `a` (2 h), which hold" in only
+    assert "`b` (1 h), `a` (2 h) hold just hours" in only
 
 
 def test_a_head_table_that_is_overstated_between_its_points_is_doubted():

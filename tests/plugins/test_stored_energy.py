@@ -72,7 +72,7 @@ def test_lakes_are_valued_once():
         (total("", "lake, market"), "`market` stores no energy"),
         (total("", "lake, lake"), "counted twice"),
         (total("", ""), "names no store"),
-        (total("", "weir", weir()), "none of these stores"),
+        (total("", "weir", weir()), "none of these blocks"),
         (total("min_level = 4 GWh"), "above the 3,000 MWh"),
         (total("level_penalty = 1 USD/(MWh*day)"), "no limit to apply to"),
         (total("counted_from = 1 %"), "without `final_value`"),

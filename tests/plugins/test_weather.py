@@ -102,7 +102,7 @@ def test_a_saved_policy_is_tied_to_the_record_beyond_the_horizon(model):
         ("start = 2030-01-01, stage = 6 h, stages = 2", None, "draws whole days"),
         ("stage = 1 day, stages = 2", None, "no `start`"),
         (DAYS, None, "no run of 1 whole day that starts within 15 days of the date of 2030-06-10"),
-        (DAYS, "a = 5 MW", "a trace of the past is needed"),
+        (DAYS, "a = 5 MW", "a historical time series is needed"),
         (DAYS, 'a = csv("past.csv", "a", time = false) MW', "no dates were found"),
         (DAYS, 'a = csv("past.csv", "a", use_year = 2018) MW', "`use_year` does not apply"),
         (DAYS, 'a = 1 / csv("past.csv", "a")', "no finite value"),

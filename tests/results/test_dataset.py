@@ -177,7 +177,7 @@ def test_a_replay_meets_each_year_of_the_record(tmp_path):
     warnings = " ".join(run.summary["warnings"])
     assert run.summary["historical"]
     assert "In 4 of 8 years" in warnings
-    assert "for want of a record: `sky`" in warnings
+    assert "sampled at random: `sky`" in warnings
 
 
 @pytest.mark.parametrize("seed", range(5))

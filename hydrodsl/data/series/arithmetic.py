@@ -99,7 +99,10 @@ class Alignment:
         """The means of some arithmetic, unless they are what the arithmetic on the means gives."""
         used = list(leaves(tree))
         if (undefined := np.isnan(means) & ~np.isnan(of_means)).any():
-            message = "this arithmetic has no finite value at some times within a step, so there it uses step means"
+            message = (
+                "this arithmetic has no finite value at some times within a step, so in those steps it uses step means "
+                "instead of the rows"
+            )
             self.problems.warn("step-mean", message, used[0].span, "look for a division by zero")
             means = np.where(undefined, of_means, means)
         if np.allclose(means, of_means, rtol=1e-11, atol=0, equal_nan=True):

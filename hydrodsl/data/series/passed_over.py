@@ -131,8 +131,8 @@ def _disorder(
             if sizes != wanted[: len(sizes)]:
                 return (
                     index,
-                    f"has not one row for each {options.rows} of the horizon",
-                    "give the horizon the table's steps",
+                    f"does not have one row for each {options.rows} of the horizon",
+                    "make the horizon's steps as long as the table's rows",
                 )
         if rank == 0 and calendar.start and not _starts_with(calendar.start, role, counts):
             by_calendar = (
@@ -141,7 +141,7 @@ def _disorder(
             return (
                 index,
                 f"starts at {cells[order[0]]}, and the horizon on {calendar.start:%Y-%m-%d %H:%M}",
-                f"to lay them by the calendar, {by_calendar}",
+                f"to match them to the horizon by date, {by_calendar}",
             )
     return None
 

@@ -125,6 +125,6 @@ def _not_covered(series: Series, window: Window, options: Options) -> ModelError
         mend = f"if each time lies within its row, give `shift = -{(first - window.start) / 60:g} min`"
     elif end - first >= 365 * DAY or window.start >= end or window.end <= first:
         year = moment_of(min(first + 180 * DAY, (first + end) // 2)).year
-        mend += f"; to lay one year of the table over each year of the horizon, give `use_year = {year}`"
+        mend += f"; to use one year of the table for each year of the horizon, give `use_year = {year}`"
     span = series.span(0 if window.start < first else len(series.values) - 1)
     return error("data-coverage", message, span, mend)

@@ -75,7 +75,7 @@ def _check_first_date(table: Table, roles: Roles, calendar: Calendar, options: O
     months = [month_number(cell) or 0 for cell in table.cells(roles["month"])]
     if max(months) <= 12 and months[0] != calendar.start.month:
         message = f"{table.file} has no years, and starts in another month than the horizon"
-        mend = f'give `month = "{table.names[roles["month"]]}"` to lay the 12 rows by the calendar'
+        mend = f'give `month = "{table.names[roles["month"]]}"` to match the 12 rows to the calendar\'s months'
         mend = mend if len(months) == 12 else long_table_advice(table, -1, options) or "give each row its year or day"
         raise error("data-time", message, table.span(0, roles["month"]), mend)
 
@@ -93,7 +93,7 @@ def _row_edges(table: Table, column: int, roles: Roles, calendar: Calendar, opti
         mend += "to use the first rows" if count > calendar.stages else "and give `repeat = true`"
         mend += '; if a column holds the time, name it, as in `time = "NAME"`'
         if "week" in roles and count in (52, 53) and calendar.start:
-            mend = f'to lay the weeks over each year, give `week = "{table.names[roles["week"]]}"`'
+            mend = f'to use these weeks for each year, give `week = "{table.names[roles["week"]]}"`'
         elif options.time is not False and (timed := time_advice(table, column, roles)):
             mend = timed[1]
         mend = long_table_advice(table, column, options) or mend

@@ -132,7 +132,7 @@ class _Reader:
             mend = "write every number of the column with one decimal mark, and name it with `decimal`"
         else:
             message = f"{quoted(cell)} is not a finite number"
-            mend = f'write a plain number with no unit; if this marks a gap, give `missing = "{cell[:40]}"`'
+            mend = f'write a plain number with no unit; if this marks a missing value, give `missing = "{cell[:40]}"`'
         if others := wrong[1:]:
             rows = [str(self.table.number(index // len(self.columns))) for index in others[:4]]
             message += f" (likewise in row {first_few(rows, len(others))})"

@@ -43,7 +43,9 @@ class Shelf:
         if call not in self._listings:
             with self._reporting(call.span):
                 options = options_of(call, "table")
-                refuse_all_but(call, _FOR_LISTINGS, "`table` gives the cells as they are, and lays none over time")
+                refuse_all_but(
+                    call, _FOR_LISTINGS, "`table` gives the cells as they are, and does not read them as a time series"
+                )
                 if options.dates in ("excel", "unix"):
                     message = "`table` cannot tell a count of days or seconds from any other number"
                     raise error("csv-argument", message, help="write, say, `1899-12-30 + row.start days` for Excel's")

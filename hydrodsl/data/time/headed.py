@@ -42,8 +42,16 @@ def as_headed(
         if abs(options.shift) < HOUR:
             return replace(stamps, offsets=np.full_like(stamps.days, offset), zone_in_header=True), options
         if options.timezone is not None:
-            message = f"{table.label(index)} names its zone, but beside `shift` it is read as the clock of `timezone`"
-            problems.warn("data-clock", message, table.header_span(index), "remove `shift`: `timezone` moves the times")
+            message = (
+                f"{table.label(index)} names its zone, but because the call has a `shift`, it is read as the local "
+                "time of `timezone`"
+            )
+            problems.warn(
+                "data-clock",
+                message,
+                table.header_span(index),
+                "remove `shift`, because `timezone` already converts the times",
+            )
         break
     return stamps, options
 
@@ -105,7 +113,8 @@ def _with_last_days(table: Table, stamps: Stamps, options: Options, problems: Pr
 
 def _warn_of_shifted_ends(table: Table, column: int, problems: Problems) -> None:
     message = (
-        f"{table.label(column)} says that it marks the ends of rows, but beside `shift` it is read as their starts"
+        f"{table.label(column)} says that it marks the ends of rows, but because the call has a `shift`, it is read as "
+        "their starts"
     )
     mend = 'give `stamps = "start"` if `shift` makes up for that, or else `stamps = "end"`'
     problems.warn("data-time", message, table.header_span(column), mend)

@@ -105,7 +105,7 @@ def read_years(
     if role:
         years = calendar_years(table, roles["year"], years, periods, role, options)
     elif options.water_year or split_year(table.rows[0][roles["year"]]):
-        message = f"{table.file} counts in water years, but no column of months or weeks tells when one opens"
+        message = f"{table.file} counts in water years, but no column of months or weeks tells when a water year starts"
         raise error("data-water-year", message, table.span(0, roles["year"]), "date each row by its first day")
     return rows, years, periods, flaws + more
 

@@ -28,7 +28,10 @@ def calendar_years(
     opening = _opening(years, periods)
     if opening is None:
         if is_split or options.water_year:
-            message = f"{table.file} counts in water years, but the order of its {role}s does not tell when one opens"
+            message = (
+                f"{table.file} counts in water years, but the order of its {role}s does not tell when a water year "
+                "starts"
+            )
             mend = f"put the {role}s of each year in order of time"
             mend += "" if is_split else "; if the years are calendar years, remove `water_year`"
             raise error("data-water-year", message, table.span(0, column), mend)
@@ -46,7 +49,7 @@ def warn_of_water_words(table: Table, column: int, options: Options, problems: P
     is_named = _WATER_WORDS.intersection(words_in(table.names[column]))
     if is_named and options.water_year is None and not split_year(table.rows[0][column]):
         message = f"{table.label(column)} is read as calendar years, with months and weeks counted from January"
-        mend = "if a year opens in another month, put its months in order of time; if not, give `water_year = false`"
+        mend = "if a year starts in another month, put its months in order of time; if not, give `water_year = false`"
         problems.warn("data-water-year", message, table.header_span(column), mend)
 
 

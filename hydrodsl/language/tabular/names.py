@@ -39,7 +39,9 @@ class Names:
         if exact := [name for name in (text, name_of(text)) if name in alike]:
             return exact[0]
         if len(alike) > 1:
-            raise error("name", f'"{text}" may mean `{alike[0]}` or `{alike[1]}`', help="write it as one of them is")
+            raise error(
+                "name", f'"{text}" may mean `{alike[0]}` or `{alike[1]}`', help="spell it exactly like one of them"
+            )
         return alike[0] if alike else None
 
 

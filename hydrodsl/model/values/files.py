@@ -59,7 +59,7 @@ class Files:
         from hydrodsl.data.series.whole_traces import Trace
 
         advice = 'give a column with timestamps, such as `csv("hourly.csv", "wind") MW`'
-        columns = _only_columns(value, "a trace of the past", advice)
+        columns = _only_columns(value, "a historical time series", advice)
         traces: dict[Leaf, Trace] = {column: self.tables.trace(column) for column in columns}
         edges = np.unique(np.concatenate([trace.edges for trace in traces.values()]))
         parts = {column: trace.at(edges[:-1]) for column, trace in traces.items()}

@@ -18,4 +18,4 @@ def system(results: xr.Dataset, words: Mapping[str, str]) -> Section:
     lines = [link for link in links if {link[1], link[2]} <= buses]
     ways = [link for link in links if not {link[1], link[2]} <= buses]
     parts = [*rivers(results, ways, words), *grid(results, lines, words)]
-    return Section("Rivers and network", "The system as the model states it. Nothing is to scale in space.", parts)
+    return Section("Rivers and network", "The system as the model describes it. Distances are not to scale.", parts)

@@ -78,9 +78,14 @@ def _costs(results: xr.Dataset) -> Iterator[Figure]:
     note += ", less any value of the final water." if final is None else "."
     yield Figure(label, money(running.mean(), currency, half_width(running)), note)
     if after.any():
-        note = "What is left at the end, less any penalty on it. It is no part of the cost beside it."
+        note = (
+            "The value of what is left at the end, minus any penalty on it. It is not included in the cost beside it."
+        )
         if after.mean() > 0:
-            note = "The stores end below the level that counts as zero, or their target. No part of the cost beside it."
+            note = (
+                "The stores end below their target, or below the level whose value counts as zero. This is not "
+                "included in the cost beside it."
+            )
         yield Figure("Value of the final water", money(-after.mean(), currency, half_width(after)), note)
     if "later_cost" in results and not results.attrs.get("cyclic"):
         later = results["later_cost"].values

@@ -17,7 +17,7 @@ from hydrodsl.results.periods import HORIZON, periods_of
 from hydrodsl.results.tables import planning
 from hydrodsl.wording import MISSING, energy_scale, money_scale, number, percent
 
-_MONEY = "Money is that of its date, and leaves out the value of what is left at the end."
+_MONEY = "Money is not discounted, and leaves out the value of what is left at the end."
 _EVEN_IF_ZERO = ("cost", "revenue", "margin", "payment", "rent")
 _HEADINGS = {
     "hours": "hours",
@@ -90,7 +90,11 @@ def years(results: xr.Dataset) -> Section:
 
 
 def _note(results: xr.Dataset) -> str:
-    return _MONEY if "final_cost" in results else "Money is that of its date. The last cost is less any final value."
+    return (
+        _MONEY
+        if "final_cost" in results
+        else "Money is not discounted. Any final value is subtracted from the last cost."
+    )
 
 
 def plants(results: xr.Dataset, words: Mapping[str, str]) -> Section:

@@ -133,7 +133,10 @@ class SavedPolicy:
         if len(untrained):
             t, state = untrained[0]
             place = f"`{model.markov_states[state]}` in {model.system.context.calendar.label(t)}"
-            advice = "training could not reach it from its own initial state: solve the model from this one"
+            advice = (
+                "training could not reach it from the initial state that it used, so solve the model again from this "
+                "initial state"
+            )
             raise error("changed", f"the policy has nothing for the Markov state {place}", help=advice)
 
     def _check_format(self) -> None:

@@ -38,24 +38,31 @@ def allowances(
         is_amount = value.fits(dimension)
         has_amount |= is_amount and not value.is_zero
         if value.is_random and is_amount:
-            advice = "give a rate, such as an amount a day, which counts as each stage draws it"
+            advice = "give it as a rate, such as an amount a day; each stage then adds the value that it draws"
             raise rule.error("require", f"the limit of a {each} cannot be one random amount", advice)
         if value.is_random:
             drawn.append(value)
             continue
         if not np.isfinite(numbers := context.array(value)).all():
-            raise rule.error("require", "this limit is unlimited only at times", "give a large amount there")
+            raise rule.error(
+                "require",
+                "this limit is `unlimited` at some times but not at others",
+                "use a large number in place of `unlimited`",
+            )
         if not is_amount:
             known -= periods.sums(numbers * context.calendar.hours) / periods.covered
         elif (amounts := periods.one_for_each(numbers)) is not None:
             known -= amounts
         else:
-            advice = "give one amount for each, or a rate, which is summed"
+            advice = "give one amount for each period, or a rate, which is summed over the period"
             raise rule.error("require", f"this limit varies within a {each}", advice)
     is_meant = "initial" in rule.given() or context.calendar.has_future
     if has_amount and periods.covered.sum() < _NEARLY_WHOLE and not is_meant:
-        message = f"the horizon covers {100 * periods.covered.sum():.3g} % of a {each}, so `{rule.name}` has that share"
-        advice = 'for the whole amount write `each = "horizon"`, or give what is left of it as `initial`'
+        message = (
+            f"the horizon covers {100 * periods.covered.sum():.3g} % of a {each}, so `{rule.name}` has that share of "
+            "its limit"
+        )
+        advice = 'to allow the whole amount, write `each = "horizon"`, or give what is left of it as `initial`'
         context.warn(rule, "each", f"{message} of its limit", advice)
     return known, drawn
 

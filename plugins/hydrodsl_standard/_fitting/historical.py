@@ -31,7 +31,7 @@ class FromThePast(Process):
             raise self.error("series", "there is no series", advice)
         for name in self.series:
             if name in _TAKEN_NAMES:
-                raise self.error("series", f"the results use the name `{name}` themselves", "rename the series")
+                raise self.error("series", f"the results use the name `{name}` for something else", "rename the series")
         return self
 
     def dimensions(self) -> dict[str, Dimension]:

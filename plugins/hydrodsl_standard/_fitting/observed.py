@@ -54,5 +54,7 @@ def recorded_values(process: FromRecords, context: Context, seasons: Seasons, ne
         rows.append(values[: np.argmax(np.append(np.isnan(values), True))])
         if not len(rows[-1]):
             message = f"the record of `{name}` has no value for the {seasons.period} before {context.calendar.label(0)}"
-            raise process.error(_FIELD, message, f"add it there, or give it here: `observed = {{ {name} = [...] }}`")
+            raise process.error(
+                _FIELD, message, f"add it to the record, or give it here: `observed = {{ {name} = [...] }}`"
+            )
     return np.array([row[: min(map(len, rows))] for row in rows])

@@ -55,7 +55,10 @@ class Ramp:
             rising = change - model.previous(0 * model.hours, room.incoming)
         elif self.initial is None:
             rise[0, 0] = fall[0, 0] = np.inf
-        advice = f"raise the `ramp` of `{self.plant.name}`, or give its surplus or its shortage a price"
+        advice = (
+            f"raise the `ramp` of `{self.plant.name}`, or allow the surplus or shortage that it causes, with a "
+            "`surplus_cost` or a `shed_cost`"
+        )
         for name, move, limit in (("ramp up", rising, rise), ("ramp down", -change, fall)):
             finite = np.isfinite(limit)
             bound = model.by_step(np.where(finite, limit, 0.0))

@@ -19,7 +19,11 @@ class Stretch(Fields):
     """What every kind of segment has: its upper end."""
 
     up_to: Value = field(
-        "Power, or share of capacity, at which the segment ends.", ("MW", "%"), above=0, constant=True, unlimited=True
+        "The power at which the segment ends, in MW or as a share of capacity.",
+        ("MW", "%"),
+        above=0,
+        constant=True,
+        unlimited=True,
     )
 
     @model_validator(mode="after")
@@ -39,7 +43,11 @@ def check_tops(context: Context, segments: Sequence[Stretch], tops: list[Value],
             raise segment.error("up_to", "only the last segment may be unlimited", f"give the {noun} in MW")
     for segment, (bottom, top) in zip(segments[1:], pairwise(tops), strict=True):
         if is_ever_below(context, top, bottom):
-            raise segment.error("up_to", f"the {noun}s of the segments must rise", "`up_to` counts from 0 MW")
+            raise segment.error(
+                "up_to",
+                f"the {noun}s of the segments must rise",
+                "each `up_to` is measured from 0 MW, not from the end of the segment before it",
+            )
     if is_ever_below(context, tops[-1], capacity):
         advice = "end with `up_to = 100 %`, or with `up_to = unlimited`"
         raise segments[-1].error("up_to", "the segments stop short of `capacity`", advice)

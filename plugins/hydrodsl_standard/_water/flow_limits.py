@@ -15,7 +15,7 @@ from hydrodsl.plugin import Builder, Component, Expression, Value, field
 
 
 def penalty(description: str, unit: str | tuple[str, ...] = "money/hm3", **flags: Any) -> Any:
-    return field(f"{description} Without it the limit is firm.", unit, default=None, above=0, **flags)
+    return field(f"{description} Without it, the limit must always hold.", unit, default=None, above=0, **flags)
 
 
 def require_limit(block: Component, penalty: str, *limits: str) -> None:

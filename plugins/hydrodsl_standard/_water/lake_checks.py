@@ -37,13 +37,18 @@ def check_every_field_applies(lake: Reservoir) -> None:
             raise lake.error(name, f"`{lake.name}` has no plant for `{name}`", "give it to the `hydro_plant`")
     _check_area(lake)
     if lake.spill_travel_time and lake.spill_to in (None, "away"):
-        advice = "name it in `spill_to`; spill that follows the turbines' water takes the cascade's `travel_time`"
+        advice = (
+            "name the reservoir in `spill_to`; without that, spill goes with the turbined water and takes the "
+            "cascade's `travel_time`"
+        )
         raise lake.error("spill_travel_time", "`spill_travel_time` needs a reservoir for the spill to reach", advice)
     if lake.capacity.is_zero:
         for name in _NEED_A_LEVEL:
             given = getattr(lake, name)
             if given is not None and not (isinstance(given, Value) and given.is_zero):
-                raise lake.error(name, f"a run-of-river plant has no level for `{name}`", "give it a `capacity`")
+                raise lake.error(
+                    name, f"`{name}` cannot apply, because a run-of-river plant has no level", "give it a `capacity`"
+                )
     elif lake.initial is None:
         raise lake.error(None, f"`{lake.name}` needs `initial`", "add a starting level, such as `initial = 50 %`")
 
@@ -56,7 +61,9 @@ def _check_area(lake: Reservoir) -> None:
             raise lake.error("evaporation", "`evaporation` as a depth needs the lake's `area`", advice)
         return
     if lake.by_energy:
-        raise lake.error("area", "`area` does not suit a reservoir by energy", "give `evaporation` in MW")
+        raise lake.error(
+            "area", "`area` cannot apply to a reservoir whose capacity is an energy", "give `evaporation` in MW"
+        )
     if depth is None or not depth.fits("mm/day"):
         raise lake.error("area", "`area` needs `evaporation` as a depth", "write, say, `evaporation = 4 mm/day`")
     if lake.evaporation_by_level is not None:
@@ -66,7 +73,9 @@ def _check_area(lake: Reservoir) -> None:
             message = "`area` must be the surface when empty, and then the larger one when full"
             raise lake.error("area", message, "write, say, [40, 110] km2")
         if not lake.stores and lake.area[0] != lake.area[1]:
-            raise lake.error("area", "a run-of-river plant has no level for `area` to follow", "give one area")
+            raise lake.error(
+                "area", "a run-of-river plant has no level, so its `area` cannot depend on one", "give one area"
+            )
 
 
 def check_outlets(context: Context, lake: Reservoir) -> None:
@@ -125,7 +134,11 @@ def check_limits(context: Context, lake: Reservoir) -> None:
         name = "evaporation_by_level" if lake.area is None else "evaporation"
         if by_level.is_random:
             message = f"`{name}` multiplies the level, so it cannot be random"
-            advice = "put the random part in `evaporation`" if lake.area is None else "give one `area` for every level"
+            advice = (
+                "put the random part in `evaporation`"
+                if lake.area is None
+                else "give a single `area`, which then holds at every level"
+            )
             raise lake.error(name, message, advice)
         lost = context.array(by_level) * context.calendar.hours
         if (lost if lake.is_hourly else lost.sum(axis=1)).max() > context.extremes(lake.capacity)[1].max():

@@ -22,9 +22,16 @@ if TYPE_CHECKING:
 
 class Step(Fields):
     up_to: Value = field(
-        "Level, or share of capacity, up to which the price holds.", ("hm3", "MWh", "%"), constant=True
+        "The level at which this segment of the curve ends, as an amount or a share of capacity.",
+        ("hm3", "MWh", "%"),
+        constant=True,
     )
-    price: Value = field("Worth of each unit left in this step.", ("money/hm3", "money/MWh"), at_least=0, constant=True)
+    price: Value = field(
+        "The value of each unit that is left within this segment.",
+        ("money/hm3", "money/MWh"),
+        at_least=0,
+        constant=True,
+    )
 
 
 class Pool(Component):
@@ -45,7 +52,11 @@ def steps_of(final_value: Any) -> list[Step]:
 
 def check_curve(block: Component, steps: list[Step], edges: list[float]) -> None:
     if any(later.price.number > earlier.price.number for earlier, later in pairwise(steps)):
-        raise block.error("final_value", "the prices of a curve must fall", "the first water kept is worth most")
+        raise block.error(
+            "final_value",
+            "the prices of a curve must fall",
+            "water is worth most when the lake is low, so list the highest price first",
+        )
     for step, (bottom, top) in zip(steps, pairwise(edges), strict=True):
         if top < bottom:
             raise step.error("up_to", "the levels of a curve must rise, from the minimum")
@@ -73,7 +84,11 @@ def check_end(context: Context, lake: Reservoir) -> None:
         raise lake.error(name, f"a cyclic horizon has no end, so `{name}` cannot apply", "remove it")
     if lake.final_transit and not _cares_what_is_left(lake):
         advice = "add `final_value` or `final_target`, or remove it"
-        raise lake.error("final_transit", "`final_transit` has no value or target to count towards", advice)
+        raise lake.error(
+            "final_transit",
+            "`final_transit` has no effect, because the lake has no final value and no final target",
+            advice,
+        )
     for step in steps:
         lake.require_unit(lake, "final_value", step.price, f"money/{lake.unit}")
     check_curve(lake, steps, _edges(context, lake))
@@ -107,7 +122,7 @@ def _warn_of_worthless_water(context: Context) -> None:
     ]
     if lakes:
         listed = some_of([f"`{lake.name}`" for lake in lakes])
-        message = f"water left at the end has no value in {listed}, so the plan will use it up in the last stages"
+        message = f"water left at the end has no value in {listed}, so the policy will use it up in the last stages"
         advice = "give a `final_value` (0 if that is meant) or a `final_target`, or make the horizon `cyclic`"
         context.warn(lakes[0], None, message, advice)
 

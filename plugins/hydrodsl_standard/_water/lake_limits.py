@@ -29,7 +29,7 @@ def advice_for(lake: Reservoir, penalty: str) -> str | None:
     if getattr(lake, penalty) is not None:
         return None
     unit = PENALTIES[penalty][1].format(lake.unit).replace("money", "USD")
-    return f"give `{lake.name}` a price for falling short, such as `{penalty} = 1e5 {unit}`"
+    return f"give `{lake.name}` a penalty, so that the limit may be broken at a price, such as `{penalty} = 1e5 {unit}`"
 
 
 def limit_outflow(model: Builder, lake: Reservoir, outflow: Expression) -> None:

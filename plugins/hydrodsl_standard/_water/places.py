@@ -99,7 +99,10 @@ class Place(Component):
     def require_unit(self, block: Component, name: str, given: Value, unit: str) -> None:
         """Refuse a field, of this block or another, that is by volume where the lake is by energy, or the reverse."""
         if not given.fits(unit):
-            message = f"`{name}` does not suit a reservoir by {'energy' if self.by_energy else 'volume'}"
+            message = (
+                f"`{name}` has the wrong unit for a reservoir that is described by "
+                f"{('energy' if self.by_energy else 'volume')}"
+            )
             raise block.error(name, message, f"give it in {unit.replace('money', 'USD')} or the like")
 
 

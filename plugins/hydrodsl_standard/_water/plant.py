@@ -24,13 +24,19 @@ def optional(description: str, unit: str | tuple[str, ...], **flags: Any) -> Any
 
 
 class Plant(Connected):
-    max_power: Value | None = optional("Largest output.", "MW", unlimited=True)
-    max_flow: Value | None = optional("Largest turbine flow.", "m3/s", unlimited=True)
-    productivity: float | None = optional("Power for each unit of flow.", "MW/(m3/s)")
-    production: Production | None = field("Power as a concave curve in flow and level.", default=None)
-    ramp: Value | None = optional("Fastest change of output.", "MW/h", unlimited=True)
+    max_power: Value | None = optional("The plant's maximum output.", "MW", unlimited=True)
+    max_flow: Value | None = optional("The maximum flow through the turbines.", "m3/s", unlimited=True)
+    productivity: float | None = optional(
+        "The power generated for each unit of turbine flow (the production factor).", "MW/(m3/s)"
+    )
+    production: Production | None = field(
+        "The production function: a table of power by turbine flow and lake level.", default=None
+    )
+    ramp: Value | None = optional("The ramp rate: how fast the output may rise or fall.", "MW/h", unlimited=True)
     initial_power: float | None = optional(
-        "Output just before the start; the first step is free if left out.", "MW", start=True
+        "The output just before the horizon starts, for `ramp`. If left out, the first step may have any output.",
+        "MW",
+        start=True,
     )
 
     @property
@@ -106,7 +112,11 @@ class Plant(Connected):
                     message = f"the productivity cannot be worked out from this `{name}`"
                     raise self.error(name, message, "give `productivity` and one limit, which may then vary")
         elif self.productivity == 0 and self.max_power is not None:
-            raise self.error("productivity", "a productivity of 0 gives no flow for `max_power`", "give `max_flow`")
+            raise self.error(
+                "productivity",
+                "with a productivity of 0, the largest flow cannot be worked out from `max_power`",
+                "give `max_flow`",
+            )
 
     def check_turbines(self, context: Context, source: Place) -> None:
         if self.production is not None:

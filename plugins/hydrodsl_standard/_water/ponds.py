@@ -34,8 +34,8 @@ def doubt_ponds(context: Context) -> None:
     ponds.sort(key=lambda pond: (pond[0], pond[1].name))
     listed = some_of([f"`{lake.name}` ({hours:.2g} h)" for hours, lake in ponds])
     message = (
-        f"the level is bounded only at each stage's end in {listed}, which {'holds' if len(ponds) == 1 else 'hold'} "
-        "just hours of full flow, so the plan can shift more water within a stage than there is room for"
+        f"{listed} {('holds' if len(ponds) == 1 else 'hold')} just hours of full flow, but the level is bounded only "
+        "at the end of each stage, so the model can shift more water within a stage than there is room for"
     )
     remedy = "`capacity = 0`, as run-of-river" if calendar.load_blocks else '`balance = "hourly"`'
     context.warn(ponds[0][1], "capacity", message, f'give {remedy}, or `balance = "stage"` if this is meant')

@@ -26,15 +26,17 @@ _PARTS = 8  # into which each interval of the table is cut, to look between its 
 
 
 class Production(Fields):
-    flows: list[float] = field("Turbine flows, rising from 0 to the largest.", "m3/s", at_least=0)
+    flows: list[float] = field("The turbine flows of the table, rising from 0 to the maximum.", "m3/s", at_least=0)
     levels: list[Value] | None = field(
-        "Rising levels, or shares of capacity, that span the lake's range.",
+        "The levels of the table, as volumes or shares of capacity. They must rise, and cover the lake's range.",
         ("hm3", "%"),
         default=None,
         at_least=0,
         constant=True,
     )
-    power: list[list[float]] | list[float] = field("Power at each flow: a row for each level.", "MW", at_least=0)
+    power: list[list[float]] | list[float] = field(
+        "The power at each flow, with one row for each level.", "MW", at_least=0
+    )
     tolerance: float = field(
         "How far the concave surface may lie above the table, as a share of the largest power.",
         "%",
@@ -84,10 +86,10 @@ class Production(Fields):
         excess, place, given, made = at_points
         if excess > self.tolerance + _ROUNDING:
             message = (
-                f"this curve is not concave: at {place} it gives {given:g} MW, "
-                f"and a mix of its other points gives {made:.6g} MW"
+                f"this curve is not concave: at {place} it gives {given:g} MW, but interpolating between its other "
+                f"points gives {made:.6g} MW"
             )
-            raise self.error("power", message, f"mend it, or accept the higher figure with {enough}")
+            raise self.error("power", message, f"correct it, or accept the higher figure with {enough}")
         excess, place, given, made = between
         if excess > self.tolerance + _ROUNDING:
             message = (

@@ -68,7 +68,9 @@ def receive_late_water(model: Builder, lake: Place) -> None:
         amounts = [_due_between(model, flow, delay, 0 * ends, ends) for delay, flow in released]
         rates = [amount / model.stage_hours for amount in (1 * states[0].incoming, *amounts)]
     lake.receive(model, _sum(rates))
-    model.publish("late_arrivals", _sum(rates), lake.flow_unit, description="from reaches with a travel time")
+    model.publish(
+        "late_arrivals", _sum(rates), lake.flow_unit, description="arriving from upstream after a travel time"
+    )
     on_its_way = _sum([1 * state.outgoing for state in states])
     model.publish("in_transit", on_its_way, lake.unit, description="on its way here at the end of the stage")
 

@@ -120,7 +120,7 @@ def test_long_gaps_need_permission_and_unused_gaps_none(bench):
 def test_marks_for_gaps(bench):
     assert bench.trace(hourly(1, -999, "?", 4), 4, missing=(-999.0, "?"), gaps="interpolate") == [1, 2, 3, 4]
     assert bench.trace(hourly(1, -999), 2) == [1, -999]
-    assert "-999 often marks a gap" in bench.warnings
+    assert "-999 often marks a missing value" in bench.warnings
 
 
 def test_duplicates_name_both_rows(bench):
