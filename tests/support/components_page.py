@@ -1,6 +1,7 @@
 """docs/components.md, from the kinds themselves. Run `python -m tests.support.components_page` to write it."""
 
 import inspect
+import re
 from pathlib import Path
 
 from hydrodsl.model import registry
@@ -15,7 +16,8 @@ INTRODUCTION = """# Components and processes
 This page lists the equations, fields and results of every built-in kind. It is generated from the kinds themselves.
 `hydrodsl plugins KIND` prints the equations and fields of any installed kind, including those from plugins.
 
-- A field that "may vary" takes any of the [values that vary](language.md#values-that-vary), including random ones.
+- A field that "may vary" takes any of the [values that vary](language.md#values-that-vary). Most such fields
+  also take random values, and `hydrodsl check` tells you if one does not.
 - A "starting condition" may be changed when you [simulate a saved policy](cli.md#simulate).
 - Any unit of the same dimension may replace the one shown. `money` stands for the model's currency.
 - A field shown as `cost.up_to` is the entry `up_to` of each record in the field `cost`.
@@ -48,7 +50,11 @@ def fields(cls, prefix=""):
 
 def results(entry, outputs):
     if not outputs:
-        offers = "It only offers random values to other blocks." if entry.role == "process" else "Its reservoirs do."
+        offers = (
+            "It only offers random values to other blocks."
+            if entry.role == "process"
+            else "The places on it publish the flows."
+        )
         return f"It publishes nothing. {offers}"
     rows = [
         (
@@ -64,6 +70,7 @@ def results(entry, outputs):
 
 def section(entry, outputs):
     equations, *explanation = inspect.cleandoc(entry.cls.__doc__).split("\n\n")
+    equations = re.sub(r";\s+", "\n", equations)
     return [
         f"### {entry.kind}",
         *explanation,
