@@ -47,6 +47,7 @@ nav:
       - tables.md
       - data.md
   - "Guides: tools":
+      - editor.md
       - formatting.md
       - machine.md
       - cluster.md

@@ -47,6 +47,10 @@ def reused(work: Callable[[], T], *key: Hashable) -> T:
     return in_use[0].recall(key, work) if in_use else work()
 
 
+def is_remembering() -> bool:
+    return _IN_USE.get() is not None
+
+
 def identity(path: str | Path) -> str:
     """The same for every way to write one file's path."""
     try:

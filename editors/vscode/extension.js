@@ -6,6 +6,7 @@ const { LanguageClient } = require("vscode-languageclient/node");
 const { serverCommand } = require("./command");
 
 const SETTING = "hydrodsl.path";
+const DATA = "hydrodsl.data";
 
 let client;
 let outputChannel;
@@ -24,6 +25,7 @@ async function start() {
   client = new LanguageClient("hydrodsl", "hydrodsl", server, {
     documentSelector: [{ scheme: "file", language: "hydro" }],
     outputChannel,
+    initializationOptions: { data: vscode.workspace.getConfiguration().get(DATA) },
     initializationFailedHandler: () => false,
   });
   try {
@@ -57,7 +59,9 @@ function activate(context) {
     outputChannel,
     vscode.commands.registerCommand("hydrodsl.restart", restart),
     vscode.workspace.onDidGrantWorkspaceTrust(restart),
-    vscode.workspace.onDidChangeConfiguration((change) => change.affectsConfiguration(SETTING) && restart()),
+    vscode.workspace.onDidChangeConfiguration(
+      (change) => [SETTING, DATA].some((name) => change.affectsConfiguration(name)) && restart(),
+    ),
   );
   return restart();
 }

@@ -10,6 +10,7 @@ import hydrodsl
 from hydrodsl.cli.compare import compare
 from hydrodsl.cli.format import format_files
 from hydrodsl.cli.lean import spare_xarray_its_imports, starting
+from hydrodsl.cli.lsp import lsp
 from hydrodsl.cli.new_plugin import new_plugin
 from hydrodsl.cli.options import (
     SEE_EXTRA_WORDS,
@@ -271,4 +272,5 @@ def plugins(kind: Annotated[str | None, Argument(metavar="[KIND]", help="Show th
 
 
 app.command()(new_plugin)
+app.command()(lsp)
 app.command("format")(format_files)

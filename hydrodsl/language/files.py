@@ -27,6 +27,7 @@ class Origin:
     data: dict[tuple[str, str], Path] = field(default_factory=dict)
     overrides: dict[str, str] = field(default_factory=dict)
     is_stored: bool = False  # in a run's folder
+    sought: list[str] = field(default_factory=list)  # the source files, with those that could not be read
 
 
 class Files:
@@ -74,6 +75,7 @@ class Files:
         if len(self._names) >= limits.FILES:
             raise error("too-large", f"the model has more than {limits.FILES:,} files", span)
         name = str(path)
+        self.origin.sought.append(name)
         self.origin.sources[name] = self._bytes_of(path, span)
         self._names[identity] = name
         document = parse(decode(self.origin.sources[name], name), name, problems)

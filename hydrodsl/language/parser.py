@@ -17,6 +17,7 @@ from hydrodsl.language import limits, syntax
 from hydrodsl.language.advice import Placed, explain
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, Problems, Span, error
 from hydrodsl.language.lexer import ANY_ITEM_START, BLANK, LOOP_START, Lexer, Source
+from hydrodsl.reuse import reused
 
 _HEADING = re.compile(r"^[^\S\n]*+(\w++)(?:[^\S\n]++(\w++)|(?![^\S\n]*+=))", re.MULTILINE)
 _LOOP_END = re.compile(r"^\}", re.MULTILINE)
@@ -27,11 +28,23 @@ def parse(text: str, file: str, problems: Problems) -> syntax.Document:
     """The items of a file. Syntax errors go to `problems`."""
     source, document = Source(text, file), syntax.Document()
     position = failures = 0
+    known: dict[Span, tuple[str, int, Any]] = reused(dict, "blocks", file, source.loop_variables)
+    earlier = dict(known)
+    known.clear()
     while (start := BLANK.match(source.text, position).end()) < len(source.text):  # type: ignore[union-attr]
+        place = source.span(start)
+        if place in earlier and source.text.startswith(earlier[place][0], start):
+            _, length, item = known[place] = earlier[place]
+            document.items.append(item)
+            position = start + length
+            continue
         lexer = Lexer(source, terminals(), start)
         try:
-            document.items.append(_parse(lexer, "item"))
+            document.items.append(item := _parse(lexer, "item"))
             position = lexer.position
+            # These end at their brace whatever follows, but their places quote the rest of its line.
+            if isinstance(item, syntax.Block | syntax.Loop) and (end := source.text.find("\n", position) + 1):
+                known[place] = source.text[start:end], position - start, item
         except ModelError as failure:
             problems.add(failure.diagnostics[0])
             position = _skip_item(source, start, lexer.position, document)

@@ -179,6 +179,20 @@ def names_in(root: Node, bound: Iterable[str] = ()) -> Iterator[tuple[Name, bool
             pending += [(getattr(node, name), hidden) for name in _branches(kind)]
 
 
+def is_numbers(node: Node) -> bool:
+    """Whether a value is made of numbers and dates alone, in lists and records, with no key given twice."""
+    match node:
+        case Literal(value=value):
+            return not isinstance(value, str)
+        case Measured(amount=inner) | Negated(operand=inner) | Entry(key=str(), value=inner):
+            return is_numbers(inner)
+        case Listing(items=items):
+            return all(map(is_numbers, items))
+        case Record(entries=entries):
+            return all(map(is_numbers, entries)) and len({entry.key for entry in entries}) == len(entries)
+    return False
+
+
 @cache
 def _branches(kind: type) -> tuple[str, ...]:
     """The fields that may hold other nodes."""

@@ -8,11 +8,11 @@ import tempfile
 import traceback
 from pathlib import Path
 
-from tests.benchmarks import cases, targets
+from tests.benchmarks import cases, keystroke, targets
 from tests.benchmarks.harness import SHARED, Bench, Skipped
 from tests.benchmarks.peer import Peer
 
-CASES = {case.__name__: case for case in (*targets.ALL, *cases.ALL)}
+CASES = {case.__name__: case for case in (*targets.ALL, *cases.ALL, keystroke.keystroke)}
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; all by default")

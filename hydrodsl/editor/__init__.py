@@ -1,0 +1,1 @@
+"""The language server behind `hydrodsl lsp`. docs/editor.md describes it."""
