@@ -82,6 +82,11 @@ def test_links_lead_somewhere(page):
     assert [(file.name, anchor) for file, anchor in links if anchor and anchor not in anchors(file)] == []
 
 
+def test_no_row_of_a_table_is_wrapped():
+    """Markdown would end the table there, and MkDocs does not warn of it."""
+    assert [(page.name, row) for page in PAGES for row in re.findall(r"^\|.*[^|\n]$", prose(page), re.MULTILINE)] == []
+
+
 @pytest.mark.parametrize(("listing", "prefix"), [("README.md", "docs/"), ("mkdocs.yml", " ")])
 def test_every_page_is_listed(listing, prefix):
     text = (ROOT / listing).read_text(encoding="utf-8")
