@@ -42,12 +42,15 @@ test("the server starts only with trust, runs once at a time, and is missed alou
     window: { createOutputChannel: () => ({}), showWarningMessage: async (text) => void warnings.push(text) },
     workspace: {
       isTrusted: false,
-      getConfiguration: () => new Map([["hydrodsl.path", setting]]),
+      getConfiguration: () => new Map([["hydrodsl.path", setting], ["hydrodsl.data", "records"]]),
       onDidGrantWorkspaceTrust: (action) => (on.trust = action),
       onDidChangeConfiguration: (action) => (on.change = action),
     },
   };
   class LanguageClient {
+    constructor(id, name, server, options) {
+      this.options = options;
+    }
     start = async () => running.add(this);
     dispose = async () => running.delete(this);
   }
@@ -61,6 +64,7 @@ test("the server starts only with trust, runs once at a time, and is missed alou
   vscode.workspace.isTrusted = true;
   await Promise.all([on.trust(), on["hydrodsl.restart"]()]);
   assert.deepEqual([running.size, warnings], [1, []]);
+  assert.deepEqual([...running][0].options.initializationOptions, { data: "records" });
   setting += ".missing";
   await on.change({ affectsConfiguration: (name) => name === "hydrodsl.path" });
   assert.equal(running.size, 0);
