@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from datetime import date
 from typing import Any
 
@@ -19,6 +20,7 @@ from hydrodsl.language.units import describe, is_unit, parse_unit, size_of, usua
 from hydrodsl.language.values import Value
 from hydrodsl.wording import counted, listed
 
+_UNIT = re.compile(r"(?:[\w%*/]|\([\w%*/]*\))+")
 _LONGEST = 300  # characters of a param's text
 
 
@@ -50,20 +52,29 @@ def definition(view: View) -> types.Location | None:
 def is_name(view: View, word: Part) -> bool:
     """Whether a word is a param, a block or a loop's variable, and no kind, key, member, function or unit."""
     before, after = view.place.before, word.statement[len(view.place.before) + 1 :]
-    if word.role != "name" or (after and after[0].role == "call") or _is_unit(view, word):
+    if word.role != "name" or (after and after[0].role == "call") or _unit_round(view, word):
         return False
     if not before:
         return not (view.place.within.holds_items or view.place.within.role == "block" or key_of(word.statement))
     return before[-1].text != "."
 
 
-def _is_unit(view: View, word: Part) -> bool:
-    """It is joined without a space to a word that follows a value with no operator between them."""
-    parts = [*view.place.before, word]
-    while len(parts) > 2 and parts[-2].text in ("/", "*") and parts[-3].end == parts[-2].start == parts[-1].start - 1:
-        parts = parts[:-2]
-    is_heading = view.place.within.holds_items and not any(part.text in ("=", "in") for part in parts)
-    return len(parts) > 1 and parts[-2].role != "mark" and parts[-2].text not in ("for", "in") and not is_heading
+def _unit_round(view: View, word: Part) -> str | None:
+    """The whole unit that a word is part of. That follows a value with no operator between them, and has no spaces."""
+    for part in word.enclosing():
+        parts = [*part.before, part]
+        while (
+            len(parts) > 2 and parts[-2].text in ("/", "*") and parts[-3].end == parts[-2].start == parts[-1].start - 1
+        ):
+            parts = parts[:-2]
+        if part.parent is None or (part is not word and part.role != "group"):
+            break
+        is_heading = part.parent.holds_items and not any(one.text in ("=", "in") for one in parts)
+        follows_value = len(parts) > 1 and parts[-2].role != "mark" and parts[-2].text not in ("for", "in")
+        if follows_value and parts[-1].role == "name" and parts[-1].text not in ("for", "in") and not is_heading:
+            run = _UNIT.match(view.text.source.text, parts[-1].start)
+            return run[0] if run else None
+    return None
 
 
 def _declared(view: View, word: Part) -> Declared | None:
@@ -90,10 +101,10 @@ def _about(view: View, word: Part) -> str | None:
         return _about_member(view, before[:-1], word, [*operand(before[:-1]), word])
     if within.role == "index" and word.role == "text":
         return _about_member(view, within.before, word, [*operand(within.before), within])
-    if _is_unit(view, word) and is_unit(word.text):
-        unit = parse_unit(word.text)
+    if (written := _unit_round(view, word)) and is_unit(written):
+        unit = parse_unit(written)
         usual = _shown(Value(unit.size, unit.dimension, unit.currency))
-        equal = "" if usual == f"1 {word.text}" else f"\n1 {word.text} = {usual}"
+        equal = "" if usual == f"1 {written}" else f"\n1 {written} = {usual}"
         return fenced(describe(unit.dimension, unit.currency or "USD") + equal)
     if is_name(view, word) and view.variable(word.text):
         value = view.value(word.text)

@@ -25,9 +25,9 @@ GAS = "thermal gas { capacity = 80 MW, cost = 40 EUR/MWh }\n"
 BASE = HORIZON + TOWN + GAS
 PLANTS = "Name;Region;Capacity (MW)\nCC Norte;North;100\nCarbón;North;120\n"
 LOOP = 'for plant in table("plants.csv") {\n  thermal (plant.name) { capacity = plant.capacity_mw MW, cost = 0 }\n}\n'
-# An outsider's kind, which prints as it is built, and says whether numba has been loaded.
+# An outsider's kind, which prints as it is built, waits while a file has its block's name, and tells of numba.
 PLUGIN = '''
-import sys
+import os, sys, time
 from hydrodsl.plugin import Component, Value, field
 print("imported")
 class Kiln(Component):
@@ -37,6 +37,10 @@ class Kiln(Component):
     size: Value = field("How much it fires.", "MW", default="3 MW")
     def build(self, model):
         print("built", flush=True)
+        if os.path.exists(gate := os.path.join(os.path.dirname(__file__), self.name)):
+            open(gate + ".reached", "w").close()
+        while os.path.exists(gate):
+            time.sleep(0.005)
         model.publish("glow", model.value(self.size), "MW", description=f"numba: {'numba' in sys.modules}")
 '''
 
@@ -49,7 +53,7 @@ def server(tmp_path_factory):
     (info / "METADATA").write_text("Name: kilns\nVersion: 1\n")
     (info / "entry_points.txt").write_text("[hydrodsl.components]\nkiln = kilns:Kiln\n")
     editor = Editor(root, {"data": {"apart": "records"}}, env=os.environ | {"PYTHONPATH": str(site)})
-    editor.root = root
+    editor.root, editor.site = root, site
     yield editor
     faults = re.findall(r"^[\w.]*Error\b.*", editor.stop(), re.MULTILINE)
     assert (editor.process.returncode, faults) == (0, [])
@@ -135,6 +139,17 @@ def test_the_marks_are_those_that_check_prints(editor, model, capsys, extra):
     severity = "error" if status else "warning"
     assert f"{severity}: {mark.message.splitlines()[0]}" in capsys.readouterr().err
     assert (mark.severity.name.lower(), mark.range.start.line) == (severity, 3)
+
+
+def test_a_slow_check_holds_up_no_request_and_its_result_is_dropped(editor, model):
+    gate, slow = saved(editor.site / "held", ""), BASE + "kiln held {}\nrule r { require = gas.powr <= 5 MW }\n"
+    editor.type(model, slow)
+    editor.marks(model, lambda _: gate.with_suffix(".reached").exists())
+    assert "capacity" in offers(editor, model, BASE + "thermal oil { ‸")
+    editor.history.clear()
+    gate.unlink()
+    editor.marks(model, having("syntax"))
+    assert {mark.code for news in editor.history for mark in news.diagnostics} == {"syntax"}
 
 
 def test_what_is_kept_between_checks_never_changes_the_answer(tmp_path):
@@ -293,6 +308,7 @@ def test_hover(editor, model):
         ("= size", "= si‸ze"): ("2 * 0.25 GW", "500 MW"),
         ("kiln", "ki‸ln"): ("kilns", "heat = size"),
         ("GW", "G‸W"): ("1000 MW",),
+        ("GW", "kW/(m3/‸s)"): ("0.001 MW/(m3/s)",),
         ("capacity_mw", "capa‸city_mw"): ("Capacity (MW)", "100"),
         ("(plant", "(pl‸ant"): ("Region",),
     }

@@ -42,11 +42,12 @@ def edited(text, edits):
 class Editor:
     def __init__(self, folder, options=None, command=(sys.executable, "-m", "hydrodsl", "lsp"), env=None):
         self.loop, self.client = asyncio.new_event_loop(), LanguageClient("test", "1")
-        self.texts, self.versions, self.published = {}, defaultdict(int), {}
+        self.texts, self.versions, self.published, self.history = {}, defaultdict(int), {}, []
 
         @self.client.feature(types.TEXT_DOCUMENT_PUBLISH_DIAGNOSTICS)
         def _(params):
             self.published[Path(uris.to_fs_path(params.uri))] = params
+            self.history.append(params)
 
         self.wait(self.client.start_io(*command, env=env))
         self.process = self.client._server
