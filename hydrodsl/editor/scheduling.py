@@ -62,7 +62,9 @@ class Checker:
     async def run(self) -> None:
         while True:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._changed.wait(), _WATCH)
+                # Python 3.11's `wait_for` can swallow the cancellation that ends the server.
+                async with asyncio.timeout(_WATCH):
+                    await self._changed.wait()
             while self._changed.is_set():
                 self._changed.clear()
                 await asyncio.sleep(PAUSE)
