@@ -5,6 +5,7 @@ from __future__ import annotations
 from calendar import isleap
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -28,7 +29,12 @@ def periods_of_days(period: Period, leap: bool) -> NDArray[np.int64]:
 
 def period_of(moment: datetime, period: Period) -> int:
     """The period of the year, from 0. 29 February joins the 28th, and the year's last week takes the days left over."""
-    return int(periods_of_days(period, isleap(moment.year))[moment.timetuple().tm_yday - 1])
+    return _by_day(period, isleap(moment.year))[moment.timetuple().tm_yday - 1]
+
+
+@cache
+def _by_day(period: Period, leap: bool) -> tuple[int, ...]:
+    return tuple(periods_of_days(period, leap).tolist())
 
 
 @dataclass(frozen=True, eq=False)

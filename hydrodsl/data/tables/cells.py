@@ -147,7 +147,7 @@ class KeptCells:
 
     def span(self, row: int, column: int | None = None) -> Span:
         span = self._table.span(self._rows[row], column or 0)
-        return replace(span, column=1, length=len(span.text)) if column is None else span
+        return Span(span.file, span.line, 1, len(span.text), span.text) if column is None else span
 
 
 def _is_date(text: str) -> bool:

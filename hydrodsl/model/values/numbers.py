@@ -105,6 +105,11 @@ class Numbers:
         return in_stage
 
     def _random_extremes(self, value: Value) -> tuple[np.ndarray, np.ndarray]:
+        if isinstance(value.tree, RandomSeries):  # as most inflows are, with no arithmetic to do in each stage
+            draws = [self.drawn(value.tree, stage) for stage in range(self.calendar.stages)]
+            if all(drawn.ndim == 1 for drawn in draws) and not np.isnan(joined := np.concatenate(draws)).any():
+                firsts = np.cumsum([0, *map(len, draws[:-1])])
+                return np.minimum.reduceat(joined, firsts)[:, None], np.maximum.reduceat(joined, firsts)[:, None]
         in_stage = self.by_stage(value)
         least, greatest = [], []
         for stage in range(self.calendar.stages):
