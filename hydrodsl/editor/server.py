@@ -68,6 +68,7 @@ def serve(data: Path | None = None) -> None:
     # The libraries' objects and most of a model's stay, and searching them for garbage would hold up a keystroke.
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
+    sys.setswitchinterval(2e-4)  # during a check, an answer waits this long after each of its calls to the system
     try:
         server.start_io(*streams)
     finally:
