@@ -154,6 +154,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, _Part(function, _FAST))
 
 
+def subroutine(function: Function) -> Function:
+    """A large part of a kernel, compiled once for all its callers."""
+    return cast(Function, _Kernel(function, {**_FAST, "no_cpython_wrapper": True}))
+
+
 def tiered_part(function: Function) -> Function:
     """A part that tiered kernels may call too."""
     return cast(Function, _Part(function, _EXACT))

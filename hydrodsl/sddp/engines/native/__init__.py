@@ -1,0 +1,1 @@
+"""The `native` engine: whole stage problems in a compiled simplex."""

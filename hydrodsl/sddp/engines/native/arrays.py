@@ -1,0 +1,153 @@
+"""A stage problem, a node's saved basis and the room to solve in, as the arrays that the kernels take.
+
+The variables are the stage's chosen columns, its future cost, and then the value of the row in each *slot*. A slot holds
+an equality of the stage, or an inequality or a cut that has lately been violated; all other rows are left out.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from hydrodsl.sddp.cuts.lanes import BLOCK, padded
+from hydrodsl.sddp.problem.graph import Floats, Ints, LinearProgram, Stage
+
+Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not check for a count from the end
+
+SLOTS, CUTS, AGE, OWNER = range(4)  # `Tableau.sizes`
+SOLVES, PIVOTS, SCANNED, TOUCHED, FRESH_BASES = range(5)  # `Tableau.counts`
+_CUTS_AT_ONCE = 4
+
+
+class Compressed(NamedTuple):
+    starts: Indices
+    indices: Indices
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array | sparse.csc_array) -> Compressed:
+        return cls(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data.astype(float))
+
+
+class Program(NamedTuple):
+    """The outgoing states come first, and the future cost last."""
+
+    rows: Compressed
+    columns: Compressed
+    given: Compressed  # by row: the incoming states and the noise
+    prices: Compressed  # by column: what the noise adds to its cost
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    given_cost: Floats
+    given_prices: Compressed
+
+    @classmethod
+    def of(cls, stage: Stage, program: LinearProgram, units: Floats, floor: float) -> Program:
+        """`program` is the stage's, with its columns in `units`."""
+        first, rows = stage.parameters, program.matrix.shape[0]
+        chosen = sparse.hstack([program.matrix[:, first:], sparse.csr_array((rows, 1))], format="csr")
+        prices = sparse.csr_array(sparse.diags_array(units) @ stage.price_terms)
+        return cls(
+            Compressed.of(chosen),
+            Compressed.of(chosen.tocsc()),
+            Compressed.of(program.matrix[:, :first]),
+            Compressed.of(sparse.vstack([prices[first:], sparse.csr_array((1, prices.shape[1]))], format="csr")),
+            np.array(program.row_lower),
+            np.array(program.row_upper),
+            np.append(program.lower[first:], floor),
+            np.append(program.upper[first:], np.inf),
+            np.append(program.cost[first:], stage.discount),
+            np.array(program.cost[:first]),
+            Compressed.of(prices[:first]),
+        )
+
+
+class Basis(NamedTuple):
+    """What a node keeps between its solves. It is small; the inverse is worked out again from it."""
+
+    sides: NDArray[np.int8]  # of each column, and then of each row of the stage: see `Tableau.sides`
+    cuts: Floats  # those that bind
+    cut_count: Ints  # one number; -1 before the first solve
+
+    @classmethod
+    def empty(cls, program: Program, states: int) -> Basis:
+        sides = np.zeros(len(program.cost) + len(program.row_lower), dtype=np.int8)
+        # Pages that were never written take no memory.
+        return cls(sides, np.empty((states + 1, padded(states) + 2)), np.full(1, -1))
+
+
+class Tableau(NamedTuple):
+    """One worker's basis in use, with its explicit inverse."""
+
+    sizes: Ints
+    inverse: Floats  # (slot, position): transposed, so that a pivot changes few and contiguous rows
+    heads: Ints  # the basic variable in each position
+    weights: Floats  # the squared length of each position's row of the inverse
+    basics: Floats  # by position, as are the next two
+    least: Floats
+    most: Floats
+    # By variable.
+    sides: Floats  # 1 at its lower bound, -1 at its upper, 0 if basic
+    values: Floats
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    reduced: Floats
+    rates: Floats  # the pivot row
+    candidates: Indices
+    # The rows.
+    sources: Ints  # by slot: a row of the stage, or -1 - the number of a cut
+    idle: Ints  # by slot: the solves since it last bound
+    slots: Ints  # by row of the stage, or -1
+    offsets: Floats  # by row of the stage: what the parameters add to it
+    cuts: Floats  # (cut, [weights of the outgoing states, weight of the future cost, lower limit])
+    cut_slots: Ints
+    # Room.
+    by_slot: Floats
+    duals: Floats
+    column: Floats
+    by_position: Floats
+    outgoing: Floats
+    cut: Floats
+    found: Ints
+    heights: Floats
+    scratch: Floats
+    counts: Ints
+
+    @classmethod
+    def empty(cls, columns: int, rows: int, states: int) -> Tableau:
+        cuts = states + 2 + 4 * _CUTS_AT_ONCE
+        slots = padded(rows + cuts)
+        slots += 4 * (slots % 32 == 0)  # or a walk down a column would meet few of the cache's sets
+        variables = columns + slots
+
+        def integers(count: int) -> Ints:
+            return np.full(count, -1, dtype=np.int64)
+
+        return cls(
+            integers(4),
+            np.zeros((slots, slots)),
+            integers(slots),
+            *np.zeros((4, slots)),
+            *np.zeros((7, variables + 4)),
+            np.zeros(variables, dtype=np.uint32),
+            integers(slots),
+            integers(slots),
+            integers(rows),
+            np.zeros(rows),
+            np.zeros((cuts, padded(states) + 2)),
+            integers(cuts),
+            *np.zeros((4, slots)),
+            np.zeros(padded(states)),
+            np.zeros(states + 1),
+            integers(_CUTS_AT_ONCE),
+            np.zeros(_CUTS_AT_ONCE),
+            np.zeros(BLOCK),
+            np.zeros(8, dtype=np.int64),
+        )

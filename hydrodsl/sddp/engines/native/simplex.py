@@ -1,0 +1,180 @@
+"""The bounded dual simplex, with steepest edges and a ratio test that flips bounds."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hydrodsl.sddp.cuts.simd import dot
+from hydrodsl.sddp.engines.native import inverse
+from hydrodsl.sddp.engines.native.arrays import PIVOTS, SLOTS, TOUCHED, Program, Tableau
+from hydrodsl.sddp.kernels import inlined, subroutine
+
+TOLERANCE = 1e-8
+FAR = 1e6  # stands in for a missing bound; an answer that leans on it is refused
+_DUAL_SLACK = 1e-10
+_SMALLEST_PIVOT = 1e-8
+
+
+@inlined
+def rest(tableau: Tableau, variable: int, side: float) -> None:
+    """Put a variable that is not basic at one of its bounds."""
+    bound = tableau.lower[variable] if side > 0 else tableau.upper[variable]
+    tableau.sides[variable], tableau.values[variable] = side, bound if abs(bound) < np.inf else -side * FAR
+
+
+@subroutine
+def find_duals(program: Program, tableau: Tableau) -> bool:
+    """Work out the duals and the reduced costs, and move each variable to the bound that its reduced cost favours.
+
+    Returns whether any had to move.
+    """
+    count, costs, slots = inverse.width(tableau), tableau.by_position, tableau.sizes[SLOTS]
+    inverse.clear(costs, count)
+    for position in range(slots):
+        costs[position] = tableau.cost[tableau.heads[position]]
+    for slot in range(slots):
+        tableau.duals[slot] = dot(tableau.inverse[slot], costs, count)
+    tableau.counts[TOUCHED] += slots * count
+    inverse.weigh_columns(program, tableau, tableau.reduced)
+    has_moved = False
+    for j in range(len(program.cost) + slots):
+        reduced, side = tableau.cost[j] - tableau.reduced[j], tableau.sides[j]
+        tableau.reduced[j] = reduced
+        if side != 0:
+            near, other = (tableau.lower[j], tableau.upper[j]) if side > 0 else (tableau.upper[j], tableau.lower[j])
+            is_astray = abs(near) == np.inf and abs(other) < np.inf and side * reduced <= TOLERANCE
+            if is_astray or (side * reduced < -TOLERANCE and near != other):
+                side, has_moved = -side, True
+            rest(tableau, j, side)
+    return has_moved
+
+
+@subroutine
+def find_vertex(program: Program, tableau: Tableau) -> float:
+    """Correct the basic values by what the rows miss at them, and return the most that any row missed."""
+    columns, slots, rows, values = len(program.cost), tableau.sizes[SLOTS], program.rows, tableau.values
+    publish(tableau)
+    worst = 0.0
+    for slot in range(slots):
+        source = tableau.sources[slot]
+        if source >= 0:
+            value = tableau.offsets[source]
+            for entry in range(rows.starts[source], rows.starts[source + 1]):
+                value += rows.values[entry] * values[rows.indices[entry]]
+        else:
+            cut, states = tableau.cuts[-1 - source], len(tableau.outgoing)
+            value = dot(cut, tableau.outgoing, states) + cut[states] * values[columns - 1]
+        miss = values[columns + slot] - value
+        tableau.by_slot[slot] = miss if abs(miss) > 1e-12 * (1 + abs(value)) else 0.0
+        worst = max(worst, abs(miss) - 1e-12 * abs(value))
+    inverse.solve_into(tableau, tableau.basics)
+    return worst
+
+
+@inlined
+def publish(tableau: Tableau) -> None:
+    """Copy the basic values to `values`, and the states among them to `outgoing`."""
+    for position in range(tableau.sizes[SLOTS]):
+        tableau.values[tableau.heads[position]] = tableau.basics[position]
+    for j in range(len(tableau.cut) - 1):
+        tableau.outgoing[j] = tableau.values[j]
+
+
+@inlined
+def choose_leaving(tableau: Tableau) -> int:
+    """The position that is furthest out of its bounds, for the length of its edge; or -1."""
+    best, steepest = -1, 0.0
+    for position in range(tableau.sizes[SLOTS]):
+        value = tableau.basics[position]
+        excess = max(tableau.least[position] - value, value - tableau.most[position])
+        if excess > TOLERANCE and excess * excess > steepest * tableau.weights[position]:
+            best, steepest = position, excess * excess / tableau.weights[position]
+    return best
+
+
+@inlined
+def _choose_entering(tableau: Tableau, variables: int, sign: float, excess: float) -> tuple[int, int, int]:
+    """The variable that enters, or -1; and the range of `candidates` that go over to their other bound instead.
+
+    Candidates are passed in groups whose reduced costs reach 0 about together, while the excess outlasts their flips.
+    The largest pivot of the last group enters.
+    """
+    candidates, rates, sides, reduced, count = tableau.candidates, tableau.rates, tableau.sides, tableau.reduced, 0
+    for j in range(variables):
+        candidates[count] = j
+        count += (sign * rates[j] * sides[j] > _SMALLEST_PIVOT) & (tableau.lower[j] < tableau.upper[j])
+    left = count
+    while left:
+        furthest = np.inf
+        for k in range(left):
+            j = candidates[k]
+            furthest = min(furthest, (max(reduced[j] * sides[j], 0.0) + _DUAL_SLACK) / abs(rates[j]))
+        passed, best, largest = left, -1, 0.0
+        for k in range(left - 1, -1, -1):
+            j = candidates[k]
+            rate = abs(rates[j])
+            if reduced[j] * sides[j] <= furthest * rate:
+                excess -= rate * (tableau.upper[j] - tableau.lower[j])
+                left -= 1
+                candidates[k], candidates[left] = candidates[left], j
+                if rate > largest:
+                    best, largest = np.int64(j), rate
+        if not excess > TOLERANCE or left == passed:
+            return best, passed, count
+    return -1, 0, 0
+
+
+@subroutine
+def pivot(program: Program, tableau: Tableau, position: int) -> float:
+    """Bring a position's variable to the bound that it is beyond. Returns the pivot, or 0 if that cannot be done."""
+    variables, leaving = len(program.cost) + tableau.sizes[SLOTS], tableau.heads[position]
+    sign = 1.0 if tableau.basics[position] > tableau.most[position] else -1.0
+    bound = tableau.most[position] if sign > 0 else tableau.least[position]
+    inverse.find_row(tableau, position)
+    inverse.weigh_columns(program, tableau, tableau.rates)
+    entering, first, last = _choose_entering(tableau, variables, sign, sign * (tableau.basics[position] - bound))
+    if entering < 0:
+        return 0.0
+    inverse.find_column(program, tableau, entering)
+    rate = tableau.column[position]
+    if not abs(rate - tableau.rates[entering]) <= 1e-6 * abs(rate):
+        return 0.0
+    for k in range(first, last):
+        j = np.int64(tableau.candidates[k])
+        before = tableau.values[j]
+        rest(tableau, j, -tableau.sides[j])
+        inverse.add_column(program, tableau, j, before - tableau.values[j])
+    if last > first:
+        inverse.solve_into(tableau, tableau.basics)
+
+    side = tableau.sides[entering]
+    dual_step = side * max(side * tableau.reduced[entering], 0.0) / rate
+    for j in range(variables):
+        tableau.reduced[j] -= dual_step * tableau.rates[j]
+    tableau.reduced[entering], tableau.reduced[leaving] = 0.0, -dual_step
+    step = (tableau.basics[position] - bound) / rate
+    for i in range(tableau.sizes[SLOTS]):
+        tableau.basics[i] -= step * tableau.column[i]
+    tableau.basics[position] = tableau.values[entering] + step
+    tableau.sides[leaving], tableau.values[leaving] = -sign, bound
+    inverse.exchange(tableau, position, entering, True)
+    tableau.counts[PIVOTS] += 1
+    return abs(rate)
+
+
+@subroutine
+def dual_value(program: Program, tableau: Tableau) -> float:
+    """The bound that the duals prove, without the parameters' own cost; NaN unless the vertex's cost equals it."""
+    columns, value, doubt, size = len(program.cost), 0.0, 0.0, 1.0
+    for j in range(columns + tableau.sizes[SLOTS]):
+        term = tableau.reduced[j] * tableau.values[j]
+        value += term
+        size += 1e-4 * abs(term)
+        if tableau.sides[j] == 0:
+            doubt += abs(tableau.reduced[j]) + abs(term)
+        elif not tableau.values[j] == (tableau.lower[j] if tableau.sides[j] > 0 else tableau.upper[j]):
+            return np.nan
+    for slot in range(tableau.sizes[SLOTS]):
+        if tableau.sources[slot] >= 0:
+            value -= tableau.duals[slot] * tableau.offsets[tableau.sources[slot]]
+    return value if doubt <= 10 * TOLERANCE * size else np.nan
