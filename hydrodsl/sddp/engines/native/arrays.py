@@ -17,9 +17,10 @@ from hydrodsl.sddp.problem.graph import Floats, Ints, LinearProgram, Stage
 
 Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not check for a count from the end
 
-SLOTS, CUTS, AGE, OWNER = range(4)  # `Tableau.sizes`
-SOLVES, PIVOTS, SCANNED, TOUCHED, FRESH_BASES = range(5)  # `Tableau.counts`
+SLOTS, CUTS, AGE, OWNER, LISTED = range(5)  # `Tableau.sizes`
+SOLVES, PIVOTS, SCANNED, TOUCHED, RATED, FRESH_BASES = range(6)  # `Tableau.counts`
 _CUTS_AT_ONCE = 4
+_JITTER = 2e-8
 
 
 class Compressed(NamedTuple):
@@ -44,6 +45,7 @@ class Program(NamedTuple):
     lower: Floats
     upper: Floats
     cost: Floats
+    jitter: Floats  # see `_jitter`
     given_cost: Floats
     given_prices: Compressed
 
@@ -63,9 +65,18 @@ class Program(NamedTuple):
             np.append(program.lower[first:], floor),
             np.append(program.upper[first:], np.inf),
             np.append(program.cost[first:], stage.discount),
+            np.append(_jitter(program.lower[first:], program.upper[first:]), 0.0),
             np.array(program.cost[:first]),
             Compressed.of(prices[:first]),
         )
+
+
+def _jitter(lower: Floats, upper: Floats) -> Floats:
+    """A tiny cost on each bounded column, to part the many ties that would double the pivots.
+
+    It is charged on the column's distance below its upper bound, as a gain, so a value with it is still a lower bound.
+    """
+    return _JITTER * np.random.default_rng(0).uniform(0.1, 1.0, len(lower)) * np.isfinite(upper)
 
 
 class Basis(NamedTuple):
@@ -100,7 +111,7 @@ class Tableau(NamedTuple):
     cost: Floats
     reduced: Floats
     rates: Floats  # the pivot row
-    candidates: Indices
+    listed: Indices  # the variables that have a rate
     # The rows.
     sources: Ints  # by slot: a row of the stage, or -1 - the number of a cut
     idle: Ints  # by slot: the solves since it last bound
@@ -109,6 +120,9 @@ class Tableau(NamedTuple):
     cuts: Floats  # (cut, [weights of the outgoing states, weight of the future cost, lower limit])
     cut_slots: Ints
     # Room.
+    candidates: Indices
+    ratios: Floats  # of each candidate
+    reliefs: Floats
     by_slot: Floats
     duals: Floats
     column: Floats
@@ -131,18 +145,20 @@ class Tableau(NamedTuple):
             return np.full(count, -1, dtype=np.int64)
 
         return cls(
-            integers(4),
+            np.array([0, 0, 0, -1, 0]),
             np.zeros((slots, slots)),
             integers(slots),
             *np.zeros((4, slots)),
             *np.zeros((7, variables + 4)),
-            np.zeros(variables, dtype=np.uint32),
+            np.zeros(variables + 1, dtype=np.uint32),
             integers(slots),
             integers(slots),
             integers(rows),
             np.zeros(rows),
             np.zeros((cuts, padded(states) + 2)),
             integers(cuts),
+            np.zeros(variables + 1, dtype=np.uint32),
+            *np.zeros((2, variables + 1)),
             *np.zeros((4, slots)),
             np.zeros(padded(states)),
             np.zeros(states + 1),

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 from hydrodsl.sddp.cuts.lanes import LANES
 from hydrodsl.sddp.cuts.simd import add_multiple, dot
-from hydrodsl.sddp.engines.native.arrays import AGE, CUTS, SLOTS, TOUCHED, Program, Tableau
+from hydrodsl.sddp.engines.native.arrays import AGE, CUTS, LISTED, RATED, SLOTS, TOUCHED, Program, Tableau
 from hydrodsl.sddp.kernels import inlined, subroutine
 from hydrodsl.sddp.problem.graph import Floats
 
-NOTHING = 1e-13  # what rounding leaves of a 0
+_NOTHING = 1e-13  # what rounding leaves of a 0
+_LISTED_ZERO = 1e-100  # keeps a rate that has cancelled from being listed twice
 
 
 @inlined
@@ -67,26 +68,43 @@ def find_row(tableau: Tableau, position: int) -> None:
     inverse, duals = tableau.inverse, tableau.duals
     for slot in range(tableau.sizes[SLOTS]):
         entry = inverse[slot, position]
-        duals[slot] = entry if abs(entry) > NOTHING else 0.0
+        duals[slot] = entry if abs(entry) > _NOTHING else 0.0
 
 
 @subroutine
-def weigh_columns(program: Program, tableau: Tableau, result: Floats) -> None:
-    """For every variable, `duals` times its column."""
-    rows, count, states = program.rows, len(program.cost), len(tableau.outgoing)
-    clear(result, count + LANES)
-    future = 0.0
+def find_rates(program: Program, tableau: Tableau) -> int:
+    """Put `duals` times each variable's column in `rates`, and list in `listed` those that are not 0.
+
+    Most pivots concern a few rows, so nothing here goes through all the columns. Returns the length of the list.
+    """
+    rows, columns, states = program.rows, len(program.cost), len(tableau.outgoing)
+    rates, listed, count, has_cuts, future = tableau.rates, tableau.listed, 0, False, 0.0
+    for k in range(tableau.sizes[LISTED]):
+        rates[listed[k]] = 0.0
+    for cut in range(tableau.sizes[CUTS]):
+        dual = tableau.duals[tableau.cut_slots[cut]]
+        if dual != 0:
+            add_multiple(rates, dual, tableau.cuts[cut], states)
+            has_cuts, future = True, future + dual * tableau.cuts[cut, states]
+    for j in range(len(tableau.cut) - 1 if has_cuts else 0):
+        listed[count] = j
+        count += rates[j] != 0
+    rates[columns - 1], listed[count] = future, columns - 1
+    count += future != 0
     for slot in range(tableau.sizes[SLOTS]):
         dual, source = tableau.duals[slot], tableau.sources[slot]
-        if dual != 0 and source >= 0:
-            for entry in range(rows.starts[source], rows.starts[source + 1]):
-                result[rows.indices[entry]] += dual * rows.values[entry]
-        elif dual != 0:
-            add_multiple(result, dual, tableau.cuts[-1 - source], states)
-            future += dual * tableau.cuts[-1 - source, states]
-    result[count - 1] = future
-    for slot in range(tableau.sizes[SLOTS]):
-        result[count + slot] = -tableau.duals[slot]
+        if dual != 0:
+            rates[columns + slot], listed[count] = -dual, columns + slot
+            count += 1
+            for entry in range(rows.starts[max(source, 0)], rows.starts[max(source + 1, 0)]):
+                j = rows.indices[entry]
+                before, listed[count] = rates[j], j
+                count += before == 0
+                after = before + dual * rows.values[entry]
+                rates[j] = after if after != 0 else _LISTED_ZERO
+    tableau.sizes[LISTED] = count
+    tableau.counts[RATED] += count
+    return count
 
 
 @subroutine
@@ -139,7 +157,7 @@ def add_row(program: Program, tableau: Tableau, source: int, lower: float, upper
     slot = open_slot(program, tableau, source, lower, upper)
     clear(tableau.duals, slot)
     tableau.duals[slot] = 1.0
-    weigh_columns(program, tableau, tableau.rates)
+    find_rates(program, tableau)
     clear(entries, count)
     for position in range(slot):
         entries[position] = tableau.rates[tableau.heads[position]]

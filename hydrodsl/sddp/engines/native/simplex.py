@@ -11,8 +11,9 @@ from hydrodsl.sddp.kernels import inlined, subroutine
 
 TOLERANCE = 1e-8
 FAR = 1e6  # stands in for a missing bound; an answer that leans on it is refused
-_DUAL_SLACK = 1e-10
+_DUAL_SLACK = 1e-12
 _SMALLEST_PIVOT = 1e-8
+_FEW_CANDIDATES = 6
 
 
 @inlined
@@ -35,10 +36,10 @@ def find_duals(program: Program, tableau: Tableau) -> bool:
     for slot in range(slots):
         tableau.duals[slot] = dot(tableau.inverse[slot], costs, count)
     tableau.counts[TOUCHED] += slots * count
-    inverse.weigh_columns(program, tableau, tableau.reduced)
+    inverse.find_rates(program, tableau)
     has_moved = False
     for j in range(len(program.cost) + slots):
-        reduced, side = tableau.cost[j] - tableau.reduced[j], tableau.sides[j]
+        reduced, side = tableau.cost[j] - tableau.rates[j], tableau.sides[j]
         tableau.reduced[j] = reduced
         if side != 0:
             near, other = (tableau.lower[j], tableau.upper[j]) if side > 0 else (tableau.upper[j], tableau.lower[j])
@@ -93,64 +94,99 @@ def choose_leaving(tableau: Tableau) -> int:
 
 
 @inlined
-def _choose_entering(tableau: Tableau, variables: int, sign: float, excess: float) -> tuple[int, int, int]:
-    """The variable that enters, or -1; and the range of `candidates` that go over to their other bound instead.
+def _gather(tableau: Tableau, listed: int, sign: float, excess: float) -> int:
+    """The candidates to enter: the dual step at which each one's reduced cost is 0, and what its flip would relieve."""
+    candidates, ratios, reliefs, count, furthest = tableau.candidates, tableau.ratios, tableau.reliefs, 0, np.inf
+    for k in range(listed):
+        candidates[count] = j = tableau.listed[k]
+        count += sign * tableau.rates[j] * tableau.sides[j] > _SMALLEST_PIVOT
+    for k in range(count):
+        j = candidates[k]
+        rate = abs(tableau.rates[j])
+        ratios[k] = max(tableau.reduced[j] * tableau.sides[j], 0.0) / rate
+        reliefs[k] = rate * (tableau.upper[j] - tableau.lower[j])
+        if reliefs[k] >= excess:
+            furthest = min(furthest, ratios[k] + _DUAL_SLACK / rate)
+    kept = 0
+    for k in range(count):
+        candidates[kept], ratios[kept], reliefs[kept] = candidates[k], ratios[k], reliefs[k]
+        kept += (ratios[k] <= furthest) & (reliefs[k] > 0)
+    return kept
 
-    Candidates are passed in groups whose reduced costs reach 0 about together, while the excess outlasts their flips.
-    The largest pivot of the last group enters.
+
+@inlined
+def _pass_over(tableau: Tableau, first: int, last: int, furthest: float) -> tuple[int, float]:
+    """Move the candidates within a dual step to the front of a range. Returns where they end, and their relief."""
+    candidates, ratios, reliefs, relief = tableau.candidates, tableau.ratios, tableau.reliefs, 0.0
+    for k in range(first, last):
+        if ratios[k] <= furthest:
+            relief += reliefs[k]
+            candidates[k], candidates[first] = candidates[first], candidates[k]
+            ratios[k], ratios[first], reliefs[k], reliefs[first] = ratios[first], ratios[k], reliefs[first], reliefs[k]
+            first += 1
+    return first, relief
+
+
+@inlined
+def _choose_entering(tableau: Tableau, count: int, excess: float) -> tuple[int, int]:
+    """The variable that enters, or -1; and how many leading `candidates` go over to their other bound instead.
+
+    Candidates flip while the excess outlasts their relief. Bisection finds about where that ends. Then they are passed
+    in groups whose reduced costs reach 0 about together, and the largest pivot of the last group enters.
     """
-    candidates, rates, sides, reduced, count = tableau.candidates, tableau.rates, tableau.sides, tableau.reduced, 0
-    for j in range(variables):
-        candidates[count] = j
-        count += (sign * rates[j] * sides[j] > _SMALLEST_PIVOT) & (tableau.lower[j] < tableau.upper[j])
-    left = count
-    while left:
+    first, last = 0, count
+    while last - first > _FEW_CANDIDATES:
+        middle, relief = _pass_over(tableau, first, last, tableau.ratios[(first + last) // 2])
+        if excess - relief > TOLERANCE:
+            first, excess = middle, excess - relief
+        elif middle < last:
+            last = middle
+        else:
+            break
+    while first < count:
         furthest = np.inf
-        for k in range(left):
-            j = candidates[k]
-            furthest = min(furthest, (max(reduced[j] * sides[j], 0.0) + _DUAL_SLACK) / abs(rates[j]))
-        passed, best, largest = left, -1, 0.0
-        for k in range(left - 1, -1, -1):
-            j = candidates[k]
-            rate = abs(rates[j])
-            if reduced[j] * sides[j] <= furthest * rate:
-                excess -= rate * (tableau.upper[j] - tableau.lower[j])
-                left -= 1
-                candidates[k], candidates[left] = candidates[left], j
-                if rate > largest:
-                    best, largest = np.int64(j), rate
-        if not excess > TOLERANCE or left == passed:
-            return best, passed, count
-    return -1, 0, 0
+        for k in range(first, last):
+            furthest = min(furthest, tableau.ratios[k] + _DUAL_SLACK / abs(tableau.rates[tableau.candidates[k]]))
+        end, relief = _pass_over(tableau, first, last, furthest)
+        if end == first:
+            break
+        if not excess - relief > TOLERANCE:
+            best = np.int64(tableau.candidates[first])
+            for k in range(first + 1, end):
+                if abs(tableau.rates[tableau.candidates[k]]) > abs(tableau.rates[best]):
+                    best = np.int64(tableau.candidates[k])
+            return best, first
+        first, excess, last = end, excess - relief, last if end < last else count
+    return -1, 0
 
 
 @subroutine
 def pivot(program: Program, tableau: Tableau, position: int) -> float:
     """Bring a position's variable to the bound that it is beyond. Returns the pivot, or 0 if that cannot be done."""
-    variables, leaving = len(program.cost) + tableau.sizes[SLOTS], tableau.heads[position]
+    leaving = tableau.heads[position]
     sign = 1.0 if tableau.basics[position] > tableau.most[position] else -1.0
     bound = tableau.most[position] if sign > 0 else tableau.least[position]
     inverse.find_row(tableau, position)
-    inverse.weigh_columns(program, tableau, tableau.rates)
-    entering, first, last = _choose_entering(tableau, variables, sign, sign * (tableau.basics[position] - bound))
+    listed, excess = inverse.find_rates(program, tableau), sign * (tableau.basics[position] - bound)
+    entering, flips = _choose_entering(tableau, _gather(tableau, listed, sign, excess), excess)
     if entering < 0:
         return 0.0
     inverse.find_column(program, tableau, entering)
     rate = tableau.column[position]
     if not abs(rate - tableau.rates[entering]) <= 1e-6 * abs(rate):
         return 0.0
-    for k in range(first, last):
+    for k in range(flips):
         j = np.int64(tableau.candidates[k])
         before = tableau.values[j]
         rest(tableau, j, -tableau.sides[j])
         inverse.add_column(program, tableau, j, before - tableau.values[j])
-    if last > first:
+    if flips:
         inverse.solve_into(tableau, tableau.basics)
 
     side = tableau.sides[entering]
     dual_step = side * max(side * tableau.reduced[entering], 0.0) / rate
-    for j in range(variables):
-        tableau.reduced[j] -= dual_step * tableau.rates[j]
+    for k in range(listed if dual_step != 0 else 0):
+        tableau.reduced[tableau.listed[k]] -= dual_step * tableau.rates[tableau.listed[k]]
     tableau.reduced[entering], tableau.reduced[leaving] = 0.0, -dual_step
     step = (tableau.basics[position] - bound) / rate
     for i in range(tableau.sizes[SLOTS]):

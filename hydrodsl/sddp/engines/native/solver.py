@@ -47,10 +47,10 @@ class NativeSolver:
             index += 1
 
     def counts(self) -> Counter[str]:
-        solves, pivots, scanned, touched, fresh_bases = self._tableau.counts[: FRESH_BASES + 1].tolist()
-        work = _WORK_OF_A_CALL * self._calls + (4 * solves + pivots) * (0.2 + 0.003 * self._columns)
+        solves, pivots, scanned, touched, rated, fresh_bases = self._tableau.counts[: FRESH_BASES + 1].tolist()
+        work = _WORK_OF_A_CALL * self._calls + solves * (1 + 0.02 * self._columns) + pivots + 0.01 * rated
         work += 1.5e-4 * touched + 2e-4 * scanned
-        return Counter(work=int(work), native_solves=solves, pivots=pivots, fresh_bases=fresh_bases)
+        return Counter(work=int(work), native_solves=solves, pivots=pivots, fresh_bases=fresh_bases, rated=rated, touched=touched)
 
     def _program(self, t: int) -> Program:
         if t not in self._programs:

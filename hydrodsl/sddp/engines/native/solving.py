@@ -139,7 +139,7 @@ def _set_case(program: Program, tableau: Tableau, reward: Floats, state: Floats,
             offset += given.values[entry] * (state[j] if j < len(state) else noise[j - len(state)])
         tableau.offsets[row] = offset
     for j in range(len(program.cost)):
-        tableau.cost[j] = program.cost[j] + _row_times(program.prices, j, noise)
+        tableau.cost[j] = program.cost[j] + program.jitter[j] + _row_times(program.prices, j, noise)
     for j in range(len(state)):
         tableau.cost[j] -= reward[j]
     tableau.cost[len(program.cost) - 1] -= reward[-1]
@@ -148,6 +148,7 @@ def _set_case(program: Program, tableau: Tableau, reward: Floats, state: Floats,
 @inlined
 def _read_answer(program: Program, tableau: Tableau, reward: Floats, value: float, cases: Cases, i: int) -> None:
     state, noise, slopes, given = cases.states[i], cases.noise[i], cases.slopes[i], program.given
+    decide = reward[-1] != 0
     for j in range(len(program.given_cost)):
         cost = program.given_cost[j] + _row_times(program.given_prices, j, noise)
         value += cost * (state[j] if j < len(state) else noise[j - len(state)])
@@ -162,6 +163,9 @@ def _read_answer(program: Program, tableau: Tableau, reward: Floats, value: floa
     for j in range(len(state)):
         cases.outgoing[i, j] = min(max(tableau.values[j], program.lower[j]), program.upper[j])
         value += reward[j] * tableau.values[j]
+    for j in range(len(program.cost)):
+        if program.jitter[j] != 0:
+            value -= program.jitter[j] * (tableau.values[j] if decide else program.upper[j])
     cases.futures[i] = tableau.values[len(program.cost) - 1]
     cases.values[i] = value + reward[-1] * cases.futures[i]
 
