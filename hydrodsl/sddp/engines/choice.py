@@ -7,7 +7,7 @@ from hydrodsl.sddp.engines.split.structure import CannotSplit, Parts, build_spli
 from hydrodsl.sddp.problem.floors import future_floors, stage_floors
 from hydrodsl.sddp.problem.graph import Graph
 
-ENGINES = ("auto", "highs", "split")
+ENGINES = ("auto", "highs", "native", "split")
 
 _LARGEST_MASTER = 400  # variables; a pivot costs their square
 # Where `split` stops paying: docs/performance.md has the measurements.
@@ -21,6 +21,8 @@ def make_plan(graph: Graph, engine: str) -> Plan:
     floors = future_floors(graph, least)
     if engine == "highs":
         return Plan(graph, floors, reason="it was asked for")
+    if engine == "native":
+        return Plan(graph, floors, reason="it was asked for", is_native=True)
     try:
         parts = [Parts(stage) for stage in graph.stages]
         size, links = max(part.master_size for part in parts), max(part.links for part in parts)

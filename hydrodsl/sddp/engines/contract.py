@@ -31,6 +31,24 @@ class TrialPoints(NamedTuple):
     states: Floats
 
 
+class Cases(NamedTuple):
+    """Problems of one node: an incoming state and a noise in each row, and room for the answers."""
+
+    states: Floats
+    noise: Floats
+    values: Floats
+    futures: Floats
+    slopes: Floats
+    outgoing: Floats
+
+    @classmethod
+    def of(cls, states: Floats, noise: Floats) -> Cases:
+        """One state may stand for all."""
+        incoming, slopes, outgoing = np.zeros((3, len(noise), states.shape[-1]))
+        incoming[:] = states
+        return cls(incoming, np.array(noise, order="C"), np.zeros(len(noise)), np.zeros(len(noise)), slopes, outgoing)
+
+
 class Successors(NamedTuple):
     """All that can follow some incoming states, over (state, scenario). Odds of 0 fill up the shorter rows.
 

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats, Graph, Ints
 from hydrodsl.sddp.problem.grouping import Scenarios, scenarios
+from hydrodsl.sddp.problem.guide import StageGuide
 
 if TYPE_CHECKING:
     from hydrodsl.sddp.engines.split.structure import Split
@@ -22,13 +23,15 @@ _GROUPING = threading.Lock()
 class Plan:
     """A graph with its floors and, for the split engine, its split. `reason` says why that engine was chosen."""
 
-    def __init__(self, graph: Graph, floors: Floats, split: Split | None = None, reason: str = "") -> None:
-        self.graph, self.floors, self.split, self.reason = graph, floors, split, reason
+    def __init__(
+        self, graph: Graph, floors: Floats, split: Split | None = None, reason: str = "", *, is_native: bool = False
+    ) -> None:
+        self.graph, self.floors, self.split, self.reason, self.is_native = graph, floors, split, reason, is_native
         self._scenarios: dict[int | None, list[Scenarios]] = {}
 
     @property
     def engine(self) -> str:
-        return "split" if self.split else "highs"
+        return "split" if self.split else "native" if self.is_native else "highs"
 
     def scenarios(self, groups: int | None) -> list[Scenarios]:
         """What to solve at each node, for a number of groups or (None) for every outcome."""
@@ -46,6 +49,8 @@ class Plan:
 class NewCuts:
     future: CutBatch
     hours: CutBatch
+    guide: Mapping[int, StageGuide] = field(default_factory=dict)  # the stages that have changed
+    is_guided: bool | None = None  # None leaves it as it is
 
 
 def given_cuts(plan: Plan) -> NewCuts:
@@ -56,14 +61,24 @@ def given_cuts(plan: Plan) -> NewCuts:
     return cuts.take()
 
 
+def guide_news(plan: Plan, guide: Mapping[int, StageGuide], is_guided: bool | None = None) -> NewCuts:
+    """A change of the guide alone."""
+    return replace(Cuts(plan).take(), guide=guide, is_guided=is_guided)
+
+
 class Cuts:
-    """`future` bounds each node's future cost. `hours` bounds the cost of each stage's hours, for the split engine."""
+    """`future` bounds each node's future cost. `hours` bounds the cost of each stage's hours, for the split engine.
+
+    The `guide` is a fitted future cost, for the stages that have one. Decisions follow it if the policy `is_guided`.
+    """
 
     def __init__(self, plan: Plan) -> None:
         graph = plan.graph
         self._nodes = len(graph.stages), graph.markov_states
         self.future = CutStore(graph.nodes, graph.states, graph.markov_states if graph.final else 0)
         self.hours = CutStore(plan.split.pools, plan.split.links) if plan.split else CutStore(1, 0)
+        self.guide: dict[int, StageGuide] = {}
+        self.is_guided = False
 
     def reserve(self, stages: Ints) -> None:
         """Make room for a cut in every node of a stage, each time that it is named."""
@@ -74,6 +89,8 @@ class Cuts:
     def add(self, new: NewCuts) -> None:
         self.future.add(new.future)
         self.hours.add(new.hours)
+        self.guide.update(new.guide)
+        self.is_guided = self.is_guided if new.is_guided is None else new.is_guided
 
     def absorb(self, new: Sequence[NewCuts]) -> None:
         """Add a round's cuts, and select. Copies that absorb the same rounds stay identical."""
@@ -82,7 +99,7 @@ class Cuts:
         self.future.select()
 
     def copy(self) -> NewCuts:
-        return NewCuts(self.future.batch(), self.hours.batch())
+        return NewCuts(self.future.batch(), self.hours.batch(), dict(self.guide), self.is_guided)
 
     def take(self) -> NewCuts:
         return NewCuts(self.future.take(), self.hours.take())

@@ -49,7 +49,7 @@ def enumerate_states(worker: Worker, most_work: float) -> Enumerated:
         if most_work < len(parents) * (later[t + 1] if t + 1 < len(stages) else 0):
             return Enumerated(*worker.report())
         worker.go_on(8)
-        found = worker.whole.evaluate(t, parents, states, decide=True)
+        found = worker.policy.evaluate(t, parents, states, decide=True)
         is_blocked |= bool(found.blocked.any())
         rows, _ = cells = np.nonzero(found.odds)
         visits = Visits(parents[rows], states[rows], found.markov_states[cells], found.outcomes[cells])

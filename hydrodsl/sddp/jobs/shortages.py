@@ -156,7 +156,7 @@ def _solve(worker: Worker, t: int, members: _Members, visits: Visits, spans: Int
             goes_on[index] = False
             found.stuck[members.populations[index]] += members.weights[index]
         else:
-            solutions[index] = worker.whole.solver(t).vector(answer)
+            solutions[index] = worker.policy.vector(t, answer)
             members.states[index], members.futures[index] = answer.outgoing, answer.future
     settled = settle(stage, solutions, stage.noise[visits.outcomes])
     weights = np.eye(len(found.stuck))[:, members.populations] * members.weights

@@ -44,7 +44,7 @@ def simulate_paths(worker: Worker, job: tuple[Paths, Flags]) -> Simulated:
         for index, answer in worker.decide(t, visits, worker.engine.guess(t, visits)):
             if isinstance(answer, Blocked):
                 raise PolicyStuck(answer.origin)
-            solutions[index], states[alive[index]] = worker.whole.solver(t).vector(answer), answer.outgoing
+            solutions[index], states[alive[index]] = worker.policy.vector(t, answer), answer.outgoing
             if worker.graph.final and t == len(stages) - 1:
                 later[index] = worker.graph.present_worth[-1] * worker.graph.money * answer.future
         reading = read(stages[t], solutions, noise, detailed=False)

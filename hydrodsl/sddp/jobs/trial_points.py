@@ -35,6 +35,22 @@ class SampledPath:
         yield _backwards(worker.graph, range(len(states)), states)
 
 
+@dataclass(frozen=True)
+class GuidedPaths:
+    """Several paths that follow the guide. A stage gets the cuts of them all before the stage before it gets any."""
+
+    count: int
+
+    def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
+        paths = worker.sampler.many((int(random.integers(2**62)),), self.count)
+        states, found = np.tile(worker.graph.initial_state, (self.count, 1)), []
+        for t, _, visits in worker.walk(paths, states):
+            found.append(worker.guided.advance(t, visits))
+            states[:] = found[-1]
+        for t in range(len(found) - 2, -1, -1):
+            yield TrialPoints(np.full(self.count, t), np.full(self.count, EVERY), found[t])
+
+
 def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats, random: np.random.Generator) -> None:
     """Follow part of a path again, with new outcomes and the newest cuts, and replace its `states` there."""
     for t in window:

@@ -12,6 +12,7 @@ from hydrodsl.sddp.cuts.store import CutStore
 from hydrodsl.sddp.engines.contract import Engine, Guesses, Visits
 from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.engines.whole.engine import WholeEngine
+from hydrodsl.sddp.engines.whole.guided import GuidedEngine
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution
 from hydrodsl.sddp.problem.cancelling import end_if_cancelled
 from hydrodsl.sddp.problem.graph import Floats, Ints
@@ -30,7 +31,7 @@ class Report:
 
 
 class Worker:
-    """`engine` trains. `whole` solves whole stage problems, which are the policy itself; it may be the same object."""
+    """`engine` trains. `whole` solves whole stage problems, and may be the same object. `guided` follows the guide."""
 
     def __init__(self, plan: Plan, shared: Cuts) -> None:
         self.plan, self.graph, self.shared = plan, plan.graph, shared
@@ -39,11 +40,16 @@ class Worker:
         self._fresh = Cuts(plan)
         self._reported: Counter[str] = Counter()
         self.whole = WholeEngine(plan, shared, self._fresh)
+        self.guided = GuidedEngine(plan, shared, self._fresh, self.whole.tally)
         self.engine: Engine = self.whole
         if plan.split:
             from hydrodsl.sddp.engines.split.engine import SplitEngine
 
             self.engine = SplitEngine(plan, shared, self._fresh, self.whole)
+
+    @property
+    def policy(self) -> WholeEngine:
+        return self.guided if self.shared.is_guided else self.whole
 
     def load_kernels(self, _: None = None) -> None:
         """Compile the kernels, or read them from the cache, without changing this worker."""
@@ -67,10 +73,10 @@ class Worker:
     def decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
         """The policy itself: the whole stage problem, for each visit."""
         noise = self.graph.stages[t].noise[visits.outcomes]
-        yield from self.whole.solver(t).solve_many(visits.markov_states, visits.states, noise, guesses)
+        yield from self.policy.solver(t).solve_many(visits.markov_states, visits.states, noise, guesses)
         # Unless training needs it, a warm instance saves too little to be worth its memory.
-        if not self.graph.cyclic and (self.plan.split or len(noise) >= _ENOUGH_TO_START_COLD):
-            self.whole.release(t)
+        if not self.graph.cyclic and (self.plan.engine != "highs" or len(noise) >= _ENOUGH_TO_START_COLD):
+            self.policy.release(t)
 
     def go_on(self, overhead: int = 0) -> None:
         """Count the Python of so many stages as work, and end the job if it has been cancelled."""

@@ -31,6 +31,13 @@ _WARM: dict[str, bool | int | float | str] = {
 }
 _CAREFUL = {"simplex_scale_strategy": 2}
 _LOOSE = {"primal_feasibility_tolerance": 1e-6, "dual_feasibility_tolerance": 1e-6}
+_ROUGH: dict[str, bool | int | float | str] = {
+    "solver": "ipm",
+    "run_crossover": "off",
+    "presolve": "on",
+    "ipm_optimality_tolerance": 1e-4,
+    "ipm_iteration_limit": 80,
+}
 _RETRIES: tuple[dict[str, bool | int | float | str], ...] = (
     {**_CAREFUL},
     {**_CAREFUL, "simplex_strategy": 4},  # primal
@@ -100,8 +107,8 @@ class Solver:
             self.highs.changeColsCost(len(columns), columns, program.cost)
             self._program, self._cost = program, program.cost.copy()
 
-    def fix(self, values: Floats) -> None:
-        self.highs.changeColsBounds(len(values), self._parameters, values, values)
+    def fix(self, values: Floats, up_to: Floats | None = None) -> None:
+        self.highs.changeColsBounds(len(values), self._parameters, values, values if up_to is None else up_to)
 
     def set_costs(self, columns: np.ndarray, costs: Floats) -> None:
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)
@@ -168,6 +175,16 @@ class Solver:
         """Solve once, with the settings that suit a large problem."""
         self._configure({**_CAREFUL, "presolve": "on", "simplex_iteration_limit": 2**31 - 1})
         return self.solve()
+
+    def solve_roughly(self) -> tuple[Floats, Floats] | None:
+        """The columns and row duals of a point near the optimum, and inside its face; None if none was found."""
+        self._configure(_ROUGH)
+        self.highs.run()
+        solution = self.highs.getSolution()
+        found = np.array(solution.col_value), np.array(solution.row_dual)
+        return (
+            found if solution.value_valid and solution.dual_valid and all(np.isfinite(x).all() for x in found) else None
+        )
 
     def project(self, given: Floats) -> Projection | None:
         """Free the first parameters within their bounds, and bring them as near to `given` as is feasible.

@@ -10,7 +10,7 @@ from hydrodsl.sddp.kernels import brief, tiered_part
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
 
 # Random streams, so that no two uses of a seed meet the same paths.
-TRAINING, ESTIMATING, SIMULATING, SWEEPING, WEIGHTING = range(5)
+TRAINING, ESTIMATING, SIMULATING, SWEEPING, WEIGHTING, GUIDING = range(6)
 
 
 @dataclass(frozen=True, eq=False)

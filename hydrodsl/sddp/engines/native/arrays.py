@@ -20,7 +20,7 @@ Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not check f
 SLOTS, CUTS, AGE, OWNER, LISTED = range(5)  # `Tableau.sizes`
 SOLVES, PIVOTS, SCANNED, TOUCHED, RATED, FRESH_BASES = range(6)  # `Tableau.counts`
 _CUTS_AT_ONCE = 4
-_JITTER = 2e-8
+_JITTER, _WIDE = 1e-8, 32.0  # a column with a wider range gets less
 
 
 class Compressed(NamedTuple):
@@ -76,7 +76,7 @@ def _jitter(lower: Floats, upper: Floats) -> Floats:
 
     It is charged on the column's distance below its upper bound, as a gain, so a value with it is still a lower bound.
     """
-    return _JITTER * np.random.default_rng(0).uniform(0.1, 1.0, len(lower)) * np.isfinite(upper)
+    return _JITTER * np.random.default_rng(0).uniform(0.1, 1.0, len(lower)) / np.maximum((upper - lower) / _WIDE, 1.0)
 
 
 class Basis(NamedTuple):

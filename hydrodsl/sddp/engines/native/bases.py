@@ -42,7 +42,9 @@ def restore(program: Program, tableau: Tableau, basis: Basis) -> None:
     for row in range(len(program.row_lower)):
         side, tableau.slots[row] = basis.sides[columns + row] * is_saved, -1
         if side != 0 or program.row_lower[row] == program.row_upper[row]:
-            tableau.basics[inverse.open_slot(program, tableau, row, program.row_lower[row], program.row_upper[row])] = side
+            tableau.basics[inverse.open_slot(program, tableau, row, program.row_lower[row], program.row_upper[row])] = (
+                side
+            )
     for cut in range(tableau.sizes[CUTS]):
         for j in range(basis.cuts.shape[1]):
             tableau.cuts[cut, j] = basis.cuts[cut, j]

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hydrodsl.sddp.cuts import pools
 from hydrodsl.sddp.cuts.bellman import Futures
 from hydrodsl.sddp.cuts.pools import Pools
+from hydrodsl.sddp.engines.contract import Cases
 from hydrodsl.sddp.engines.native import bases, inverse, simplex
 from hydrodsl.sddp.engines.native.arrays import (
     AGE,
@@ -31,17 +30,6 @@ from hydrodsl.sddp.problem.penalties import STEEP
 _PIVOTS_BETWEEN_INVERSIONS = 1000
 _SAFE_PIVOT = 1e-5
 _MOST_IDLE = 3  # solves, after which a row that has not bound is left out
-
-
-class Cases(NamedTuple):
-    """Incoming states and noise, one pair a row, and room for the answers."""
-
-    states: Floats
-    noise: Floats
-    values: Floats
-    futures: Floats
-    slopes: Floats
-    outgoing: Floats
 
 
 @inlined

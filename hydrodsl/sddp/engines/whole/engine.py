@@ -1,37 +1,76 @@
-"""The `highs` engine: every stage problem is solved whole."""
+"""The engines that solve every stage problem whole: `highs`, and `native`, which asks HiGHS only where it fails."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hydrodsl.sddp.cuts import bellman
-from hydrodsl.sddp.cuts.store import pool_of
-from hydrodsl.sddp.engines.contract import EVERY, Guesses, Successors, TrialPoints, Visits, likeness_order
+from hydrodsl.sddp.cuts.store import CutStore, pool_of
+from hydrodsl.sddp.engines.contract import EVERY, Cases, Guesses, Successors, TrialPoints, Visits, likeness_order
 from hydrodsl.sddp.engines.plan import Cuts, Plan
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution, StageSolver
 from hydrodsl.sddp.problem.failures import Infeasible
-from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats, Ints
-from hydrodsl.sddp.problem.grouping import Groups
+from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats, Ints, Stage
+from hydrodsl.sddp.problem.grouping import Groups, Scenarios
+
+
+class Posed(NamedTuple):
+    """A stage's problem, and what stands for its future cost."""
+
+    stage: Stage
+    floor: float
+    cuts: CutStore
 
 
 class WholeEngine:
     """An `Engine`. Its further public methods take one case at a time, for the policy and for another engine."""
 
-    def __init__(self, plan: Plan, shared: Cuts, fresh: Cuts) -> None:
+    def __init__(self, plan: Plan, shared: Cuts, fresh: Cuts, tally: Counter[str] | None = None) -> None:
         self.plan, self.graph, self.shared, self.fresh = plan, plan.graph, shared, fresh
         self._solvers: dict[int, StageSolver] = {}
         self._answers = bellman.make_answers(self.graph)
-        self.tally: Counter[str] = Counter()
+        self.tally: Counter[str] = Counter() if tally is None else tally
+        self._native = None
+        if plan.is_native:
+            from hydrodsl.sddp.engines.native.solver import NativeSolver  # it loads the compiler
+
+            self._native = NativeSolver(self.graph, self.tally)
+
+    def posed(self, t: int) -> Posed:
+        return Posed(self.graph.stages[t], self.plan.floors[t], self.shared.future)
 
     def solver(self, t: int) -> StageSolver:
-        if t not in self._solvers:
-            self._solvers[t] = StageSolver(
-                self.graph, t, self.plan.floors[t], self.shared.future, self.fresh.future, self.tally
-            )
+        stage, floor, cuts = self.posed(t)
+        if t not in self._solvers or self._solvers[t].stage is not stage:
+            self._solvers[t] = StageSolver(self.graph, t, floor, cuts, self.fresh.future, self.tally, stage)
         return self._solvers[t]
+
+    def solve(
+        self, t: int, markov_state: int, cases: Cases, *, decide: bool = False, wanted: Flags | None = None
+    ) -> Iterator[tuple[int, Blocked]]:
+        """Fill in the answers, and yield the cases that have none. The caller may clear `wanted` as it goes."""
+        (stage, floor, cuts), index = self.posed(t), 0
+        while index < len(cases.values):
+            if self._native and (wanted is None or wanted[index]):
+                known = bellman.Futures(cuts.pools, self.fresh.future.pools)
+                index = self._native.solve(t, stage, floor, markov_state, known, cases, index, decide)
+            if index < len(cases.values) and (wanted is None or wanted[index]):
+                self.tally["highs_fallbacks"] += self._native is not None
+                answer = self.solver(t).solve(markov_state, cases.states[index], cases.noise[index], decide=decide)
+                if isinstance(answer, Blocked):
+                    yield index, answer
+                else:
+                    cases.values[index], cases.futures[index] = answer.value, answer.future
+                    cases.slopes[index], cases.outgoing[index] = answer.slopes, answer.outgoing
+            index += 1
+
+    def vector(self, t: int, solution: Solution) -> Floats:
+        """What a readout expects, of the latest solution of a stage's `solver`."""
+        return self.solver(t).vector(solution)
 
     def load_kernels(self) -> None:
         graph, known = self.graph, self._futures()
@@ -39,6 +78,9 @@ class WholeEngine:
         bellman.is_worth_a_cut(self._answers, 0, odds, 0, state, 0.0, known, 0.0)
         bellman.add_cuts(self._answers, 0, graph.stages[0].transitions, nobody, odds, 0, state, 0.0, known)
         StageSolver(graph, 0, 0.0, self.shared.future, self.fresh.future).violated(state, np.inf)
+        if self._native:
+            stage, floor, _ = self.posed(0)
+            self._native.solve(0, stage, floor, 0, known, Cases.of(state, stage.noise[:0]), 0, False)
 
     def release(self, t: int) -> None:
         """Free a stage's HiGHS instance, which the next use builds again."""
@@ -51,9 +93,16 @@ class WholeEngine:
         return states
 
     def advance(self, t: int, visits: Visits) -> Floats:
-        outgoing = np.empty_like(visits.states)
-        for index in likeness_order(visits.markov_states, visits.states).tolist():
-            outgoing[index] = self.advance_one(t, *(column[index] for column in visits))
+        outgoing, order = np.empty_like(visits.states), likeness_order(visits.markov_states, visits.states)
+        for child in np.unique(visits.markov_states).tolist():
+            its = order[visits.markov_states[order] == child]
+            cases = Cases.of(visits.states[its], self.graph.stages[t].noise[visits.outcomes[its]])
+            for index, blocked in self.solve(t, child, cases, decide=True):
+                parent, outcome = visits.parents[its[index]], visits.outcomes[its[index]]
+                if parent < 0:
+                    raise Infeasible(blocked.origin)
+                cases.outgoing[index] = self.advance_one(t, parent, blocked.nearest.point, child, outcome)
+            outgoing[its] = cases.outgoing
         return outgoing
 
     def backward(self, trials: TrialPoints, groups: Groups, least_gain: float = 0.0) -> None:
@@ -63,9 +112,38 @@ class WholeEngine:
     def evaluate(
         self, t: int, parents: Ints, states: Floats, groups: int | None = None, *, decide: bool = False
     ) -> Successors:
-        found = Successors.empty(self.graph, len(parents))
-        for index in likeness_order(parents, states).tolist():
-            self.evaluate_one(t, parents[index], states[index], groups, decide, found, index)
+        nodes = self.plan.scenarios(groups)[self.graph.node(t, 0) : self.graph.node(t + 1, 0)]
+        return self.weigh(t, parents, states, [nodes] * len(parents), decide)
+
+    def weigh(
+        self, t: int, parents: Ints, states: Floats, scenarios: Sequence[Sequence[Scenarios]], decide: bool
+    ) -> Successors:
+        """As `evaluate`, where each state has scenarios of its own for each Markov state."""
+        found, order = Successors.empty(self.graph, len(parents)), likeness_order(parents, states)
+        odds = np.array([self.graph.odds(t, parent) for parent in parents.tolist()])
+        filled = np.zeros(len(parents), dtype=np.int64)
+        for child in range(self.graph.markov_states if len(parents) else 0):
+            if not len(its := order[(odds[order, child] > 0) & ~found.blocked[order]]):
+                continue
+            parts = [scenarios[row][child] for row in its.tolist()]
+            sizes = np.array([len(part.weights) for part in parts])
+            rows = np.repeat(its, sizes)
+            cells = rows, np.arange(len(rows)) + np.repeat(filled[its] + sizes - sizes.cumsum(), sizes)
+            filled[its] += sizes
+            cases = Cases.of(states[rows], np.concatenate([part.noise for part in parts]))
+            wanted = np.ones(len(rows), dtype=bool)
+            for index, blocked in self.solve(t, child, cases, decide=decide, wanted=wanted):
+                self.forbid(t, parents[rows[index]], child, states[rows[index]], blocked)
+                # Finding a feasibility cut is costly, and one is enough to move the policy on.
+                found.blocked[rows[index]], wanted[rows == rows[index]] = True, False
+            found.odds[cells] = odds[rows, child] * np.concatenate([part.weights for part in parts])
+            found.markov_states[cells], found.outcomes[cells] = child, np.concatenate([part.outcomes for part in parts])
+            found.values[cells], found.futures[cells], found.outgoing[cells] = (
+                cases.values,
+                cases.futures,
+                cases.outgoing,
+            )
+        found.odds[found.blocked] = 0
         return found
 
     def refine(self, stages: Ints, visits: Visits, work: float) -> None:
@@ -94,13 +172,13 @@ class WholeEngine:
         states[position] = self.advance_one(t, parent, state, markov_states[position], outcomes[position])
 
     def advance_one(self, t: int, parent: int, state: Floats, markov_state: int, outcome: int) -> Floats:
-        noise = self.graph.stages[t].noise[outcome]
+        cases = Cases.of(state, self.graph.stages[t].noise[outcome, None])
         # Where the path is blocked it goes on from the nearest feasible state; backing up makes the cut.
-        while isinstance(answer := self.solver(t).solve(markov_state, state, noise, decide=True), Blocked):
+        while failure := next(self.solve(t, markov_state, cases, decide=True), None):
             if parent < 0:
-                raise Infeasible(answer.origin)
-            state = answer.nearest.point
-        return answer.outgoing
+                raise Infeasible(failure[1].origin)
+            cases.states[0] = failure[1].nearest.point
+        return cases.outgoing[0]
 
     def backward_one(self, t: int, parent: int, state: Floats, groups: Groups, least_gain: float) -> None:
         graph, floor, first = self.graph, self.plan.floors[t], self.graph.node(t, 0)
@@ -131,45 +209,23 @@ class WholeEngine:
     def evaluate_one(
         self, t: int, parent: int, state: Floats, groups: int | None, decide: bool, found: Successors, row: int
     ) -> None:
-        odds = self.graph.odds(t, parent)
-        for k, (child, outcome, weight, answer) in enumerate(self._solved(t, odds > 0, state, groups, decide)):
-            if isinstance(answer, Blocked):
-                self.forbid(t, parent, child, state, answer)
-                found.blocked[row], found.odds[row] = True, 0
-                return
-            found.odds[row, k], found.markov_states[row, k], found.outcomes[row, k] = (
-                odds[child] * weight,
-                child,
-                outcome,
-            )
-            found.values[row, k], found.futures[row, k] = answer.value, answer.future
-            found.outgoing[row, k] = answer.outgoing
+        one = self.evaluate(t, np.array([parent]), state[None], groups, decide=decide)
+        for table, its in zip(found, one, strict=True):
+            table[row] = its[0]
 
     def _answer(self, t: int, children: Flags, state: Floats, groups: int | None) -> tuple[int, dict[int, Blocked]]:
         """Solve the scenarios of some Markov states into `_answers`. Returns their number, and the blocked states."""
         answers, count = self._answers, 0
         blocked: dict[int, Blocked] = {}
-        for child, _, weight, answer in self._solved(t, children, state, groups, decide=False):
-            if isinstance(answer, Blocked):
-                blocked[child] = answer
-                continue
-            answers.values[count], answers.slopes[count] = answer.value, answer.slopes
-            answers.weights[count], answers.markov_states[count] = weight, child
-            count += 1
-        return count, blocked
-
-    def _solved(
-        self, t: int, children: Flags, state: Floats, groups: int | None, decide: bool
-    ) -> Iterator[tuple[int, int, float, Solution | Blocked]]:
-        """The Markov state, the outcome, the weight and the answer of each scenario."""
-        solver = self.solver(t)
         for child in np.flatnonzero(children).tolist():
             scenarios = self.plan.scenarios(groups)[self.graph.node(t, child)]
-            for noise, weight, outcome in zip(scenarios.noise, scenarios.weights, scenarios.outcomes, strict=True):
-                answer = solver.solve(child, state, noise, decide=decide)
-                yield child, outcome, weight, answer
-                if isinstance(answer, Blocked):
-                    break  # finding a feasibility cut is costly, and one is enough to move the policy on
+            cases, rows = Cases.of(state, scenarios.noise), slice(count, count + len(scenarios.weights))
+            if failure := next(self.solve(t, child, cases), None):
+                blocked[child] = failure[1]
+                continue
+            answers.values[rows], answers.slopes[rows] = cases.values, cases.slopes
+            answers.weights[rows], answers.markov_states[rows], count = scenarios.weights, child, rows.stop
+        return count, blocked
 
     def _add_feasibility_cut(self, t: int, child: int, state: Floats, blocked: Blocked) -> None:
         """Forbid, in every node that can lead to this one, the states that the projection shows to be infeasible."""

@@ -19,7 +19,7 @@ from hydrodsl.sddp.engines.contract import Guesses
 from hydrodsl.sddp.engines.whole.feasibility import binding_cut
 from hydrodsl.sddp.kernels import brief
 from hydrodsl.sddp.problem.failures import Infeasible, NumericalTrouble, Situation
-from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats, Graph, Ints, LinearProgram
+from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats, Graph, Ints, LinearProgram, Stage
 from hydrodsl.sddp.problem.highs import TOLERANCE, Projection, Solver, Status
 from hydrodsl.sddp.problem.penalties import CAUTION, STEEP, column_units, fine_units, in_units
 
@@ -53,9 +53,17 @@ class StageSolver:
     """
 
     def __init__(
-        self, graph: Graph, t: int, floor: float, shared: CutStore, fresh: CutStore, tally: Counter[str] | None = None
+        self,
+        graph: Graph,
+        t: int,
+        floor: float,
+        shared: CutStore,
+        fresh: CutStore,
+        tally: Counter[str] | None = None,
+        stage: Stage | None = None,
     ) -> None:
-        self.stage = stage = graph.stages[t]
+        """A `stage` takes the place of the graph's own."""
+        self.stage = stage = stage or graph.stages[t]
         self._graph, self._t, self._floor, self._shared, self._fresh = graph, t, floor, shared, fresh
         self._units = column_units(stage)
         self._has_penalties = bool((self._units < 1).any())
@@ -118,6 +126,24 @@ class StageSolver:
         value = solution.value + float(solution.slopes @ (state - nearest.point))
         return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
 
+    def least_beside(self, markov_state: int, slopes: Floats, noise: Floats) -> float:
+        """The least, over all incoming states x, of the value less slopes . x; or -inf if that cannot be told.
+
+        With these slopes it makes a cut, wherever they came from.
+        """
+        self._unload()
+        self._markov_state, states, program = markov_state, np.arange(len(slopes)), self.stage.program
+        self._set_prices(noise, decide=False)
+        cost = self.stage.cost(noise)[states]
+        self.solver.set_costs(states, cost - slopes)
+        self.solver.fix(np.concatenate([program.lower[states], noise]), np.concatenate([program.upper[states], noise]))
+        try:
+            solution = self._with_cuts(np.zeros(len(slopes)), noise)
+        except NumericalTrouble:
+            solution = None
+        self.solver.set_costs(states, cost)
+        return solution.value if solution else -np.inf
+
     def solve_many(
         self, markov_states: Ints, states: Floats, noise: Floats, guesses: Guesses | None
     ) -> Iterator[tuple[int, Solution | Blocked]]:
@@ -146,6 +172,9 @@ class StageSolver:
 
     def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
         self.solver.fix(np.concatenate([state, noise]))
+        return self._with_cuts(state, noise)
+
+    def _with_cuts(self, state: Floats, noise: Floats) -> Solution | None:
         while True:
             status = self.solver.solve(checked=self._holds_steep_cuts or self._has_penalties)
             if status is Status.INFEASIBLE:

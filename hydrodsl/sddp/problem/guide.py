@@ -1,0 +1,79 @@
+"""The guide: a smooth future cost that is fitted to sampled slopes, and that decisions can follow in place of the cuts.
+
+With many states, cuts are far too low between their points, and a stage that minimises over them seeks out just those
+places. The guide has no such holes. It is the highest of a few planes, which differ along one weighted total of the
+states, plus a parabola in each large state. It bounds nothing, so it never enters a cut.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from hydrodsl.sddp.problem.graph import Floats, Graph, Ints, LinearProgram, Stage
+
+SEGMENTS = 5  # of a parabola
+
+
+@dataclass(frozen=True, eq=False)
+class StageGuide:
+    """The cost after one stage. Between `low` and `high`, the slope in a state rises by its `curvature`, through 0."""
+
+    planes: Floats  # (Markov state, plane, intercept and slopes)
+    curvature: Floats
+    low: Floats
+    high: Floats
+
+    @cached_property
+    def steadied(self) -> Ints:
+        """The states that have a parabola."""
+        return np.flatnonzero(self.high > self.low)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        """(segment, steadied state)."""
+        return np.outer((np.arange(SEGMENTS) + 0.5) / SEGMENTS - 0.5, self.curvature[self.steadied])
+
+    def steadying(self, states: Floats) -> Floats:
+        """The sum of the parabolas at each row. They are 0 at both ends, and go on straight beyond."""
+        width = (self.high - self.low)[self.steadied] / SEGMENTS
+        filled = (states - self.low)[:, None, self.steadied] - np.outer(np.arange(SEGMENTS), width)
+        filled[:, 1:] = np.maximum(filled[:, 1:], 0.0)
+        filled[:, :-1] = np.minimum(filled[:, :-1], width)
+        return np.einsum("nsi,si->n", filled, self._slopes)
+
+    def added_to(self, stage: Stage) -> Stage:
+        """The stage with the parabolas among its costs: a column for each segment, and a row that sums them."""
+        program, count, columns = stage.program, len(self.steadied), stage.parameters + self.steadied
+        low, high = self.low[self.steadied], self.high[self.steadied]
+        lower, upper = np.zeros((SEGMENTS, count)), np.tile((high - low) / SEGMENTS, (SEGMENTS, 1))
+        lower[0] = np.minimum(program.lower[columns] - low, 0.0)
+        upper[-1] += np.maximum(program.upper[columns] - high, 0.0)
+        picked = sparse.csr_array((np.ones(count), (np.arange(count), columns)), (count, len(program.cost)))
+        segments = sparse.hstack([-sparse.eye_array(count)] * SEGMENTS)
+        steadied = LinearProgram(
+            sparse.block_array([[program.matrix, None], [picked, segments]], format="csr"),
+            np.append(program.row_lower, low),
+            np.append(program.row_upper, low),
+            np.append(program.lower, lower),
+            np.append(program.upper, upper),
+            np.append(program.cost, stage.discount * self._slopes),
+        )
+        unpriced = sparse.csr_array((lower.size, stage.noise.shape[1]))
+        return replace(stage, program=steadied, price_terms=sparse.vstack([stage.price_terms, unpriced], format="csr"))
+
+    def floor(self, stage: Stage) -> float:
+        """Below the planes, wherever the stage can end."""
+        lower, upper = stage.program.lower[stage.outgoing], stage.program.upper[stage.outgoing]
+        slopes = self.planes[..., 1:]
+        least = self.planes[..., 0] + np.minimum(slopes * lower, slopes * upper).sum(axis=2)
+        return float(least.max(axis=1).min()) - 1.0
+
+
+def can_be_guided(graph: Graph) -> bool:
+    """A fit to sampled slopes is one of the mean cost up to an end, over states that have bounds."""
+    bounds = [side[stage.outgoing] for stage in graph.stages for side in (stage.program.lower, stage.program.upper)]
+    return graph.risk.is_neutral and not graph.cyclic and graph.is_random and bool(np.isfinite(bounds).all())
