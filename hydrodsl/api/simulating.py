@@ -89,7 +89,7 @@ def simulate(
         corrections = stored.match(saved, folder, compiled, allow_start=True, advice=_ONLY_THE_START)
         provenance = saved.provenance
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
-        engine = "highs" if trained["engine"] == "highs" else "auto"
+        engine = "auto" if trained["engine"] == "split" else "highs"
         with executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor:
             saved.load_into(executor.cuts.future, compiled.labelled, corrected=bool(corrections))
             saved.close()

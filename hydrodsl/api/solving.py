@@ -38,7 +38,7 @@ def solve(
     detail: int | None = None,
     seed: int | None = None,
     method: Literal["sddp", "extensive"] = "sddp",
-    engine: Literal["auto", "highs", "split"] = "auto",
+    engine: Literal["auto", "highs", "native", "split"] = "auto",
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: str | PathLike[str] | None = None,

@@ -46,7 +46,7 @@ def study(
     simulations: int | None = None,
     detail: int | None = None,
     seed: int | None = None,
-    engine: Literal["auto", "highs", "split"] = "auto",
+    engine: Literal["auto", "highs", "native", "split"] = "auto",
     workers: int | None = None,
     scheduler: Scheduler = None,
     resume: bool = False,

@@ -28,6 +28,7 @@ from hydrodsl.transfer.warm_start import WarmStart, take_up
 _SAVE_EVERY = 25.0  # seconds; the promise is 30, and an iteration's length can only be guessed
 _WORTH_SAVING = 2.0  # seconds of training, before a measurement of unknown length
 _FALLBACKS = {"fresh_basis": "fresh_bases", "highs": "highs_fallbacks", "highs_retries": "highs_retries"}
+_LATE = "The time limit left too little time to measure the gap, so none is given. Allow more time, or resume the run."
 _BLOCKED = "The policy can still lead into a stage with no feasible decision, so it has no cost yet. Train for longer."
 
 
@@ -74,7 +75,10 @@ class Session:
             "checking_seconds": outcome.checking_seconds + (before.get("checking_seconds") or 0.0),
         }
         if outcome.estimate is None:
-            figures["warnings"] = [*summaries.of_model(self._compiled.system)["warnings"], _BLOCKED]
+            figures["warnings"] = [
+                *summaries.of_model(self._compiled.system)["warnings"],
+                _LATE if outcome.is_unmeasured else _BLOCKED,
+            ]
         return figures
 
     def _conclude(self, figures: Summary) -> Provenance:

@@ -27,6 +27,7 @@ class Method(StrEnum):
 class Engine(StrEnum):
     AUTO = "auto"
     HIGHS = "highs"
+    NATIVE = "native"
     SPLIT = "split"
 
 

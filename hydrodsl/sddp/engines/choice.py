@@ -13,16 +13,18 @@ _LARGEST_MASTER = 400  # variables; a pivot costs their square
 # Where `split` stops paying: docs/performance.md has the measurements.
 _FEWEST_SOLVES = 200  # in a pass
 _FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
+_FEWEST_HOURLY_A_VARIABLE = 8  # of the master, where `native` could take the model
+# Where `native` pays. Its inverse is dense, over the equalities and the other rows that bind.
+_FEWEST_NATIVE_SOLVES, _MOST_EQUALITIES, _MOST_ROWS = 120, 500, 2000
 
 
 def make_plan(graph: Graph, engine: str) -> Plan:
     """Raises CannotSplit if `split` was asked for and does not apply."""
     least = stage_floors(graph)
     floors = future_floors(graph, least)
-    if engine == "highs":
-        return Plan(graph, floors, reason="it was asked for")
-    if engine == "native":
-        return Plan(graph, floors, reason="it was asked for", is_native=True)
+    if engine in ("highs", "native"):
+        return Plan(graph, floors, reason="it was asked for", is_native=engine == "native")
+    is_native = _native_pays(graph)
     try:
         parts = [Parts(stage) for stage in graph.stages]
         size, links = max(part.master_size for part in parts), max(part.links for part in parts)
@@ -33,19 +35,31 @@ def make_plan(graph: Graph, engine: str) -> Plan:
         if engine == "split":
             return Plan(graph, floors, build_split(graph, least, floors, parts), "it was asked for")
         _require_benefit(graph, parts)
+        if is_native and max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_VARIABLE * size:
+            raise CannotSplit("the hours are too small a part of a stage")
         reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
         return Plan(graph, floors, build_split(graph, least, floors, parts), reason)
     except CannotSplit as obstacle:
         if engine == "split":
             raise
-        return Plan(graph, floors, reason=f"`split` does not suit: {obstacle}")
+        return Plan(graph, floors, reason=f"`split` does not suit: {obstacle}", is_native=is_native)
+
+
+def _solves(graph: Graph) -> int:
+    stages = zip(graph.stages, graph.reachable, strict=True)
+    return sum(int((stage.probabilities[reached] > 0).sum()) for stage, reached in stages)
+
+
+def _native_pays(graph: Graph) -> bool:
+    """A small model is solved before the kernels would be loaded."""
+    programs = [stage.program for stage in graph.stages]
+    equalities = max(int((program.row_lower == program.row_upper).sum()) for program in programs)
+    is_held = equalities <= _MOST_EQUALITIES and max(len(program.row_lower) for program in programs) <= _MOST_ROWS
+    return is_held and _solves(graph) * graph.expected_cycles >= _FEWEST_NATIVE_SOLVES and graph.is_random
 
 
 def _require_benefit(graph: Graph, parts: list[Parts]) -> None:
-    solves = sum(
-        int((stage.probabilities[reached] > 0).sum())
-        for stage, reached in zip(graph.stages, graph.reachable, strict=True)
-    )
+    solves = _solves(graph)
     if solves < _FEWEST_SOLVES:
         raise CannotSplit("the model is too small to gain from it")
     if solves < sum(len(part.examples) * max(2, _FEWEST_SOLVES_A_LINK * part.links) for part in parts):

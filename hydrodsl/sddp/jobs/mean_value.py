@@ -1,8 +1,8 @@
-"""Starting cuts from the mean-value problem: one linear program for the whole horizon, at the mean of each stage's outcomes.
+"""Starting cuts from the mean-value problem: one linear program for the whole horizon, at each stage's mean outcome.
 
-Its duals say what each state is worth in each stage, which passes take very long to find where states are many. Only the
-slopes come from there. Each intercept is then found from the stage itself, as the least that its value can be beside those
-slopes, so a cut is valid however rough the slopes are, and under Markov chains, random prices and risk too.
+Its duals say what each state is worth in each stage, which passes take very long to find where states are many. Only
+the slopes come from there. Each intercept is then found from the stage itself, as the least that its value can be
+beside those slopes. So a cut is valid however rough the slopes are, and under Markov chains, random prices and risk.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from scipy import sparse
 from hydrodsl.sddp.cuts.store import pool_of
 from hydrodsl.sddp.jobs.passes import Bounded, exact_bound
 from hydrodsl.sddp.jobs.worker import Worker
+from hydrodsl.sddp.problem.cancelling import seconds_left
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats, Graph, LinearProgram
 from hydrodsl.sddp.problem.highs import Solver
 
@@ -31,7 +32,7 @@ def cut_by_mean_values(worker: Worker, hardship: float) -> Bounded:
     graph = worker.graph
     solution = Solver(_whole_horizon(graph, _noise(graph, hardship))).solve_roughly()
     worker.tally["work"] += int(mean_value_work(graph))
-    if solution is not None:
+    if solution is not None and seconds_left() > 0:
         columns, duals = solution
         slopes = duals[len(duals) - (len(graph.stages) - 1) * graph.states :].reshape(-1, graph.states)
         firsts = np.cumsum([0, *(len(stage.program.cost) for stage in graph.stages)])

@@ -9,6 +9,7 @@ import numpy as np
 from hydrodsl.sddp.engines.contract import Engine
 from hydrodsl.sddp.jobs.trial_points import ForwardPass, SampledPath
 from hydrodsl.sddp.jobs.worker import Report, Worker
+from hydrodsl.sddp.problem.cancelling import seconds_left
 from hydrodsl.sddp.problem.grouping import Groups
 
 
@@ -29,6 +30,8 @@ class Bounded(Report):
 
 def make_passes(worker: Worker, job: Passes) -> Bounded:
     for number in range(job.count):
+        if number and seconds_left() <= 0:
+            break
         worker.go_on()
         for points in job.forward.trial_points(worker, np.random.default_rng([*job.seed, number]), job.gap):
             if job.backward:

@@ -3,7 +3,8 @@
 With V the engine's value of a stage at what a path drew and E its expectation, a path's cost plus the sum of E - V has
 the same mean as the cost alone, and far less spread. Regrouped, it is the lower bound, plus each Bellman residual
 E - (future cost predicted a stage earlier), plus what the whole stage problem costs beyond V. Under risk, E and the
-weights follow the risk-adjusted odds.
+weights follow the risk-adjusted odds. None of this needs the future cost to be a bound, so it holds for the guide too,
+and for any unbiased sample of the successors in the place of them all.
 """
 
 from __future__ import annotations
@@ -18,7 +19,9 @@ from hydrodsl.sddp.engines.contract import Guesses, Successors, Visits
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked
 from hydrodsl.sddp.jobs.trails import Trail, TrailRecorder
 from hydrodsl.sddp.jobs.worker import Report, Worker
+from hydrodsl.sddp.problem.cancelling import seconds_left
 from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
+from hydrodsl.sddp.problem.grouping import thinned
 from hydrodsl.sddp.problem.resampling import Candidates, directions, rarities, resample, store_rewards
 
 _OVERHEAD = 8  # stages' worth of Python, for one stage of all a worker's populations
@@ -36,6 +39,7 @@ class Populations:
     of_policy: bool
     groups: int | None = None  # also measure what these groups lose
     plain: int = 0  # so many of them are plain paths
+    successors: int | None = None  # solve a sample of about so many, where the engine solves stages whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +49,7 @@ class Sampled(Report):
     residuals: Floats  # by how much each stage's future cost fell short, summed over the populations
     rare_residuals: float  # the part of their sum that arose in rare states
     trail: Trail | None
+    is_whole: bool  # or else its time ran out
 
 
 class _Members(NamedTuple):
@@ -85,6 +90,8 @@ class _Sample:
         members, worth = _Members(np.arange(count), parents, states, np.ones(count), np.zeros(count)), 1.0
         while len(members.weights):
             for t in range(len(graph.stages)):
+                if seconds_left() <= 0:
+                    return self._result(is_whole=False)
                 if len(members.weights):
                     members = self._move_on(t, members, worth * graph.present_worth[t])
             if not graph.cyclic:
@@ -95,14 +102,33 @@ class _Sample:
                 chance = math.sqrt(graph.present_worth[-1])
                 members = members.where((self._random.random(count) < chance)[members.populations])
                 members = members._replace(weights=members.weights / chance)
+        return self._result(is_whole=True)
+
+    def _result(self, *, is_whole: bool) -> Sampled:
         costs = self._costs + (0.0 if self._job.of_policy else self._worker.engine.shortfall())
         cuts, counts = self._worker.report()
-        return Sampled(cuts, counts, costs, self._losses, self._residuals, self._rare, self._recorder.trail())
+        return Sampled(cuts, counts, costs, self._losses, self._residuals, self._rare, self._recorder.trail(), is_whole)
+
+    def _successors(self, t: int, members: _Members) -> Successors:
+        worker, graph, count = self._worker, self._graph, self._job.successors
+        if worker.plan.split or count is None:
+            engine = worker.engine if worker.plan.split else worker.policy
+            return engine.evaluate(t, members.markov_states, members.states, decide=True)
+        nodes, scenarios = worker.plan.scenarios(None)[graph.node(t, 0) : graph.node(t + 1, 0)], []
+        children = np.repeat(np.arange(len(nodes)), [len(node.weights) for node in nodes])
+        weights, outcomes = (
+            np.concatenate([getattr(node, name) for node in nodes]) for name in ("weights", "outcomes")
+        )
+        # What is unusual within its own Markov state is always solved.
+        is_unusual = rarities(graph.stages[t], weights[None] / len(nodes), children[None], outcomes[None])[0] > 0
+        for parent in members.markov_states.tolist():
+            scenarios.append(thinned(nodes, graph.odds(t, parent), is_unusual, count, self._random.random()))
+        return worker.policy.weigh(t, members.markov_states, members.states, scenarios, decide=True)
 
     def _move_on(self, t: int, members: _Members, worth: float) -> _Members:
         worker, graph = self._worker, self._graph
         worker.go_on(_OVERHEAD)
-        found = worker.engine.evaluate(t, members.markov_states, members.states, decide=True)
+        found = self._successors(t, members)
         if found.blocked.any():
             self._costs[members.populations[found.blocked]] = np.inf
             members, found = members.where(~found.blocked), Successors._make(part[~found.blocked] for part in found)

@@ -8,6 +8,7 @@ import numpy as np
 
 from hydrodsl.sddp.engines.contract import TrialPoints, Visits
 from hydrodsl.sddp.jobs.worker import Report, Worker
+from hydrodsl.sddp.problem.cancelling import seconds_left
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
 from hydrodsl.sddp.problem.grouping import Groups
 
@@ -51,6 +52,8 @@ def refine_along(worker: Worker, job: tuple[Ints, Visits, float]) -> Report:
 def cut_along(worker: Worker, job: tuple[TrialPoints, int | None]) -> Report:
     points, groups = job
     for first in range(0, len(points.stages), _POINTS_AT_ONCE):
+        if seconds_left() <= 0:
+            break
         worker.go_on(1)
         some = TrialPoints._make(column[first : first + _POINTS_AT_ONCE] for column in points)
         worker.engine.backward(some, Groups(groups, groups))

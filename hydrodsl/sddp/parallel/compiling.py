@@ -60,6 +60,12 @@ def _compile_split(parent: BinaryIO, _: BinaryIO) -> None:
     os._exit(0)
 
 
+def _compile_native(parent: BinaryIO, _: BinaryIO) -> None:
+    _end_with(parent)
+    rehearsal("native").load_kernels()
+    os._exit(0)
+
+
 def _end_with(parent: BinaryIO) -> None:
     def wait() -> None:
         parent.read()
@@ -68,36 +74,45 @@ def _end_with(parent: BinaryIO) -> None:
     threading.Thread(target=wait, daemon=True).start()
 
 
-_TIERED, _SPLIT = _Compiler(_compile_tiered), _Compiler(_compile_split)
+_TIERED, _OF_ENGINES = (
+    _Compiler(_compile_tiered),
+    {"split": _Compiler(_compile_split), "native": _Compiler(_compile_native)},
+)
 tier.compile_elsewhere = _TIERED.start
 
 
 def compile_ahead(engine: str, size: float = math.inf) -> None:
     """Start on whatever the cache lacks and this engine may need, unless the model is small."""
-    if size < _LEAST_SIZE and engine != "split":
+    if size < _LEAST_SIZE and engine not in _OF_ENGINES:
         return
     tier.review()
-    if engine != "highs" and _split_is_missing():
-        _SPLIT.start()
+    for name, compiler in _OF_ENGINES.items():
+        if engine in (name, "auto") and _is_missing(name):
+            compiler.start()
 
 
 def await_kernels(engine: str, notify: Callable[[str], None]) -> None:
-    """Only `split` cannot start without its kernels. Any that no helper could compile are compiled on first use."""
-    if engine != "split":
-        _SPLIT.stop()
+    """`highs` can start without its kernels. Any that no helper could compile are compiled on first use."""
+    for name, compiler in _OF_ENGINES.items():
+        if name != engine:
+            compiler.stop()
+    if engine not in _OF_ENGINES:
         return
     compile_ahead(engine)
-    if _split_is_missing():
+    if _is_missing(engine):
         notify("Compiling the solver's kernels. This takes a while, and only the first time.")
-    while _SPLIT.is_working() or _TIERED.is_working():
+    while _OF_ENGINES[engine].is_working() or _TIERED.is_working():
         time.sleep(0.05)
     tier.is_compiled = True
 
 
-def _split_is_missing() -> bool:
+def _is_missing(engine: str) -> bool:
+    from hydrodsl.sddp.engines.native import solving
     from hydrodsl.sddp.engines.split import passes
 
-    return any(map(is_missing, (passes.follow, passes.backward, passes.evaluate)))
+    return any(
+        map(is_missing, (passes.follow, passes.backward, passes.evaluate) if engine == "split" else [solving.solve])
+    )
 
 
 def rehearsal(engine: str) -> Worker:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
+from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
 
 
 class Groups(NamedTuple):
@@ -54,6 +54,22 @@ def _group(noise: Floats, weights: Floats, variants: Ints, outcomes: Ints, group
     parts = partition(noise, weights, parts, groups)
     means = np.array([_mean(noise[part], weights[part]) for part in parts])
     return Scenarios(means, np.array([weights[part].sum() for part in parts]), outcomes[[part[0] for part in parts]])
+
+
+def thinned(nodes: list[Scenarios], odds: Floats, is_kept: Flags, count: int, chance: float) -> list[Scenarios]:
+    """A systematic sample of about `count` of the scenarios of some nodes, whose weights leave every mean unbiased.
+
+    `odds` are the nodes' own, and `chance` is a uniform draw. Scenarios that are marked as kept stay as they are.
+    """
+    sizes = [len(node.weights) for node in nodes]
+    of_nodes, weights = np.repeat(odds, sizes), np.concatenate([node.weights for node in nodes])
+    sums = np.cumsum(of_nodes * weights * ~is_kept)
+    hits = np.bincount(np.searchsorted(sums, (np.arange(count) + 1 - chance) / count * sums[-1]), minlength=len(sums))
+    weights = np.where(is_kept, weights, hits[: len(sums)] * sums[-1] / count / np.where(of_nodes > 0, of_nodes, 1.0))
+    return [
+        Scenarios(node.noise[its > 0], its[its > 0], node.outcomes[its > 0])
+        for node, its in zip(nodes, np.split(weights, np.cumsum(sizes)[:-1]), strict=True)
+    ]
 
 
 def partition(points: Floats, weights: Floats, parts: list[Ints], count: int) -> list[Ints]:

@@ -2,7 +2,7 @@
 
 With many states, cuts are far too low between their points, and a stage that minimises over them seeks out just those
 places. The guide has no such holes. It is the highest of a few planes, which differ along one weighted total of the
-states, plus a parabola in each large state. It bounds nothing, so it never enters a cut.
+states, plus a convex *steadying* cost in each large state. It bounds nothing, so it never enters a cut.
 """
 
 from __future__ import annotations
@@ -15,41 +15,37 @@ from scipy import sparse
 
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints, LinearProgram, Stage
 
-SEGMENTS = 5  # of a parabola
+EDGES = np.array([0.0, 0.05, 0.15, 0.35, 0.6, 0.85, 1.0])  # of the segments, as shares of a range
+SEGMENTS = len(EDGES) - 1
 
 
 @dataclass(frozen=True, eq=False)
 class StageGuide:
-    """The cost after one stage. Between `low` and `high`, the slope in a state rises by its `curvature`, through 0."""
+    """The cost after one stage. The segments of a state divide the range from its `low` to its `high`."""
 
     planes: Floats  # (Markov state, plane, intercept and slopes)
-    curvature: Floats
+    steps: Floats  # (segment, state): the slopes of the steadying costs
     low: Floats
     high: Floats
 
     @cached_property
     def steadied(self) -> Ints:
-        """The states that have a parabola."""
+        """The states that have a steadying cost."""
         return np.flatnonzero(self.high > self.low)
 
-    @cached_property
-    def _slopes(self) -> Floats:
-        """(segment, steadied state)."""
-        return np.outer((np.arange(SEGMENTS) + 0.5) / SEGMENTS - 0.5, self.curvature[self.steadied])
-
     def steadying(self, states: Floats) -> Floats:
-        """The sum of the parabolas at each row. They are 0 at both ends, and go on straight beyond."""
-        width = (self.high - self.low)[self.steadied] / SEGMENTS
-        filled = (states - self.low)[:, None, self.steadied] - np.outer(np.arange(SEGMENTS), width)
+        """The sum of the steadying costs at each row. They are 0 at `low`, and go on straight beyond the range."""
+        ranges = (self.high - self.low)[self.steadied]
+        filled = (states - self.low)[:, None, self.steadied] - np.outer(EDGES[:-1], ranges)
         filled[:, 1:] = np.maximum(filled[:, 1:], 0.0)
-        filled[:, :-1] = np.minimum(filled[:, :-1], width)
-        return np.einsum("nsi,si->n", filled, self._slopes)
+        filled[:, :-1] = np.minimum(filled[:, :-1], np.outer(np.diff(EDGES)[:-1], ranges))
+        return np.einsum("nsi,si->n", filled, self.steps[:, self.steadied])
 
     def added_to(self, stage: Stage) -> Stage:
-        """The stage with the parabolas among its costs: a column for each segment, and a row that sums them."""
+        """The stage with the steadying among its costs: a column for each segment, and a row that sums them."""
         program, count, columns = stage.program, len(self.steadied), stage.parameters + self.steadied
         low, high = self.low[self.steadied], self.high[self.steadied]
-        lower, upper = np.zeros((SEGMENTS, count)), np.tile((high - low) / SEGMENTS, (SEGMENTS, 1))
+        lower, upper = np.zeros((SEGMENTS, count)), np.outer(np.diff(EDGES), high - low)
         lower[0] = np.minimum(program.lower[columns] - low, 0.0)
         upper[-1] += np.maximum(program.upper[columns] - high, 0.0)
         picked = sparse.csr_array((np.ones(count), (np.arange(count), columns)), (count, len(program.cost)))
@@ -60,7 +56,7 @@ class StageGuide:
             np.append(program.row_upper, low),
             np.append(program.lower, lower),
             np.append(program.upper, upper),
-            np.append(program.cost, stage.discount * self._slopes),
+            np.append(program.cost, stage.discount * self.steps[:, self.steadied]),
         )
         unpriced = sparse.csr_array((lower.size, stage.noise.shape[1]))
         return replace(stage, program=steadied, price_terms=sparse.vstack([stage.price_terms, unpriced], format="csr"))

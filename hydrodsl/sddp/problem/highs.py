@@ -11,7 +11,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from hydrodsl.sddp.problem.cancelling import end_if_cancelled
+from hydrodsl.sddp.problem.cancelling import end_if_cancelled, seconds_left
 from hydrodsl.sddp.problem.graph import Floats, LinearProgram
 
 TOLERANCE = 1e-8
@@ -178,7 +178,7 @@ class Solver:
 
     def solve_roughly(self) -> tuple[Floats, Floats] | None:
         """The columns and row duals of a point near the optimum, and inside its face; None if none was found."""
-        self._configure(_ROUGH)
+        self._configure({**_ROUGH, "time_limit": max(seconds_left(), 0.0)})
         self.highs.run()
         solution = self.highs.getSolution()
         found = np.array(solution.col_value), np.array(solution.row_dual)

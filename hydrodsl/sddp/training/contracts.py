@@ -33,6 +33,8 @@ class Status:
     pass_work: float = 0.0  # of one recent pass, without its pricing
     stalled: int = 0  # iterations of passes since they last raised the bound
     record: float | None = None  # the bound when they last did
+    room: float = math.inf  # the most work that the time limit allows a measurement
+    reserved: float = 0.0  # the seconds kept for the last one
 
     def after(self, step: Step) -> Status:
         bound, stalled, record = max(self.bound, step.bound), self.stalled, self.record
@@ -77,12 +79,13 @@ class Step:
 
 @dataclass(frozen=True)
 class Check:
-    """An estimate, which is None if the policy can still run into an infeasible stage."""
+    """An estimate, which is None if the policy can still run into an infeasible stage, or if the check `is_late`."""
 
     estimate: Estimate | None
     work: float
     trails: tuple[Trail, ...]  # the states that it reached
     grouping_loss: float = 0.0
+    is_late: bool = False  # the time limit left no room for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +135,8 @@ class GapEstimator(Protocol):
     def is_promising(self, status: Status, allowed: float) -> bool:
         """Whether a measurement would probably show a gap of at most `allowed`."""
 
+    def work_of_measuring(self, status: Status) -> float: ...
+
     def measure(self, status: Status, may_stop: bool) -> Check:
         """The figure to report: the cost of the policy itself, on paths that it was not trained on.
 
@@ -140,6 +145,10 @@ class GapEstimator(Protocol):
 
 
 class StoppingRule(Protocol):
+    @property
+    def seconds(self) -> float | None:
+        """The time limit, if there is one."""
+
     @property
     def stall(self) -> int | None:
         """The iterations without progress that end training, if any do."""

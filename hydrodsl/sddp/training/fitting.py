@@ -2,9 +2,10 @@
 
 Each sample gives a slope for every state, so a few dozen fit hundreds of numbers. The slope in state i is taken to be
 
-    price(total) x weight[i] + offset[i] + curvature[i] x (share of its range - 1/2)
+    price(total) x weight[i] + offset[i] + step[i](state i)
 
-where the total is weight . x and the price only rises with it. The price and the offsets are each Markov state's own.
+where the total is weight . x and the price and the steps only rise. Each Markov state has its own
+price and offsets.
 """
 
 from __future__ import annotations
@@ -14,12 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodsl.sddp.problem.graph import Flags, Floats
-from hydrodsl.sddp.problem.guide import StageGuide
+from hydrodsl.sddp.problem.guide import EDGES, SEGMENTS, StageGuide
 
 PLANES = 12
 _ROUNDS = 6
-_LEAST_SHARE = 1e-3  # of the total's range, for a state to get a parabola
-_RIDGE = 0.002  # a variance of the share of a range, below which a curvature is mostly noise
+_LEAST_SHARE = 1e-3  # of the total's range, for a state to be steadied
+_LINE_COUNTS = 1.0  # as so many samples in each segment
+_DRY_END = 1.5  # a power of the quantiles, which puts more knots where the total is low
+_RIDGE = 0.002  # a variance of the share of a range, below which a rise is mostly noise
 
 
 class Samples(NamedTuple):
@@ -38,22 +41,45 @@ def fit(samples: Samples, weights: Floats, low: Floats, high: Floats, reachable:
     # What a slope says of the price counts as much as its state can add to the total.
     reading = np.sign(weights) * ranges / (stakes.sum() or 1.0)
     shares = np.where(is_large, (states - low) / np.where(is_large, ranges, 1.0) - 0.5, 0.0)
-    spread = shares - shares.mean(axis=0)
-    offsets, curvature, prices = np.zeros(slopes.shape[1:]), np.zeros(len(weights)), np.zeros(values.shape)
+    inside = np.searchsorted(EDGES[1:-1], shares + 0.5)[:, None] == np.arange(SEGMENTS)[:, None]
+    offsets, steps, prices = np.zeros(slopes.shape[1:]), np.zeros((SEGMENTS, len(weights))), np.zeros(values.shape)
+    steadying = np.zeros(states.shape)
     for _ in range(_ROUNDS):
-        seen = (slopes - offsets - (curvature * shares)[:, None]) @ reading
+        seen = (slopes - offsets - steadying[:, None]) @ reading
         prices[order] = np.column_stack([isotonic_regression(column).x for column in seen[order].T])
         rest = slopes - prices[:, :, None] * weights
-        rise = (spread * rest[:, reachable].mean(axis=1)).mean(axis=0)
-        curvature = np.maximum(rise / (spread.var(axis=0) + _RIDGE), 0.0)
-        offsets = rest.mean(axis=0) - curvature * shares.mean(axis=0)
+        steps = _rising_steps(rest[:, reachable].mean(axis=1), shares, inside) * is_large
+        steadying = (inside * steps).sum(axis=1)
+        offsets = (rest - steadying[:, None]).mean(axis=0)
 
-    knots = np.linspace(totals.min(), totals.max(), PLANES + 1)
+    knots = np.quantile(totals, np.linspace(0, 1, PLANES + 1) ** _DRY_END)
     middles = (knots[1:] + knots[:-1]) / 2
-    steps = np.array([np.interp(middles, totals[order], column) for column in prices[order].T])
-    heights = np.cumsum(steps * np.diff(knots), axis=1) - steps * knots[1:]
-    planes = np.concatenate([heights[..., None], offsets[:, None] + steps[..., None] * weights], axis=2)
-    guide = StageGuide(planes, curvature, low, np.where(is_large, high, low))
+    levels = np.array([np.interp(middles, totals[order], column) for column in prices[order].T])
+    # Were water to cost something where the price is low and the lake full, the policy would spill it.
+    tilts = np.minimum(offsets[:, None] + levels[..., None] * weights, np.maximum(slopes.max(axis=(0, 1)), 0.0))
+    # Neighbouring planes meet where the total is at their knot, on the line that the samples follow.
+    centred = totals - totals.mean()
+    meetings = states.mean(axis=0) + np.outer(
+        knots[1:-1] - totals.mean(), centred @ states / (centred @ centred or 1.0)
+    )
+    rises = np.pad(-(np.diff(tilts, axis=1) * meetings).sum(axis=2), ((0, 0), (1, 0)))
+    planes = np.concatenate([rises.cumsum(axis=1)[..., None], tilts], axis=2)
+    guide = StageGuide(planes, steps, low, np.where(is_large, high, low))
     fitted = (planes[..., 0] + np.einsum("mpi,ni->nmp", planes[..., 1:], states)).max(axis=2)
     planes[..., 0] += (values - fitted - guide.steadying(states)[:, None]).mean(axis=0)[:, None]
     return guide
+
+
+def _rising_steps(slopes: Floats, shares: Floats, inside: Flags) -> Floats:
+    """Each state's mean slope in each segment, made to rise, less the last. A line fills in where samples are few."""
+    spread, middles = shares - shares.mean(axis=0), (EDGES[1:] + EDGES[:-1])[:, None] / 2 - 0.5
+    rise = np.maximum((spread * slopes).mean(axis=0) / (spread.var(axis=0) + _RIDGE), 0.0)
+    line = np.clip(slopes.mean(axis=0) + rise * (middles - shares.mean(axis=0)), slopes.min(axis=0), slopes.max(axis=0))
+    counts, sums = inside.sum(axis=0) + _LINE_COUNTS, (inside * slopes[:, None]).sum(axis=0) + _LINE_COUNTS * line
+    # The rising fit at k is the highest over first <= k of the lowest over last >= k of the mean from first to last.
+    counts, sums = (np.pad(each.cumsum(axis=0), ((1, 0), (0, 0))) for each in (counts, sums))
+    steps = np.full(line.shape, -np.inf)
+    for first in range(SEGMENTS):
+        means = (sums[first + 1 :] - sums[first]) / (counts[first + 1 :] - counts[first])
+        steps[first:] = np.maximum(steps[first:], np.minimum.accumulate(means[::-1])[::-1])
+    return steps - steps[-1]

@@ -8,24 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodsl.sddp.jobs.enumeration import enumerate_states
-from hydrodsl.sddp.jobs.populations import Populations, rounds_followed, sample_populations
-from hydrodsl.sddp.problem.highs import solve_work
+from hydrodsl.sddp.jobs.populations import Populations, sample_populations
 from hydrodsl.sddp.problem.paths import ESTIMATING
+from hydrodsl.sddp.training.clock import fits
 from hydrodsl.sddp.training.contracts import Check, CheckTiming, GroupSchedule, Guidance, Status
 from hydrodsl.sddp.training.history import Basis
 from hydrodsl.sddp.training.intervals import ONE_SIDED_RISK, Intervals, risk_of_attempt, widened
 from hydrodsl.sddp.training.rounds import Rounds, total
+from hydrodsl.sddp.training.sample_sizes import USUAL_SIZE, Layout, PathWork, Size, shared_out
 
 # Shares of the training work.
-_ROUGH_SHARE, _FIRST_ROUGH_SHARE, _MEASURING_SHARE = 0.06, 0.5, 0.12
+_ROUGH_SHARE, _FIRST_ROUGH_SHARE, _MEASURING_SHARE, _ALL_CHECKS_SHARE = 0.05, 0.5, 0.12, 0.21
 _RARE_STATES_MATTER = 0.25  # their share of the gap from which rough checks lead the training
 _FIRST_CHECK = 10  # passes
 _FREE_WORK = 1_000_000  # too little to matter, once
 _FEWEST_POPULATIONS = {Basis.ROUGH: 3, Basis.SAMPLED: 8}
-_MOST_POPULATIONS = 16
-_USUAL_SIZE = 12
-_FEW_PATHS, _SCOUTS = 64, 4
-_FEWEST_ROUGH, _FEWEST_MEASURED, _MOST_PATHS = 8, 24, 1000
+_FEWEST_ROUGH, _FEWEST_TO_STOP, _FEWEST_MEASURED, _MOST_PATHS = 8, 8, 24, 1000
 _USUAL_VARIATION, _ITS_WEIGHT = 0.5, 2  # what is expected before any sample, and as how many populations that counts
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
 
@@ -47,12 +45,6 @@ class _Seen(NamedTuple):
     variation: float  # the deviation of one path's estimate, as a share of the gap
 
 
-class _Layout(NamedTuple):
-    populations: int
-    size: int
-    plain: int  # of the populations; each is one path
-
-
 class GapMeter:
     """A `GapEstimator`. It visits every reachable state where it can, and otherwise samples weighted populations."""
 
@@ -64,52 +56,61 @@ class GapMeter:
         self._missed_share = 0.0 if graph.risk.is_neutral else 1.0  # of the gap, that lies where passes seldom go
         self._recent: list[_Seen] = []
         self._populations = self._attempts = 0
-        self._path_work: float | None = None
-        dispatch = 1.3 * rounds_followed(graph) * sum(solve_work(stage.program) for stage in graph.stages)
-        self._dispatch_work = dispatch if rounds.executor.plan.split else 0.0
-        self._checked_at = self._next_measurement = self._wasted = 0.0
+        self._path_work = PathWork(rounds)
+        self._checked_at = self._next_measurement = self._wasted = self._spent = 0.0
 
     def guidance(self, status: Status) -> Guidance:
         gap = self._forecast(status)
         return Guidance(0.1 * abs(status.bound) if gap is None else max(gap, 0.0), self._residuals)
 
     def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool:
-        since = status.work - self._checked_at
+        since, work = status.work - self._checked_at, self._rough_size(status, groups).work
         if self._leads_training:
-            return since >= self._rough_paths(status, groups) * self._work_of_a_path(status, groups) / 2
+            return since >= work / 2
         if timing is CheckTiming.LATER or status.own_passes < _FIRST_CHECK:
             return False
-        least = _FEWEST_ROUGH * self._work_of_a_path(status, groups)
-        # The first comes early whatever it costs, since the groups and the pricing of hours are steered by the gap.
-        share = _ROUGH_SHARE if self._populations else _FIRST_ROUGH_SHARE
-        interval = max(0.15 * status.work, least / share if least > _FREE_WORK / 30 else least)
+        least = self._path_work.size(status, groups.of_passes, _FEWEST_ROUGH, 0.0, of_policy=False)
+        least_work = least.work / least.paths * _FEWEST_ROUGH
+        # The first comes early, since the groups and the pricing of hours are steered by the gap.
+        share = _ROUGH_SHARE if self._populations or least.successors else _FIRST_ROUGH_SHARE
+        interval = max(0.15 * status.work, least_work / share if least_work > _FREE_WORK / 30 else least_work)
         return timing is CheckTiming.NOW or since >= interval
 
     def check_roughly(self, status: Status, groups: GroupSchedule) -> Check:
-        paths = self._rough_paths(status, groups)
+        size = self._rough_size(status, groups)
         self._checked_at = status.work
-        check = self._sample(status, paths, Basis.ROUGH, groups.watched)
-        self._path_work = check.work / paths
+        is_noisy = size.successors is not None or self._rounds.executor.cuts.is_guided
+        check = self._sample(status, size, Basis.ROUGH, None if is_noisy else groups.watched)
+        if check.estimate:
+            self._path_work.note(check.work, size.paths, size.successors)
+        # Where they lead it, checks are part of the training.
+        self._spent += 0.0 if self._leads_training else check.work
         return check
 
     def is_promising(self, status: Status, allowed: float) -> bool:
-        gap = self._forecast(status)
-        if gap is None or status.work < self._next_measurement:
+        gap, size = self._forecast(status), self._measured_size(status)
+        if gap is None or status.work < self._next_measurement or size.paths < _FEWEST_TO_STOP:
             return False
-        paths = self._measured_paths(status)
-        risk, error = risk_of_attempt(self._attempts + 1), gap * self._variation() / math.sqrt(paths)
-        count = self._shared_out(paths, Basis.SAMPLED).populations
+        risk, error = risk_of_attempt(self._attempts + 1), gap * self._variation() / math.sqrt(size.paths)
+        count = self._layout(size, Basis.SAMPLED).populations
         return gap + _outlook(status).caution * widened(error, gap, count, risk) <= allowed
 
+    def work_of_measuring(self, status: Status) -> float:
+        return self._measured_size(status).work
+
     def measure(self, status: Status, may_stop: bool) -> Check:
+        size = self._measured_size(status)
         check = self._enumerate(status)
+        if check is None and not fits(size.work, status):
+            return Check(None, 0.0, (), is_late=True)
         if check is None:
             risk = risk_of_attempt(self._attempts + 1) if may_stop else ONE_SIDED_RISK
-            check = self._sample(status, self._measured_paths(status), Basis.SAMPLED, risk=risk)
+            check = self._sample(status, size, Basis.SAMPLED, risk=risk)
             self._attempts += may_stop
         # More training cannot narrow the interval of a sample without spread, but more paths can.
         patience = 0 if self._intervals.paths_without_spread else 3
         self._next_measurement = status.work + min(status.work, patience * check.work)
+        self._spent += check.work
         return check
 
     @property
@@ -121,43 +122,40 @@ class GapMeter:
     def _is_ordinary(self) -> bool:
         return bool(self._recent) and self._missed_share < _RARE_STATES_MATTER / 5
 
-    def _work_of_a_path(self, status: Status, groups: GroupSchedule | None = None) -> float:
-        if self._path_work is not None:
-            return self._path_work
-        graph, plan, grouped = self._graph, self._rounds.executor.plan, groups.of_passes if groups else None
-        solves = [sum(len(node.weights) for node in plan.scenarios(each)) for each in (None, grouped)]
-        lengths = rounds_followed(graph) / graph.expected_cycles
-        return max(status.pass_work, 1.0) * 1.5 * lengths * solves[0] / solves[1] / graph.markov_states
-
-    def _rough_paths(self, status: Status, groups: GroupSchedule) -> float:
-        path_work = self._work_of_a_path(status, groups)
-        affordable = _ROUGH_SHARE * (status.work - self._checked_at) / path_work
-        least = max(_FEWEST_ROUGH, min(2 * _USUAL_SIZE, _FREE_WORK / 10 / path_work))
-        return min(max(affordable, 2 * _USUAL_SIZE if self._leads_training else least), 200)
+    def _rough_size(self, status: Status, groups: GroupSchedule) -> Size:
+        each = self._path_work.of_one(status, groups.of_passes)
+        work = _ROUGH_SHARE * (status.work - self._checked_at)
+        least = (
+            2 * USUAL_SIZE if self._leads_training else max(_FEWEST_ROUGH, min(2 * USUAL_SIZE, _FREE_WORK / 10 / each))
+        )
+        paths = min(max(work / each, least), 200)
+        size = self._path_work.size(status, groups.of_passes, paths, work, of_policy=False)
+        return Size(paths, size.successors, size.work / size.paths * paths)
 
     def _measured_paths(self, status: Status) -> float:
-        path_work = self._work_of_a_path(status) + self._dispatch_work
+        """Those worth having, whatever they cost."""
+        path_work = self._path_work.of_one(status) + self._path_work.of_dispatch
         affordable = min(_MEASURING_SHARE * status.work / path_work, (2 * self._variation() / _PRECISION) ** 2)
-        free = min(_FEWEST_POPULATIONS[Basis.SAMPLED] * _USUAL_SIZE, 1.5 * _FREE_WORK / path_work)
+        free = min(_FEWEST_POPULATIONS[Basis.SAMPLED] * USUAL_SIZE, 1.5 * _FREE_WORK / path_work)
         least = _FEWEST_MEASURED * (2 if self._leads_training else 1) * min(1 + self._attempts / 2, 3)
         return min(max(affordable, free, least, self._intervals.paths_without_spread), _MOST_PATHS)
 
-    def _shared_out(self, paths: float, basis: Basis) -> _Layout:
-        """Large populations reach rarer states, and many give a narrower interval.
+    def _measured_size(self, status: Status) -> Size:
+        """All checks together are held to a share of the training, unless only large samples can tell the truth."""
+        work = max(_ALL_CHECKS_SHARE * status.work - self._spent, _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
+        if self._leads_training or self._intervals.paths_without_spread:
+            work = math.inf
+        return self._path_work.size(status, None, self._measured_paths(status), min(work, status.room), of_policy=True)
 
-        Where few paths can be had and no check has seen rare states matter, most are plain, beside a few scouts.
-        """
-        workers, wanted = self._rounds.executor.size, round(paths / 2 / _USUAL_SIZE)
-        if basis is Basis.SAMPLED and paths < _FEW_PATHS and self._dispatch_work and self._is_ordinary:
-            each, scouts = math.ceil((paths - _SCOUTS) / workers), math.ceil(_SCOUTS / workers)
-            return _Layout(each * workers, 2, max(each - scouts, 0) * workers)
-        count = workers * math.ceil(min(max(wanted, _FEWEST_POPULATIONS[basis]), _MOST_POPULATIONS) / workers)
-        return _Layout(count, max(round(paths / count), 2), 0)
+    def _layout(self, size: Size, basis: Basis) -> Layout:
+        is_dear = bool(self._path_work.of_dispatch or size.successors)
+        prefer_plain = basis is Basis.SAMPLED and is_dear and self._is_ordinary
+        return shared_out(size.paths, _FEWEST_POPULATIONS[basis], self._rounds.executor.size, prefer_plain=prefer_plain)
 
     def _enumerate(self, status: Status) -> Check | None:
         # Attempts that run out of work are held to a share of the training, unless samples can show no more.
         in_need = self._intervals.paths_without_spread > 0
-        budget = (_FREE_WORK + _MEASURING_SHARE * status.work) * (5 if in_need else 1)
+        budget = min((_FREE_WORK + _MEASURING_SHARE * status.work) * (5 if in_need else 1), status.room)
         if self._wasted > budget:
             return None
         [found] = self._rounds.run(enumerate_states, [budget])
@@ -168,20 +166,25 @@ class GapMeter:
         if math.isinf(found.cost):
             return self._blocked(Check(None, work, trails))
         estimate = self._intervals.exact(self._graph.money * found.cost, status.bound, found.states)
-        self._recent = [_Seen(status.passes, estimate.gap, _USUAL_SIZE, 0, 0.0)]
+        self._recent = [_Seen(status.passes, estimate.gap, USUAL_SIZE, 0, 0.0)]
         return Check(estimate, work, trails)
 
     def _sample(
-        self, status: Status, paths: float, basis: Basis, groups: int | None = None, risk: float = ONE_SIDED_RISK
+        self, status: Status, size: Size, basis: Basis, groups: int | None = None, risk: float = ONE_SIDED_RISK
     ) -> Check:
-        count, size, plain = self._shared_out(paths, basis)
-        members = plain + (count - plain) * size
+        layout = self._layout(size, basis)
+        count, members = layout.populations, layout.members
         shares = np.array_split(self._populations + np.arange(count), self._rounds.executor.size)
         self._populations += count
-        of_policy, each = basis is Basis.SAMPLED, plain // len(shares)
-        jobs = [Populations((*self._seed, share[0]), share, size, of_policy, groups, each) for share in shares]
+        of_policy, each = basis is Basis.SAMPLED, layout.plain // len(shares)
+        jobs = [
+            Populations((*self._seed, share[0]), share, layout.size, of_policy, groups, each, size.successors)
+            for share in shares
+        ]
         reports, money = self._rounds.run(sample_populations, jobs), self._graph.money
         work, trails = total(reports), tuple(report.trail for report in reports if report.trail)
+        if not all(report.is_whole for report in reports):
+            return Check(None, work, trails, is_late=True)
         costs = money * np.concatenate([report.costs for report in reports])
         if not np.isfinite(costs).all():
             return self._blocked(Check(None, work, trails))
@@ -191,7 +194,8 @@ class GapMeter:
         self._remember(status, _Seen(status.passes, estimate.gap, estimate.paths, count, variation))
         residuals = np.sum([report.residuals for report in reports], axis=0)
         missed = 0.0
-        if estimate.gap > 0:
+        # Only the residuals of cuts, over all successors, tell where the gap arises.
+        if estimate.gap > 0 and size.successors is None and not self._rounds.executor.cuts.is_guided:
             rare = money * sum(report.rare_residuals for report in reports) / count / estimate.gap
             missed = min(max(rare, 0.0), 1.0) if self._graph.risk.is_neutral else 1.0
             if residuals.sum() > 0:

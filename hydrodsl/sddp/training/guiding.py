@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -16,15 +15,16 @@ from hydrodsl.sddp.problem.resampling import store_rewards
 from hydrodsl.sddp.training.fitting import Samples, fit
 from hydrodsl.sddp.training.rounds import Rounds, total
 
-_PATHS, _FIRST_PATHS = int(os.environ.get("GP", 32)), 16
-_TILT = float(os.environ.get("GT", 0.7))  # deviations, of the most tilted path
+_PATHS, _FIRST_PATHS = 32, 16
+_TILT = 0.8  # deviations, of the most tilted path
 _MOST_POOLED = 8  # fits whose samples a stage keeps
 _RACED_PATHS = 12
-_SCATTER = 0.15  # of a store's range, in the first samples
+_CLEARLY = 1e-6  # scaled cost in a stage
+_SCATTER, _FIRST_SCATTER = 0.3, 0.15  # deviations, as shares of a store's range
 
 
 class Guider:
-    """Each of its tasks yields the work of every round, so that training can stop between any two."""
+    """It yields the work of every round, so that training can stop between any two."""
 
     def __init__(self, rounds: Rounds, seed: tuple[int, ...]) -> None:
         self._rounds, self._executor, self._graph, self._seed = rounds, rounds.executor, rounds.graph, (*seed, GUIDING)
@@ -33,7 +33,11 @@ class Guider:
         self._weights = np.zeros((len(self._graph.stages), self._graph.states))
         self.fits = 0
 
-    def refit(self) -> Iterator[float]:
+    def improve(self) -> Iterator[float]:
+        yield from self._refit()
+        yield from self._choose_policy()
+
+    def _refit(self) -> Iterator[float]:
         """Each stage is fitted to slopes that rest on the new guide of the stage after it."""
         size, is_first = self._executor.size, not self._executor.cuts.guide
         self.fits += 1
@@ -42,22 +46,43 @@ class Guider:
         yield total(reports)
         visited = np.concatenate([report.states for report in reports], axis=1)
         for t in range(len(self._graph.stages) - 2, -1, -1):
-            yield self._fit(t, self._scattered(t, visited[t]) if is_first else visited[t])
+            yield self._fit(t, self._scattered(t, visited[t]) if is_first else self._shaken(t, visited[t]))
 
-    def choose_policy(self) -> Iterator[float]:
+    def _choose_policy(self) -> Iterator[float]:
         """The gap is measured on other paths, so a lucky choice cannot flatter it."""
         size = self._executor.size
         jobs = [((*self._seed, 0, self.fits, k), -(-_RACED_PATHS // size)) for k in range(size)]
         reports = self._rounds.run(race, jobs)
-        savings = np.nansum(np.concatenate([report.savings for report in reports]))
-        self._executor.share([guide_news(self._executor.plan, {}, bool(savings > 0))])
+        savings = np.nan_to_num(np.concatenate([report.savings for report in reports]))
+        # Cuts converge and the guide does not, so it must show that it is better, and the cuts need not.
+        doubt = 0.0 if self._executor.cuts.is_guided else savings.std(ddof=1) / np.sqrt(len(savings))
+        is_better = savings.mean() > doubt + _CLEARLY * len(self._graph.stages)
+        self._executor.share([guide_news(self._executor.plan, {}, bool(is_better))])
         yield total(reports)
 
     def _scattered(self, t: int, states: Floats) -> Floats:
         """Before there is a guide, paths go to extremes. So the stores are put at all levels from empty to full."""
         low, high = self._bounds(t)
-        shares = np.linspace(0.05, 1, len(states))[:, None] + _SCATTER * self._random.standard_normal(states.shape)
+        shares = np.linspace(0.05, 1, len(states))[:, None] + _FIRST_SCATTER * self._random.standard_normal(
+            states.shape
+        )
         return np.where(store_rewards(self._graph) > 0, low + np.clip(shares, 0, 1) * (high - low), states)
+
+    def _shaken(self, t: int, states: Floats) -> Floats:
+        """A policy keeps its stores in step, so its own states do not tell what one is worth beside the others.
+
+        Water is therefore moved between the stores at random, and its total is kept.
+        """
+        (low, high), energy = self._bounds(t), store_rewards(self._graph)
+        worth = np.abs(self._weights.mean(axis=0)) * (energy > 0)
+        worth = worth if worth.any() else energy
+        held = np.clip(
+            states - low + _SCATTER * self._random.standard_normal(states.shape) * (high - low), 0, high - low
+        )
+        held *= np.divide((states - low) @ worth, held @ worth, out=np.zeros(len(held)), where=held @ worth > 0)[
+            :, None
+        ]
+        return np.where(energy > 0, np.minimum(low + held, high), states)
 
     def _fit(self, t: int, states: Floats) -> float:
         graph, count = self._graph, len(states)
@@ -74,8 +99,7 @@ class Guider:
             self._pools[t] = [*self._pools[t], new][-min((self.fits + 1) // 2, _MOST_POOLED) :]
             samples = Samples._make(map(np.concatenate, zip(*self._pools[t], strict=True)))
             self._weights[t] = -samples.slopes[:, graph.reachable[t]].mean(axis=(0, 1))
-            weights = self._weights.mean(axis=0) if not os.environ.get("GW") else self._weights[t]
-            guide = fit(samples, weights, *self._bounds(t), graph.reachable[t])
+            guide = fit(samples, self._weights.mean(axis=0), *self._bounds(t), graph.reachable[t])
             self._executor.share([guide_news(self._executor.plan, {t: guide})])
         return total(reports)
 

@@ -80,8 +80,9 @@ class Iteration:
 class Outcome:
     history: list[Iteration]
     lower_bound: float
-    estimate: Estimate | None  # None where the policy can still be blocked
+    estimate: Estimate | None  # None where the policy can still be blocked, or where there was no time to measure it
     stopped_by: str
     seconds: float
     checking_seconds: float
     counts: Counter[str]
+    is_unmeasured: bool = False  # for want of time

@@ -10,6 +10,7 @@ from dataclasses import replace
 from hydrodsl.sddp.engines.plan import given_cuts
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.parallel.executor import Executor
+from hydrodsl.sddp.training.clock import Clock
 from hydrodsl.sddp.training.contracts import (
     Check,
     CheckTiming,
@@ -18,7 +19,7 @@ from hydrodsl.sddp.training.contracts import (
     StoppingRule,
 )
 from hydrodsl.sddp.training.head_start import HeadStart
-from hydrodsl.sddp.training.history import Estimate, Iteration, Outcome
+from hydrodsl.sddp.training.history import Iteration, Outcome
 from hydrodsl.sddp.training.rounds import Rounds
 from hydrodsl.sddp.training.strategies import choose_strategies
 
@@ -46,9 +47,10 @@ class Trainer:
         self._maker, self._groups, self._gap = choose_strategies(self.rounds, seed, self.status, head_start)
         self._feasibility_cuts, self._checking_seconds = 0, 0.0
         self._checks: list[Check] = []
+        self._measured: Check | None = None  # since the last iteration
         # Compiling happens once for all runs, so it does not count against this one's time.
         executor.run(Worker.load_kernels, [None] * executor.size)
-        self._started = time.perf_counter()
+        self._clock = Clock(rules.seconds)
 
     def run(self) -> Outcome:
         stopped_by = None
@@ -58,20 +60,28 @@ class Trainer:
                 self._stop_if_met() if step.is_promising else self._check_gap(step.check)
             )
             self._observe("training", self.history[-1])
-        estimate = self.history[-1].estimate if stopped_by == "gap" else self._measure(may_stop=False)
-        seconds = time.perf_counter() - self._started
-        return Outcome(
-            self.history, self.status.bound, estimate, stopped_by, seconds, self._checking_seconds, self.rounds.counts
-        )
+            if stopped_by is None and self._checks:
+                self._read_clock()
+                stopped_by = self._limit_reached()
+        # A measurement that has just failed to meet the target is still one of this very policy.
+        last = self._measured or self._measure(may_stop=False)
+        figures = self._clock.seconds, self._checking_seconds, self.rounds.counts, last.is_late
+        return Outcome(self.history, self.status.bound, last.estimate, stopped_by, *figures)
+
+    def _read_clock(self) -> None:
+        self.status = self._clock.read(self.status, self.rounds.counts["work"], self._gap.work_of_measuring)
 
     def _iterate(self) -> Step:
         guidance, self._checks = replace(self._gap.guidance(self.status), checks=tuple(self._checks)), []
         # A stalled bound must not be the fault of an engine that thinks its own approximations good enough.
         if self._rules.stall and self.status.stalled:
             guidance = replace(guidance, gap=0.0)
+        self._measured, self.rounds.deadline = None, self._clock.end_of_cuts(self.status)
         step = self._maker.step(self.status, self._groups, guidance)
         self._heed_feasibility_cuts()
-        self.status = status = replace(self.status.after(step), seconds=time.perf_counter() - self._started)
+        self.status = self.status.after(step)
+        self._read_clock()
+        status = self.status
         if step.needs_finer_groups:
             self._groups = self._groups.refined()
         seconds, cuts = self._earlier.seconds + status.seconds, len(self.rounds.executor.cuts.future)
@@ -101,14 +111,16 @@ class Trainer:
         return self._stop_if_met()
 
     def _stop_if_met(self) -> str | None:
-        measured = self._measure(may_stop=True)
+        measured = self._measure(may_stop=True).estimate
         return self._rules.reason(self.status, measured) if measured else None
 
-    def _measure(self, may_stop: bool) -> Estimate | None:
+    def _measure(self, may_stop: bool) -> Check:
+        self.rounds.deadline = self._clock.end_of_measuring()
         self.status = replace(self.status, bound=max(self.status.bound, self.rounds.lower_bound()))
         self.history[-1] = replace(self.history[-1], lower_bound=self.status.bound)
         self._observe("measuring", self.history[-1])
-        return self._checked(lambda: self._gap.measure(self.status, may_stop)).estimate
+        self._measured = self._checked(lambda: self._gap.measure(self.status, may_stop))
+        return self._measured
 
     def _checked(self, make: Callable[[], Check]) -> Check:
         started, check = time.perf_counter(), make()

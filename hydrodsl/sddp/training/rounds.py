@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeVar
@@ -9,30 +11,46 @@ from typing import TypeVar
 from hydrodsl.sddp.jobs.passes import exact_bound
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.parallel.executor import Executor, Job
+from hydrodsl.sddp.problem.cancelling import within
 from hydrodsl.sddp.problem.graph import FEASIBILITY
 
 Reported = TypeVar("Reported", bound=Report)
 
 
 class Rounds:
-    """How a strategy reaches the workers. `counts` adds up what they report."""
+    """How a strategy reaches the workers. `counts` adds up what they report.
+
+    Long jobs end early at the `deadline`, a time of `time.perf_counter`.
+    """
 
     def __init__(self, executor: Executor) -> None:
         self.executor, self.graph = executor, executor.plan.graph
         self.counts: Counter[str] = Counter()
+        self.deadline = math.inf
 
     def run(self, task: Callable[[Worker, Job], Reported], jobs: Sequence[Job]) -> list[Reported]:
-        reports = self.executor.run(task, jobs)
+        seconds = self.deadline - time.perf_counter()
+        reports = self.executor.run(_in_time, [(task, job, seconds) for job in jobs])
         self.executor.share([report.cuts for report in reports])
         for report in reports:
             self.counts += report.counts
             self.counts["feasibility_cuts"] += int((report.cuts.future.pools % 2 == FEASIBILITY).sum())
         return reports
 
+    @property
+    def is_late(self) -> bool:
+        return time.perf_counter() >= self.deadline
+
     def lower_bound(self) -> float:
         """In the currency, with the first stage solved whole."""
         [root] = self.run(exact_bound, [None])
         return self.graph.money * root.bound
+
+
+def _in_time(worker: Worker, timed: tuple[Callable[[Worker, Job], Reported], Job, float]) -> Reported:
+    task, job, seconds = timed
+    with within(seconds):
+        return task(worker, job)
 
 
 def total(reports: Sequence[Report], count: str = "work") -> int:

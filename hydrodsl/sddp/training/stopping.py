@@ -29,6 +29,6 @@ class Rules:
             return "gap" if allowed is not None and 0 <= measured.gap + measured.ci95 <= allowed else None
         if self.iterations is not None and status.own_iterations >= self.iterations:
             return "iterations"
-        if self.seconds is not None and status.seconds >= self.seconds:
+        if self.seconds is not None and status.seconds + status.reserved >= self.seconds:
             return "time_limit"
         return "stall" if self.stall is not None and status.stalled >= self.stall else None

@@ -11,6 +11,7 @@ from hydrodsl.sddp.training.contracts import (
 from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.groups import DoublingGroups
 from hydrodsl.sddp.training.head_start import FromPoints, HeadStart
+from hydrodsl.sddp.training.many_states import ManyStates
 from hydrodsl.sddp.training.passes import PassMaker
 from hydrodsl.sddp.training.rounds import Rounds
 from hydrodsl.sddp.training.sweeps import PassesAndSweeps, has_many_states, is_long
@@ -25,8 +26,10 @@ def choose_strategies(
     maker: CutMaker
     if with_sweeps:
         maker = PassesAndSweeps(rounds, seed, start.passes)
+    elif is_long(graph) and has_many_states(graph):
+        maker = ManyStates(rounds, seed, start.iterations)
     else:
-        maker = PassMaker(rounds, seed, with_windows=is_long(graph) and has_many_states(graph))
+        maker = PassMaker(rounds, seed)
     groups: GroupSchedule = DoublingGroups.first(rounds.executor.plan, with_sweeps)
     if head_start:
         groups = head_start.groups(groups)

@@ -1,18 +1,18 @@
 """A stage problem, a node's saved basis and the room to solve in, as the arrays that the kernels take.
 
-The variables are the stage's chosen columns, its future cost, and then the value of the row in each *slot*. A slot holds
-an equality of the stage, or an inequality or a cut that has lately been violated; all other rows are left out.
+The variables are the stage's chosen columns, its future cost, and then the value of the row in each *slot*. A slot
+holds an equality of the stage, or an inequality or a cut that has lately been violated. Other rows are left out.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from hydrodsl.sddp.cuts.lanes import BLOCK, padded
+from hydrodsl.sddp.cuts.lanes import BLOCK, LANES, padded
 from hydrodsl.sddp.problem.graph import Floats, Ints, LinearProgram, Stage
 
 Indices = NDArray[np.uint32]  # unsigned, so that compiled code need not check for a count from the end
@@ -141,29 +141,20 @@ class Tableau(NamedTuple):
         slots += 4 * (slots % 32 == 0)  # or a walk down a column would meet few of the cache's sets
         variables = columns + slots
 
-        def integers(count: int) -> Ints:
-            return np.full(count, -1, dtype=np.int64)
-
+        by_slot = ("weights", "basics", "least", "most", "by_slot", "duals", "column", "by_position")
+        by_variable = ("sides", "values", "lower", "upper", "cost", "reduced", "rates", "ratios", "reliefs")
+        lengths = dict.fromkeys(by_slot, slots) | dict.fromkeys(by_variable, variables + LANES)
+        lengths |= {"offsets": rows, "outgoing": padded(states), "cut": states + 1}
+        lengths |= {"heights": _CUTS_AT_ONCE, "scratch": BLOCK}
+        places = dict.fromkeys(("heads", "sources", "idle"), slots)
+        places |= {"slots": rows, "cut_slots": cuts, "found": _CUTS_AT_ONCE}
+        arrays: dict[str, Any] = {name: np.zeros(length) for name, length in lengths.items()}
+        arrays |= {name: np.full(length, -1, dtype=np.int64) for name, length in places.items()}
+        arrays |= {name: np.zeros(variables + 1, dtype=np.uint32) for name in ("listed", "candidates")}
         return cls(
-            np.array([0, 0, 0, -1, 0]),
-            np.zeros((slots, slots)),
-            integers(slots),
-            *np.zeros((4, slots)),
-            *np.zeros((7, variables + 4)),
-            np.zeros(variables + 1, dtype=np.uint32),
-            integers(slots),
-            integers(slots),
-            integers(rows),
-            np.zeros(rows),
-            np.zeros((cuts, padded(states) + 2)),
-            integers(cuts),
-            np.zeros(variables + 1, dtype=np.uint32),
-            *np.zeros((2, variables + 1)),
-            *np.zeros((4, slots)),
-            np.zeros(padded(states)),
-            np.zeros(states + 1),
-            integers(_CUTS_AT_ONCE),
-            np.zeros(_CUTS_AT_ONCE),
-            np.zeros(BLOCK),
-            np.zeros(8, dtype=np.int64),
+            sizes=np.array([0, 0, 0, -1, 0], dtype=np.int64),
+            inverse=np.zeros((slots, slots)),
+            cuts=np.zeros((cuts, padded(states) + 2)),
+            counts=np.zeros(FRESH_BASES + 1, dtype=np.int64),
+            **arrays,
         )

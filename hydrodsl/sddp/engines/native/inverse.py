@@ -12,6 +12,7 @@ from hydrodsl.sddp.engines.native.arrays import AGE, CUTS, LISTED, RATED, SLOTS,
 from hydrodsl.sddp.kernels import inlined, subroutine
 from hydrodsl.sddp.problem.graph import Floats
 
+_SPARSE = 16  # entries of a vector that cost as much as one picked out of it
 _NOTHING = 1e-13  # what rounding leaves of a 0
 _LISTED_ZERO = 1e-100  # keeps a rate that has cancelled from being listed twice
 
@@ -115,13 +116,23 @@ def exchange(tableau: Tableau, position: int, variable: int, reweigh: bool) -> N
     for i in range(count):
         column[i], overlaps[i] = column[i] / pivot, 0.0
     column[position] = 1 - 1 / pivot
+    positions, few = tableau.candidates, 0
+    for i in range(count):
+        positions[few] = i
+        few += abs(column[i]) > _NOTHING
     for slot in range(tableau.sizes[SLOTS]):
         entry, row = tableau.duals[slot], tableau.inverse[slot]
-        if entry != 0:
+        if entry != 0 and few * _SPARSE > 2 * count:
             if reweigh:
                 add_multiple(overlaps, entry, row, count)
             add_multiple(row, -entry, column, count)
-            length, touched = length + entry * entry, touched + count
+        elif entry != 0:
+            for k in range(few):
+                at = positions[k]
+                overlaps[at] += entry * row[at]
+                row[at] -= entry * column[at]
+        length += entry * entry
+        touched += (entry != 0) * min(count, few * _SPARSE // 2)
     if reweigh:
         for i in range(count):
             weights[i] = max(weights[i] + column[i] * (column[i] * length - 2 * overlaps[i]), 1e-4)
@@ -159,14 +170,21 @@ def add_row(program: Program, tableau: Tableau, source: int, lower: float, upper
     tableau.duals[slot] = 1.0
     find_rates(program, tableau)
     clear(entries, count)
+    positions, few = tableau.candidates, 0
     for position in range(slot):
-        entries[position] = tableau.rates[tableau.heads[position]]
+        entries[position], positions[few] = tableau.rates[tableau.heads[position]], position
+        few += entries[position] != 0
     for other in range(slot):
-        entry = dot(tableau.inverse[other], entries, count)
-        tableau.inverse[other, slot] = entry
+        entry, row = 0.0, tableau.inverse[other]
+        if few * _SPARSE > count:
+            entry = dot(row, entries, count)
+        else:
+            for k in range(few):
+                entry += row[positions[k]] * entries[positions[k]]
+        row[slot] = entry
         tableau.weights[slot] += entry * entry
     tableau.basics[slot] = value
-    tableau.counts[TOUCHED] += slot * count
+    tableau.counts[TOUCHED] += slot * min(count, few * _SPARSE)
 
 
 @subroutine

@@ -151,10 +151,10 @@ def _choose_entering(tableau: Tableau, count: int, excess: float) -> tuple[int, 
         if end == first:
             break
         if not excess - relief > TOLERANCE:
-            best = np.int64(tableau.candidates[first])
+            best = int(tableau.candidates[first])
             for k in range(first + 1, end):
                 if abs(tableau.rates[tableau.candidates[k]]) > abs(tableau.rates[best]):
-                    best = np.int64(tableau.candidates[k])
+                    best = int(tableau.candidates[k])
             return best, first
         first, excess, last = end, excess - relief, last if end < last else count
     return -1, 0
@@ -176,7 +176,7 @@ def pivot(program: Program, tableau: Tableau, position: int) -> float:
     if not abs(rate - tableau.rates[entering]) <= 1e-6 * abs(rate):
         return 0.0
     for k in range(flips):
-        j = np.int64(tableau.candidates[k])
+        j = int(tableau.candidates[k])
         before = tableau.values[j]
         rest(tableau, j, -tableau.sides[j])
         inverse.add_column(program, tableau, j, before - tableau.values[j])
@@ -208,7 +208,7 @@ def dual_value(program: Program, tableau: Tableau) -> float:
         size += 1e-4 * abs(term)
         if tableau.sides[j] == 0:
             doubt += abs(tableau.reduced[j]) + abs(term)
-        elif not tableau.values[j] == (tableau.lower[j] if tableau.sides[j] > 0 else tableau.upper[j]):
+        elif tableau.values[j] != (tableau.lower[j] if tableau.sides[j] > 0 else tableau.upper[j]):
             return np.nan
     for slot in range(tableau.sizes[SLOTS]):
         if tableau.sources[slot] >= 0:

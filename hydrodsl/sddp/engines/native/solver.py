@@ -9,7 +9,7 @@ import numpy as np
 from hydrodsl.sddp.cuts.bellman import Futures
 from hydrodsl.sddp.engines.contract import Cases
 from hydrodsl.sddp.engines.native import solving
-from hydrodsl.sddp.engines.native.arrays import FRESH_BASES, OWNER, Basis, Program, Tableau
+from hydrodsl.sddp.engines.native.arrays import OWNER, Basis, Program, Tableau
 from hydrodsl.sddp.problem.graph import Graph, Stage
 from hydrodsl.sddp.problem.penalties import CAUTION, column_units, in_units
 
@@ -49,7 +49,7 @@ class NativeSolver:
             self._bases[owner] = Basis.empty(program, graph.states)
         end = solving.solve(program, self._tableau, self._bases[owner], known, node, owner, reward, cases, first)
 
-        solves, pivots, scanned, touched, rated, fresh_bases = self._tableau.counts[: FRESH_BASES + 1].tolist()
+        solves, pivots, scanned, touched, rated, fresh_bases = self._tableau.counts.tolist()
         self._tableau.counts[:] = 0
         work = _OF_A_CALL + solves * (1 + _OF_A_COLUMN * columns) + pivots * (0.3 + _OF_A_ROW * rows)
         work += _OF_A_RATE * rated + _OF_AN_ENTRY * (touched + scanned)

@@ -123,7 +123,7 @@ def _set_case(program: Program, tableau: Tableau, reward: Floats, state: Floats,
     for row in range(len(program.row_lower)):
         offset = 0.0
         for entry in range(given.starts[row], given.starts[row + 1]):
-            j = np.int64(given.indices[entry])
+            j = int(given.indices[entry])
             offset += given.values[entry] * (state[j] if j < len(state) else noise[j - len(state)])
         tableau.offsets[row] = offset
     for j in range(len(program.cost)):

@@ -13,6 +13,7 @@ from hydrodsl.sddp.cuts.store import CutStore, pool_of
 from hydrodsl.sddp.engines.contract import EVERY, Cases, Guesses, Successors, TrialPoints, Visits, likeness_order
 from hydrodsl.sddp.engines.plan import Cuts, Plan
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution, StageSolver
+from hydrodsl.sddp.problem.cancelling import end_if_cancelled, seconds_left
 from hydrodsl.sddp.problem.failures import Infeasible
 from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats, Ints, Stage
 from hydrodsl.sddp.problem.grouping import Groups, Scenarios
@@ -54,6 +55,7 @@ class WholeEngine:
     ) -> Iterator[tuple[int, Blocked]]:
         """Fill in the answers, and yield the cases that have none. The caller may clear `wanted` as it goes."""
         (stage, floor, cuts), index = self.posed(t), 0
+        end_if_cancelled()
         while index < len(cases.values):
             if self._native and (wanted is None or wanted[index]):
                 known = bellman.Futures(cuts.pools, self.fresh.future.pools)
@@ -107,6 +109,8 @@ class WholeEngine:
 
     def backward(self, trials: TrialPoints, groups: Groups, least_gain: float = 0.0) -> None:
         for t, parent, state in zip(*trials, strict=True):
+            if seconds_left() <= 0:
+                return
             self.backward_one(t, parent, state, groups, least_gain)
 
     def evaluate(
@@ -126,6 +130,8 @@ class WholeEngine:
             if not len(its := order[(odds[order, child] > 0) & ~found.blocked[order]]):
                 continue
             parts = [scenarios[row][child] for row in its.tolist()]
+            if not any(len(part.weights) for part in parts):
+                continue
             sizes = np.array([len(part.weights) for part in parts])
             rows = np.repeat(its, sizes)
             cells = rows, np.arange(len(rows)) + np.repeat(filled[its] + sizes - sizes.cumsum(), sizes)

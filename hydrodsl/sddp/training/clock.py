@@ -1,0 +1,46 @@
+"""Holding all of training to its time limit, the last measurement of the gap included."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from hydrodsl.sddp.training.contracts import Status
+
+_MEASURING_SHARE = 0.13  # of the limit
+_MARGIN = 1.3  # on the time that a measurement is expected to take
+_BRIEF = 1.0  # seconds: a measurement that takes no more is made under any limit
+_GRACE = 3.0  # seconds past the limit, at which a measurement is given up
+
+
+class Clock:
+    """Without a limit it decides nothing, so that a seed repeats."""
+
+    def __init__(self, limit: float | None) -> None:
+        self._limit, self._started = math.inf if limit is None else limit, time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    def read(self, status: Status, work_done: float, work_of_measuring: Callable[[Status], float]) -> Status:
+        """With the time, the work that a measurement may take, and the time to keep for it."""
+        status = replace(status, seconds=self.seconds)
+        if math.isinf(self._limit):
+            return status
+        pace, allowed = max(work_done, 1.0) / status.seconds, _MEASURING_SHARE * self._limit
+        status = replace(status, room=pace * max(allowed, _BRIEF))
+        work = work_of_measuring(status)
+        return replace(status, reserved=_MARGIN * min(work / pace, allowed) if fits(work, status) else 0.0)
+
+    def end_of_cuts(self, status: Status) -> float:
+        return self._started + self._limit - status.reserved
+
+    def end_of_measuring(self) -> float:
+        return max(self._started + self._limit, time.perf_counter()) + _GRACE
+
+
+def fits(work: float, status: Status) -> bool:
+    return work <= _MARGIN * status.room
