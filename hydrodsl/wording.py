@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 MISSING = "n/a"
+FOLLOWS_GUIDE = "Decisions and water values follow the guide, a fitted future cost that did better than the cuts."
 _MONEY_STEPS = ((1e10, 1e9, "billion "), (1e6, 1e6, "million "))
 _ENERGY_STEPS = ((1e8, 1e6, "TWh"), (1e4, 1e3, "GWh"))
 
@@ -31,6 +33,16 @@ def estimate(mean: float, margin: float, *, signed: bool = False) -> str:
 
 def percent(share: float | None) -> str:
     return MISSING if share is None else f"{number(100 * share, 3 if 0.99 < share < 1 else 2)} %"
+
+
+def gap_standing(summary: Mapping[str, Any]) -> str:
+    """How far a run's measured gap can be trusted, as a clause to follow it."""
+    gap = summary["gap"]
+    if gap.get("exact"):
+        return "exact, since every state that the policy can reach was visited"
+    if summary.get("risk_adjusted"):
+        return f"an estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}"
+    return f"at most {percent(gap['upper95'])} within its 95 % interval"
 
 
 def chance_text(chance: float, margin: float) -> str:

@@ -49,7 +49,7 @@ def executor_for(
             plan = make_plan(compiled.graph, engine)
         except CannotSplit as obstacle:
             message = f"the engine `split` cannot take this model: {obstacle}"
-            raise error("usage", message, help="use the engine `auto` or `highs`") from None
+            raise error("usage", message, help="use the engine `auto`, `highs` or `native`") from None
         if client is None:
             await_kernels(plan.engine, notify)
         executor: Executor = (

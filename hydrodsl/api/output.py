@@ -15,7 +15,7 @@ from hydrodsl.language.diagnostics import ModelError
 from hydrodsl.language.files import at_home
 from hydrodsl.results.summary import Summary, convergence
 from hydrodsl.results.tables import table_files
-from hydrodsl.sddp.cuts.store import CutStore
+from hydrodsl.sddp.engines.plan import Cuts
 from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage import folder as layout
@@ -36,11 +36,12 @@ class Output:
         self.goes_on = False  # from the policy in the folder, which is then replaced and not set aside
         self._spare, self._is_ours = spare, False
 
-    def save_policy(self, cuts: CutStore, provenance: Provenance, *, is_last: bool = True) -> None:
+    def save_policy(self, cuts: Cuts, provenance: Provenance, *, is_last: bool = True) -> None:
         """Unless it `is_last`, a refusal to replace it is raised, since the next try may be luckier."""
 
         def save(folder: Path) -> None:
-            policy_file.save(folder / layout.POLICY, self._compiled.labelled, cuts, provenance, self._floors)
+            model, guide = self._compiled.labelled, policy_file.in_force(cuts)
+            policy_file.save(folder / layout.POLICY, model, cuts.future, provenance, self._floors, guide)
 
         self._write(save, may_move=is_last)
 

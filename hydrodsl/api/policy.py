@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,11 @@ from hydrodsl.api.machinery import explained
 from hydrodsl.api.questions import Amount, Questions, When
 from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.results import labels
-from hydrodsl.sddp.cuts.store import CutStore
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.engines.whole.stage_solver import Blocked, StageSolver
+from hydrodsl.sddp.engines.plan import Cuts, Plan
+from hydrodsl.sddp.engines.whole.engine import WholeEngine
+from hydrodsl.sddp.engines.whole.guided import GuidedEngine
+from hydrodsl.sddp.engines.whole.stage_solver import Blocked
 from hydrodsl.sddp.problem.failures import PolicyStuck
 from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.sddp.problem.readings import read
@@ -33,9 +36,9 @@ class Policy:
     has its initial level. `markov_state` is a label, and may be left out where the stage has only one.
     """
 
-    def __init__(self, compiled: Compiled, cuts: CutStore, floors: Floats) -> None:
+    def __init__(self, compiled: Compiled, cuts: Cuts, floors: Floats) -> None:
         self._compiled, self._cuts, self._floors = compiled, cuts, floors
-        self._questions = Questions(compiled)
+        self._questions, self._guide = Questions(compiled), policy_file.in_force(cuts)
 
     def water_values(
         self, when: When = 1, levels: Mapping[str, Amount] | None = None, markov_state: str | int | None = None
@@ -83,22 +86,28 @@ class Policy:
                 variables[f"{output.key}.hourly"] = ("hour", next(steps), attributes)
         later = future * compiled.graph.money * calendar.discount[t]
         variables["cost"] = ("payer", costs, labels.described(compiled.system, "money", "cost of the stage"))
-        variables["future_cost"] = ((), later, labels.described(compiled.system, "money", "bound on all later cost"))
+        variables["future_cost"] = ((), later, export.future_cost_attributes(compiled, self._guide.get(t)))
         hours = labels.step_labels(calendar, slice(t, t + 1))
         return xr.Dataset(variables, self._coordinates(t, node) | hours | {"payer": list(compiled.payers)})
 
     def cuts(self, when: When = 1, markov_state: str | int | None = None) -> xr.Dataset:
-        """The cuts on all cost after the stage, in the levels at its end; in every Markov state, or in one."""
+        """The cuts on all cost after the stage, in the levels at its end; in every Markov state, or in one.
+
+        They are lower bounds, also where decisions follow a guide instead.
+        """
         t, markov_states = self._questions.closing(when, markov_state)
-        return export.stage_cuts(self._compiled, self._cuts, float(self._floors[t]), t, markov_states)
+        return export.stage_cuts(self._compiled, self._cuts.future, float(self._floors[t]), t, markov_states)
 
     def curves(
         self, when: When = 1, levels: Mapping[str, Amount] | None = None, markov_state: str | int | None = None
     ) -> xr.Dataset:
-        """What each store's contents are worth at the stage's end, by its level, while the others hold `levels`."""
+        """What each store's contents are worth at the stage's end, by its level, while the others hold `levels`.
+
+        These are the values that decisions follow: the guide's if there is one, and otherwise the cuts'.
+        """
         t, _ = self._questions.closing(when, markov_state)
         held = self._questions.closing_levels(t, levels or {})
-        return export.stage_curves(self._compiled, self.cuts(when, markov_state), t, held)
+        return export.stage_curves(self._compiled, self.cuts(when, markov_state), t, held, self._guide.get(t))
 
     def _coordinates(self, t: int, markov_state: int) -> dict[str, Any]:
         time = labels.stage_labels(self._compiled.system.context.calendar)[t]
@@ -111,16 +120,16 @@ class Policy:
 
         To `decide` is to settle ties as a simulation does, by a tiny reward that has no place in a water value.
         """
-        graph = self._compiled.graph
-        solver = StageSolver(graph, t, self._floors[t], self._cuts, CutStore(graph.nodes, graph.states))
+        plan, guide = Plan(self._compiled.graph, self._floors), self._guide.get(t)
+        engine = (GuidedEngine if guide else WholeEngine)(plan, self._cuts, Cuts(plan), Counter())
         vectors, futures = [], []
         with explained(self._compiled):
             for noise in noises:
-                answer = solver.solve(markov_state, state, noise, decide=decide)
+                answer = engine.solver(t).solve(markov_state, state, noise, decide=decide)
                 if isinstance(answer, Blocked):
                     raise PolicyStuck(answer.origin)
-                vectors.append(solver.vector(answer))
-                futures.append(answer.future)
+                vectors.append(engine.vector(t, answer))
+                futures.append(answer.future + (guide.steadying(answer.outgoing[None])[0] if guide else 0.0))
         return np.array(vectors), futures
 
 
@@ -129,7 +138,7 @@ def open_policy(folder: Path) -> Policy:
         compiled = compile_system(bundle.restore(folder), stored=True)
         advice = "the stored model has been changed: solve it again"
         corrections = stored.match(saved, folder, compiled, allow_start=True, advice=advice)
-        cuts = CutStore(compiled.graph.nodes, compiled.graph.states)
-        saved.load_into(cuts, compiled.labelled, corrected=bool(corrections))
-    with explained(compiled):
-        return Policy(compiled, cuts, make_plan(compiled.graph, "highs").floors)
+        with explained(compiled):
+            plan = make_plan(compiled.graph, "highs")
+        saved.restore(cuts := Cuts(plan), compiled.labelled, corrected=bool(corrections))
+    return Policy(compiled, cuts, plan.floors)

@@ -89,16 +89,16 @@ def simulate(
         corrections = stored.match(saved, folder, compiled, allow_start=True, advice=_ONLY_THE_START)
         provenance = saved.provenance
         years = replay(compiled, (sampling.seed, SIMULATING)) if historical else None
-        engine = "auto" if trained["engine"] == "split" else "highs"
+        engine = "auto" if trained["engine"] == "split" and not saved.guide else "highs"
         with executor_for(compiled, engine, sampling.workers, scheduler, reporter.note) as executor:
-            saved.load_into(executor.cuts.future, compiled.labelled, corrected=bool(corrections))
+            saved.restore(executor.cuts, compiled.labelled, corrected=bool(corrections))
             saved.close()
             with writing_to(out, compiled, reporter, executor.plan.floors) as output:
                 summary = stored.with_notices(_standing(compiled, executor, provenance), system, corrections)
                 if corrections:  # the gap was measured on another problem
                     summary |= summaries.of_estimate(None)
                 run = conclude(compiled, executor, provenance, summary, sampling, output, reporter, years)
-                output.save_policy(executor.cuts.future, provenance)
+                output.save_policy(executor.cuts, provenance)
                 return output.finish(run)
 
 
@@ -113,7 +113,7 @@ def conclude(
     years: Replay | None = None,
 ) -> Run:
     """Simulate the executor's policy, on the years of a replay or else on sampled paths."""
-    results = None
+    results, summary = None, summary | {"policy_follows": summaries.followed(executor.cuts)}
     if years or sampling.simulations:
         paths = (
             years.paths if years else Sampler(compiled.graph).many((sampling.seed, SIMULATING), sampling.simulations)
@@ -127,7 +127,7 @@ def conclude(
         executor.close()  # the workers' memory is better spent on the results
         results = build_dataset(compiled, executor, simulation, sampling.seed, years.years if years else None)
         summary = summaries.with_results(summaries.warned(summary, *(years.warnings if years else ())), results)
-    policy = Policy(compiled, executor.cuts.future, executor.plan.floors)
+    policy = Policy(compiled, executor.cuts, executor.plan.floors)
     return Run(summary, summaries.convergence(provenance.history), output.folder, lambda: results, lambda: policy)
 
 

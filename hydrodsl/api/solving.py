@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from os import PathLike
+from pathlib import Path
 from typing import Literal
 
 from hydrodsl.api import extensive, options, stored
@@ -89,6 +90,8 @@ def solve(
     rules = options.stopping_rules(system, gap, time_limit, iterations, stall)
     if resume and out is not None and not (at_home(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
+    kept = _engine_of_guide(at_home(out), engine) if resume and out is not None else None
+    engine = kept or engine
     reporter.tell("compiling")
     foresee(len(system.blocks) * int(system.context.calendar.steps.sum()))
     compiled = compile_system(system, sampling.workers)
@@ -97,6 +100,8 @@ def solve(
         writing_to(out, compiled, reporter, executor.plan.floors) as output,
     ):
         earlier, warnings = _resume(output, compiled, executor, reporter) if resume else (None, [])
+        if kept:
+            executor.plan.reason = "the guide of the resumed run was fitted with it"
         reporter.note(f"Engine {executor.plan.engine}, on {counted(executor.size, 'worker')}: {executor.plan.reason}.")
         session = Session(compiled, executor, output, reporter, earlier)
         if source is not None:
@@ -104,6 +109,19 @@ def solve(
         provenance = session.train(rules, sampling.seed)
         summary = summaries.warned(provenance.summary, *warnings)
         return output.finish(conclude(compiled, executor, provenance, summary, sampling, output, reporter))
+
+
+def _engine_of_guide(folder: Path, asked: str) -> Literal["highs", "native"] | None:
+    """The engine to resume with in place of `auto`, which might choose `split` and so lose the guide."""
+    if asked not in ("auto", "split"):
+        return None
+    with policy_file.opened(folder / POLICY) as saved:
+        if not saved.guide:
+            return None
+    if asked == "split":
+        message = f"the policy in {folder} follows a guide, which the engine `split` cannot do"
+        raise error("usage", message, help="resume with `auto`, `highs` or `native`, or use `start_from` instead")
+    return "native" if saved.provenance.summary["engine"] == "native" else "highs"
 
 
 def _resume(
@@ -120,7 +138,7 @@ def _resume(
             )
             reporter.note(warning)
             return None, [warning]
-        saved.load_into(executor.cuts.future, compiled.labelled)
+        saved.restore(executor.cuts, compiled.labelled)
     output.goes_on, done = True, saved.provenance.history[-1].number
     reporter.note(f"Resuming after {counted(done, 'iteration')}, with {counted(len(executor.cuts.future), 'cut')}.")
     return saved.provenance, []

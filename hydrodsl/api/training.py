@@ -83,7 +83,7 @@ class Session:
 
     def _conclude(self, figures: Summary) -> Provenance:
         provenance = self._provenance(figures)
-        self._output.save_policy(self._executor.cuts.future, provenance)
+        self._output.save_policy(self._executor.cuts, provenance)
         self._output.save_summary(provenance.summary, provenance)
         return provenance
 
@@ -96,6 +96,7 @@ class Session:
             "lower_bound": summaries.finite(trainer.status.bound),
             "iterations": trainer.history[-1].number,
             "training_seconds": trainer.history[-1].seconds,
+            "policy_follows": summaries.followed(self._executor.cuts),
             "engine": plan.engine,
             "engine_reason": plan.reason,
             "workers": self._executor.size,
@@ -128,7 +129,7 @@ class Session:
 
     def _checkpoint(self) -> None:
         try:
-            self._output.save_policy(self._executor.cuts.future, self._provenance({}), is_last=False)
+            self._output.save_policy(self._executor.cuts, self._provenance({}), is_last=False)
         except OSError as failure:
             self._reporter.note(f"{failure.filename}: {failure.strerror}. Training goes on, and will try again.")
         self._saved_at = time.monotonic()

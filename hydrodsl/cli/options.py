@@ -64,7 +64,10 @@ TimeLimit = Annotated[
 ]
 Iterations = Annotated[int | None, Option(metavar="N", help="Stop after N iterations.")]
 Stall = Annotated[int | None, Option(metavar="N", help="Stop when the lower bound has not improved for N iterations.")]
-EngineChoice = Annotated[Engine, Option(help="How each stage is solved. `auto` chooses, and says why.")]
+EngineChoice = Annotated[
+    Engine,
+    Option(help="How each stage is solved: whole by `highs` or `native`, or in parts by `split`. `auto` chooses."),
+]
 
 
 def refuse_extra_words(context: typer.Context) -> None:

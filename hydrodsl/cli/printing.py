@@ -11,7 +11,17 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from hydrodsl.language.diagnostics import Diagnostic, printable
-from hydrodsl.wording import chance_text, counted, energy_scale, energy_text, money, number, percent
+from hydrodsl.wording import (
+    FOLLOWS_GUIDE,
+    chance_text,
+    counted,
+    energy_scale,
+    energy_text,
+    gap_standing,
+    money,
+    number,
+    percent,
+)
 
 if TYPE_CHECKING:
     from hydrodsl import Run, System
@@ -67,7 +77,10 @@ def show_run(run: Run, as_json: bool, shown: Sequence[Diagnostic] = ()) -> None:
     warnings = [warning for warning in run.summary["warnings"] if warning not in known]
     if shown:
         warnings.append(f"The model had {counted(len(shown), 'warning')}, shown at the start and kept in the report.")
-    lines = ["", str(run.summary["model"]), *columns(list(_figures(run.summary))), *_energy(run)]
+    lines = ["", str(run.summary["model"]), *columns(list(_figures(run.summary)))]
+    if run.summary.get("policy_follows") == "guide":
+        lines += wrapped(FOLLOWS_GUIDE, "  ", "  ")
+    lines += _energy(run)
     if warnings:
         lines += ["", "Warnings", *(line for warning in warnings for line in wrapped(warning, "  - ", "    "))]
     lines += ["", f"Results are in {run.folder}; open report.html there."]
@@ -87,7 +100,9 @@ def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if cost := summary["policy_cost"]:
         yield "Policy cost", money(cost["mean"], currency, None if gap.get("exact") else cost["ci95"]) + adjusted
     if gap.get("relative") is not None:
-        yield "Gap", f"{percent(gap['relative'])}, {_standing_of(gap, summary['risk_adjusted'])}"
+        yield "Gap", f"{percent(gap['relative'])}, {gap_standing(summary)}"
+    elif summary["iterations"]:
+        yield "Gap", "not measured"
     if cost := summary["simulated_cost"]:
         label, noun = ("Historical cost", "year") if summary["historical"] else ("Simulated cost", "path")
         yield label, f"{money(cost['mean'], currency, cost['ci95'])}, over {counted(cost['paths'], noun)}"
@@ -103,14 +118,6 @@ def _figures(summary: dict[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if any((fallbacks := summary["fallbacks"] or {}).values()):
         yield "Fallbacks", ", ".join(f"{name.replace('_', ' ')} {count:,}" for name, count in fallbacks.items())
-
-
-def _standing_of(gap: dict[str, Any], is_risk_adjusted: bool) -> str:
-    if gap.get("exact"):
-        return "exact: every state that the policy can reach was visited"
-    if is_risk_adjusted:
-        return f"an estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}"
-    return f"and at most {percent(gap['upper95'])} within its 95 % interval"
 
 
 def _energy(run: Run) -> list[str]:

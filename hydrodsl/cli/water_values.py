@@ -14,6 +14,11 @@ from hydrodsl.cli.options import (
 )
 from hydrodsl.cli.printing import say, wrapped
 
+_CUTS_ARE_NOT_THE_POLICY = (
+    "This policy decides by a fitted guide, and the curves are the guide's. The cuts are only lower bounds, which are "
+    "too low at many levels, so a dispatch that ends on them may use too much water, or keep it in the wrong stores."
+)
+
 
 def water_values(
     context: typer.Context,
@@ -46,7 +51,8 @@ def water_values(
         run.policy.cuts(stage, markov_state),
         run.policy.curves(stage, by_name(levels, "--level"), markov_state),
     )
-    for warning in run.summary["warnings"] or ():
+    guided = [_CUTS_ARE_NOT_THE_POLICY] if run.summary.get("policy_follows") == "guide" else []
+    for warning in (*(run.summary["warnings"] or ()), *guided):
         for line in wrapped(warning, "warning: ", "  "):
             say(line)
     out = out or Path()

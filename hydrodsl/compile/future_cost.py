@@ -43,6 +43,7 @@ def _final_cost(model: Labelled, future: SavedFuture, stored: bool) -> FinalCost
     places, last = _state_places(model, saved, needed), len(graph.stages) - 1
     future.check_numbered_states(stored)
     future.check_risk()
+    future.check_guide(stage)
     pools, tables, batch = [], [], saved.of_stage(stage)
     for ours in np.flatnonzero(graph.reachable[last]).tolist():
         theirs = _matching_markov_state(model.markov_states[ours], saved, stage)

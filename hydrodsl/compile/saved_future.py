@@ -53,6 +53,14 @@ class SavedFuture:
         for message in corrections:
             self.warn(f"the saved policy predates a correction: {message.rstrip('.')}", "solve its model again")
 
+    def check_guide(self, stage: int) -> None:
+        if stage in self.saved.guide:
+            message = (
+                "the saved policy decides by a fitted guide, but `future_cost` takes its cuts, which are too low at "
+                "many levels: this model may use too much water, or keep it in the wrong stores"
+            )
+            self.warn(message, "check the levels at the end against that run's, or lengthen this horizon instead")
+
     def check_risk(self) -> None:
         risk, theirs = self._system.risk, self.saved.provenance.fingerprint
         is_averse = risk is not None and not RiskMeasure(risk.tail, risk.weight).is_neutral

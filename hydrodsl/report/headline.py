@@ -16,7 +16,7 @@ from hydrodsl.report.page import Figure, Section, single
 from hydrodsl.report.timeline import date_text
 from hydrodsl.results.by_role import inflow_varies, is_historical
 from hydrodsl.results.thinning import spread_out
-from hydrodsl.wording import counted, duration, money, money_scale, number, percent
+from hydrodsl.wording import FOLLOWS_GUIDE, counted, duration, gap_standing, money, money_scale, number, percent
 
 Summary = dict[str, Any]
 _LONG_TRAINING = 200
@@ -65,11 +65,7 @@ def _cost_and_gap(summary: Summary) -> Iterator[Figure]:
         note = f"{'Risk-adjusted' if is_adjusted else 'Expected'}, {note}."
         yield Figure("Policy cost", money(cost["mean"], summary["currency"], margin), note)
     if gap.get("relative") is not None:
-        note = f"The most that more training could save; up to {percent(gap['upper95'])} within its interval."
-        if gap.get("exact"):
-            note = "The most that more training could save. Exact: every state that the policy can reach was visited."
-        elif is_adjusted:
-            note = f"An estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}."
+        note = f"What a better policy could save: {gap_standing(summary)}."
         yield Figure("Gap", percent(gap["relative"]), note)
 
 
@@ -78,13 +74,13 @@ def status(summary: Summary) -> str:
     gap, trained = summary.get("gap") or {}, counted(summary.get("iterations") or 0, "iteration")
     if gap.get("relative") is None:
         return f"Trained for {trained}. How far this policy is from the best has not been measured."
-    doubt = "exactly" if gap.get("exact") else f"up to {percent(gap['upper95'])} within its interval"
-    doubt += ", and perhaps more under risk" * bool(summary.get("risk_adjusted") and not gap.get("exact"))
-    return f"Trained for {trained}, to a gap of {percent(gap['relative'])} from the best policy, {doubt}."
+    return (
+        f"Trained for {trained}, to a gap of {percent(gap['relative'])} from the best policy ({gap_standing(summary)})."
+    )
 
 
 def notes(summary: Summary, results: xr.Dataset | None) -> list[str]:
-    found = []
+    found = [FOLLOWS_GUIDE] if summary.get("policy_follows") == "guide" else []
     if summary.get("risk_adjusted"):
         found.append(
             "The policy is averse to risk, so its bound and its cost are risk-adjusted. A mean of simulated costs is "

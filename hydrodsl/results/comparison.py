@@ -140,6 +140,11 @@ def compare_sides(runs: Sequence[Side], notes: Sequence[str] = ()) -> Comparison
         for warning in run.summary.get("warnings") or ()
         if warning.startswith(PREDATES)
     ]
+    remarks += [
+        f"`{run.name}` has no measured gap, so the range for its optimum reaches up to its simulated cost."
+        for run in runs
+        if run.optimum_range and not run.summary.get("policy_cost")
+    ]
     return Comparison(currency, runs, differences, warnings, remarks)
 
 

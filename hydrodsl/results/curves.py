@@ -1,4 +1,4 @@
-"""What the cuts say a store's contents are worth, by date, Markov state and level."""
+"""What the policy says a store's contents are worth, by date, Markov state and level."""
 
 from __future__ import annotations
 
@@ -11,15 +11,18 @@ from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import size_of
 from hydrodsl.results.labels import described, stage_labels, state_limits
 from hydrodsl.results.thinning import spread_out
-from hydrodsl.sddp.cuts.store import CutBatch, CutStore, pool_of
+from hydrodsl.sddp.cuts.store import CutBatch, pool_of
+from hydrodsl.sddp.engines.plan import Cuts
 from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats
+from hydrodsl.sddp.problem.guide import EDGES, StageGuide
+from hydrodsl.storage.policy_file import in_force
 
 _MOST_STAGES = 53
 _SHARES = np.linspace(0, 1, 21).round(2)
 _ROUNDING = 1e-6
 
 
-def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: Mapping[str, Floats]) -> xr.Dataset:
+def value_curves(compiled: Compiled, cuts: Cuts, floors: Floats, simulated: Mapping[str, Floats]) -> xr.Dataset:
     """`simulated` has each output over (path, stage). The last stage of a finite horizon has no cuts, and no curve."""
     graph, system = compiled.graph, compiled.system
     count = len(graph.stages) - (not graph.cyclic and not graph.final)
@@ -32,10 +35,10 @@ def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: 
         i: np.full((len(stages), graph.markov_states, len(_SHARES)), np.nan) for i in stores if np.isfinite(capacity[i])
     }
     for place, t in enumerate(stages):
-        medians = _medians(compiled, simulated, t)
+        medians, guide = _medians(compiled, simulated, t), in_force(cuts).get(t)
         for markov_state in np.flatnonzero(graph.reachable[t]).tolist():
             first = pool_of(graph.node(t, markov_state), OPTIMALITY)
-            batch = cuts.batch(first, first + 2)
+            batch = cuts.future.batch(first, first + 2)
             usual = np.median(batch.points, axis=0) if len(batch) else graph.initial_state
             for i, table in slopes.items():
                 levels, margin = _SHARES * capacity[i], _ROUNDING * capacity[i]
@@ -43,7 +46,10 @@ def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: 
                 points = np.tile(np.where(np.isnan(medians), usual, medians), (inside.sum(), 1))
                 # Cuts often meet at a limit, and only the one on its inner side means anything.
                 points[:, i] = np.clip(levels[inside], lower[t, i] + margin, upper[t, i] - margin)
-                table[place, markov_state, inside] = _slopes_at(batch, floors[t], points, i)
+                found = _slopes_at(batch, floors[t], points, i)
+                if guide:
+                    found = np.where(np.isnan(found), np.nan, guide_at(guide, markov_state, points)[1][:, i])
+                table[place, markov_state, inside] = found
 
     curves = xr.Dataset()
     for i, table in slopes.items() if len(stages) else ():
@@ -56,6 +62,15 @@ def value_curves(compiled: Compiled, cuts: CutStore, floors: Floats, simulated: 
     if not curves:
         return curves
     return curves.assign_coords(curve_time=stage_labels(system.context.calendar)[stages], share=_SHARES)
+
+
+def guide_at(guide: StageGuide, markov_state: int, points: Floats) -> tuple[Floats, Floats]:
+    """The guide's height and its slopes at each point."""
+    planes = guide.planes[markov_state]
+    heights = planes[:, 0] + points @ planes[:, 1:].T
+    segments = (points[:, None] > guide.low + np.outer(EDGES[1:-1], guide.high - guide.low)).sum(axis=1)
+    steps = np.take_along_axis(guide.steps, segments, axis=0) * (guide.high > guide.low)
+    return heights.max(axis=1) + guide.steadying(points), planes[heights.argmax(axis=1), 1:] + steps
 
 
 def _medians(compiled: Compiled, simulated: Mapping[str, Floats], t: int) -> Floats:

@@ -50,7 +50,7 @@ def build_dataset(
         "cyclic": int(calendar.cyclic),
         "seed": seed,
     }
-    curves = value_curves(compiled, executor.cuts.future, executor.plan.floors, by_output)
+    curves = value_curves(compiled, executor.cuts, executor.plan.floors, by_output)
     variables = _outputs(compiled, simulation, by_output) | _general(compiled, simulation) | records
     results = xr.Dataset(variables, coordinates, attributes).assign(curves.data_vars)
     results.update(fits_of(system))

@@ -16,6 +16,7 @@ from hydrodsl.results import by_role
 from hydrodsl.results.findings import findings
 from hydrodsl.results.labels import model_name
 from hydrodsl.results.reliability import MEASURES, reliability_of
+from hydrodsl.sddp.engines.plan import Cuts
 from hydrodsl.sddp.problem.graph import RiskMeasure
 from hydrodsl.sddp.training.history import Basis, Estimate, Iteration, half_width
 
@@ -24,7 +25,7 @@ Summary = dict[str, Any]
 _KEYS = (
     *("model", "currency", "method", "lower_bound", "risk_adjusted", "policy_cost", "gap", "simulated_cost"),
     *("historical", "iterations", "training_seconds", "checking_seconds", "stopped_by", "engine", "engine_reason"),
-    *("traffic", "started_from", "policy_of"),
+    *("traffic", "started_from", "policy_of", "policy_follows"),
     *("workers", "seed", "fallbacks", "energy_mwh", "cost_by_component", "warnings", "hydrodsl_version"),
     *("energy_by_technology_mwh", "emissions_t", "reliability"),
 )
@@ -48,6 +49,11 @@ def of_model(system: System) -> Summary:
         "warnings": list(dict.fromkeys(map(sentence, system.warnings))),
         "hydrodsl_version": version("hydrodsl"),
     }
+
+
+def followed(cuts: Cuts) -> str:
+    """What `policy_follows` says."""
+    return "guide" if cuts.is_guided and cuts.guide else "cuts"
 
 
 def of_estimate(estimate: Estimate | None) -> Summary:

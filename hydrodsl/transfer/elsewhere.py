@@ -1,8 +1,9 @@
-"""A saved policy laid on another model's stages. Its cuts steer that model, and bound nothing in it."""
+"""A saved policy laid on another model's stages. Its cuts or its guide steer that model, and bound nothing in it."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +52,11 @@ class Guest:
                 its = batch.pools // 2 == nodes[ours]
                 pools = pool_of(graph.node(t, ours), 0) + batch.pools[its] % 2
                 cuts.future.add(CutBatch(pools, batch.cuts[its] / worth(graph, pools), batch.points[its]))
+            if source in saved.guide:
+                guide = saved.guide_for(source, self._host.labelled)
+                cuts.guide[t] = replace(guide, planes=guide.planes[nodes])
         cuts.future.mark_selected()
+        cuts.is_guided = bool(cuts.guide)
         if moved:
             self.warnings.append(
                 f"In {counted(moved, 'stage')}, this model reaches Markov states that the policy's training could "
@@ -96,7 +101,7 @@ class Guest:
         tops = dict(zip(self._home.labelled.states, state_limits(self._home)[1].max(axis=0), strict=True))
         pairs = zip(host.states, state_limits(host)[1].max(axis=0), strict=True)
         if larger := [f"`{s.key}`" for s, top in pairs if s.is_store and top > tops.get(s.key, np.inf) * (1 + 1e-9)]:
-            yield f"This model has more room in {listed(larger)} than the policy knew, so its cuts are extended."
+            yield f"This model has more room in {listed(larger)} than the policy knew, so its values are extended."
 
     def _of_ranks(self) -> Iterator[str]:
         for name, states in self._wanted.items():
@@ -116,9 +121,8 @@ class Guest:
             )
 
     def _in_our_states(self, batch: CutBatch) -> CutBatch:
-        scale, theirs = self._host.graph.state_scale, np.array(self._saved.names("states"), dtype=object)
-        placing = np.equal.outer(theirs, np.array(self._host.labelled.states, dtype=object)).astype(float)
-        usual = np.median(batch.points, axis=0) * ~placing.any(axis=1) if len(batch) else np.zeros(len(theirs))
+        scale, placing = self._host.graph.state_scale, self._saved.placing(self._host.labelled)
+        usual = np.median(batch.points, axis=0) * ~placing.any(axis=1) if len(batch) else np.zeros(len(placing))
         slopes = batch.cuts[:, 1:]
         table = np.column_stack([batch.cuts[:, 0] + slopes @ usual, slopes @ placing * scale])
         return CutBatch(batch.pools, table, batch.points @ placing / scale)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -9,9 +11,11 @@ import xarray as xr
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import ENERGY, dimension_of, size_of
 from hydrodsl.loading.system import currency_of
+from hydrodsl.results.curves import guide_at
 from hydrodsl.results.labels import described, moments, stage_labels, state_limits
 from hydrodsl.sddp.cuts.store import CutStore, pool_of
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats
+from hydrodsl.sddp.problem.guide import StageGuide
 from hydrodsl.storage.policy_file.layout import worth
 
 _SHARES = np.linspace(0, 1, 101).round(2)
@@ -54,8 +58,11 @@ def stage_cuts(compiled: Compiled, store: CutStore, floor: float, t: int, markov
     )
 
 
-def stage_curves(compiled: Compiled, cuts: xr.Dataset, t: int, held: Floats) -> xr.Dataset:
-    """Each store from its lowest level to its highest, with the other states `held` at these amounts in base units."""
+def stage_curves(compiled: Compiled, cuts: xr.Dataset, t: int, held: Floats, guide: StageGuide | None) -> xr.Dataset:
+    """Each store from its lowest level to its highest, with the other states `held` at these amounts in base units.
+
+    A `guide` takes the place of the optimality cuts.
+    """
     sizes = np.array([size_of(state.unit) for state in compiled.states])
     lower, upper, held = (amounts / sizes for amounts in (*(limit[t] for limit in state_limits(compiled)), held))
     stores = [i for i, state in enumerate(compiled.states) if state.is_store and 0 < upper[i] - lower[i] < np.inf]
@@ -63,26 +70,40 @@ def stage_curves(compiled: Compiled, cuts: xr.Dataset, t: int, held: Floats) -> 
     labels = list(dict.fromkeys(owners.tolist()))
     levels = lower[stores, None] + _SHARES * (upper - lower)[stores, None]
     values, costs = np.empty((2, len(labels), len(stores), len(_SHARES)))
+
+    def future_at(label: str, its: xr.Dataset, points: Floats) -> tuple[Floats, Floats]:
+        heights, slopes = _highest(its, points)
+        if guide is None:
+            return heights, slopes
+        scale, money = sizes / compiled.graph.state_scale, np.where(np.isnan(heights), np.nan, compiled.graph.money)
+        heights, slopes = guide_at(guide, compiled.joint.labels.index(label), points * scale)
+        return heights * money, slopes * scale * money[:, None]
+
     for row, label in enumerate(labels):
         its = cuts.isel(cut=owners == label)
         for column, i in enumerate(stores):
             points = np.tile(held, (len(_SHARES), 1))
             points[:, i] = levels[column]
-            costs[row, column] = _highest(its, points)[0]
+            costs[row, column] = future_at(label, its, points)[0]
             # Cuts often meet at a limit, and only the one on its inner side means anything.
             points[:, i] += _ROUNDING * (upper[i] - lower[i]) * np.where(_SHARES < 1, 1, -1)
-            values[row, column] = 0.0 - _highest(its, points)[1][:, i]
+            values[row, column] = 0.0 - future_at(label, its, points)[1][:, i]
     system, energy, along = compiled.system, cuts["mwh_per_unit"].values[stores, None], ("markov", "store", "share")
     variables = {
         "level": (along[1:], levels, described(system, "unit", "level at the end of the stage")),
         "level_mwh": (along[1:], levels * energy, described(system, "MWh", "energy at the end of the stage")),
         "value": (along, values, described(system, "money/unit", "worth of one more unit")),
         "value_per_mwh": (along, values / energy, described(system, "money/MWh", "worth of one more MWh")),
-        "future_cost": (along, costs, described(system, "money", "bound on all later cost")),
+        "future_cost": (along, costs, future_cost_attributes(compiled, guide)),
     }
     coordinates = {"markov": labels, "store": cuts["state"].values[stores], "share": _SHARES}
     coordinates |= {"unit": ("store", cuts["unit"].values[stores]), "held_at": ("store", held[stores])}
     return xr.Dataset(variables, coordinates | {"time": cuts["time"], "end": cuts["end"]}, cuts.attrs)
+
+
+def future_cost_attributes(compiled: Compiled, guide: StageGuide | None) -> dict[str, Any]:
+    name = "the guide's estimate of all later cost" if guide else "bound on all later cost"
+    return described(compiled.system, "money", name)
 
 
 def cuts_table(cuts: xr.Dataset) -> pd.DataFrame:

@@ -70,7 +70,8 @@ def take_up(
     }
     return WarmStart(
         HeadStart(points, passes, unpriced, is_promising),
-        figures | {"text": _account(figures, proof, saved.currency)},
+        figures
+        | {"text": _account(figures, proof, saved.currency) + " Its guide is not taken over." * bool(saved.guide)},
     )
 
 
@@ -84,7 +85,9 @@ def _valid_cuts(saved: SavedPolicy, graph: Graph, t: int, valid: Valid) -> CutBa
 
 
 def _gap_reached(saved: SavedPolicy) -> float:
-    """0 where it is unknown."""
+    """By the cuts, or 0 where that is unknown. A guide's gap says nothing of them."""
+    if saved.guide:
+        return 0.0
     return float((saved.provenance.summary.get("gap") or {}).get("relative") or 0)
 
 

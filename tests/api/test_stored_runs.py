@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 import hydrodsl
 from hydrodsl.compile.compiler import compile_system
-from hydrodsl.storage import bundle
+from hydrodsl.storage import bundle, policy_file
 from tests.support.runs import QUICK
 
 VERSION_1 = Path(__file__).parent / "stored" / "version_1"
@@ -29,12 +29,14 @@ def test_it_opens_with_its_results(stored):
     assert "lake level" in run.report()
 
 
-def test_it_is_simulated_on_the_same_paths(stored):
-    old, new = hydrodsl.open_run(stored / "textbook"), hydrodsl.simulate(stored / "textbook", simulations=4, workers=1)
+@pytest.mark.parametrize("name", ["textbook", "split"])
+def test_it_is_simulated_on_the_same_paths(stored, name):
+    old, new = hydrodsl.open_run(stored / name), hydrodsl.simulate(stored / name, simulations=4, workers=1)
     assert old.summary.keys() <= new.summary.keys()
-    for name, variable in old.results.data_vars.items():
-        assert new.results[name].dims == variable.dims
-        assert new.results[name].attrs.get("units") == variable.attrs.get("units")
+    assert new.summary["policy_follows"] == "cuts"
+    for key, variable in old.results.data_vars.items():
+        assert new.results[key].dims == variable.dims
+        assert new.results[key].attrs.get("units") == variable.attrs.get("units")
     [difference] = hydrodsl.compare(old, new).differences
     assert difference.same_paths
     assert_allclose(new.results["total_cost"], old.results["total_cost"])
@@ -63,6 +65,19 @@ def test_it_resumes_to_the_optimum(stored):
     before = hydrodsl.open_run(VERSION_1 / "textbook").convergence["lower_bound"]
     assert_allclose(run.convergence["lower_bound"][:2], before)
     assert run.summary["lower_bound"] == pytest.approx(TEXTBOOK_OPTIMUM)
+
+
+def test_a_file_with_floors_digests_and_hour_cuts_resumes_and_gives_a_start(stored):
+    """Commit 279a62c wrote it, and added those parts to version 1."""
+    folder = stored / "split"
+    [model] = folder.glob("model/*/*.hydro")
+    with policy_file.opened(folder / "policy.nc") as saved:
+        assert saved.floors is not None and len(saved.provenance.hours.pools)
+    optimum = hydrodsl.solve(model, method="extensive").summary["lower_bound"]
+    started = hydrodsl.solve(model, stall=20, start_from=folder, **QUICK).summary
+    assert started["started_from"]["cuts_kept"] == started["started_from"]["cuts"] > 0
+    resumed = hydrodsl.solve(model, stall=20, out=folder, resume=True, **QUICK).summary
+    assert [started["lower_bound"], resumed["lower_bound"]] == pytest.approx([optimum] * 2)
 
 
 def test_every_kind_simulates_with_its_stored_overrides(stored):

@@ -1,14 +1,18 @@
 """A study of a battery whose worth is known by hand."""
 
 import json
+from dataclasses import replace
 
 import pytest
 
 import hydrodsl
 from hydrodsl.cli import main
+from hydrodsl.cli.printing import show_run
+from hydrodsl.report.differences import render_comparison
+from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.studies.variants import fixed_costs, settings
 from tests.support.browser import CHROMIUM, Browser
-from tests.support.runs import written
+from tests.support.runs import VALLEY, written
 
 # Each MWh of battery saves 80 USD a day, or 29,200 a year, up to the 120 MWh that the dear half of a day uses.
 MODEL = """
@@ -114,3 +118,18 @@ def test_mistakes_are_found_before_any_solve(tmp_path, vary, cost, message):
     with pytest.raises(hydrodsl.ModelError, match=message):
         hydrodsl.study(written(tmp_path, MODEL), {"size": vary}, fixed_cost=cost, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+def test_runs_with_no_time_to_measure_say_so_and_blame_nothing_else(tmp_path, monkeypatch, capsys):
+    train = Trainer.run
+    monkeypatch.setattr(Trainer, "run", lambda self: replace(train(self), estimate=None, is_unmeasured=True))
+    options = {"iterations": 2, "simulations": 4, "workers": 1}
+    study = hydrodsl.study(written(tmp_path, VALLEY), {"extra": ["0 MW", "9 MW"]}, out=tmp_path / "study", **options)
+    run = hydrodsl.open_run(study.best.folder)
+    show_run(run, as_json=False)
+    terminal = " ".join(capsys.readouterr().out.split())
+    assert "Gap not measured" in terminal and "has not been measured" in run.report()
+    assert sum("has no measured gap" in note for note in study.comparison.notes) == 2
+    assert "has no measured gap" in render_comparison(study.comparison)
+    for text in (terminal, run.report(), " ".join(study.warnings)):
+        assert "too little time to measure the gap" in text and "no feasible decision" not in text

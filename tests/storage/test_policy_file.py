@@ -113,7 +113,7 @@ def test_one_wrong_bit_is_noticed(folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "value", "words"), [("format_version", 2, "a newer hydrodsl wrote it"), ("format", "x", "is not a policy")]
+    ("name", "value", "words"), [("format_version", 3, "a newer hydrodsl wrote it"), ("format", "x", "is not a policy")]
 )
 def test_another_format_is_named(folder, name, value, words):
     with netCDF4.Dataset(folder / "policy.nc", "a") as file:
@@ -134,7 +134,7 @@ resource.setrlimit(resource.RLIMIT_FSIZE, (8000, limits[1]))
 resume = ["solve", model, "--out", out, "--resume", "--iterations", "2"]
 print(main(resume), flush=True)
 resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-policy_file.writing._attributes = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+policy_file.writing._attributes = lambda *_, **__: os.kill(os.getpid(), signal.SIGKILL)
 main(resume)
 """
 

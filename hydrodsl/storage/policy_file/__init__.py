@@ -1,5 +1,6 @@
-"""policy.nc: the cuts in the model's own units, and what they belong to. docs/policy-format.md has the layout."""
+"""policy.nc: the cuts and any guide, in the model's units, and what they belong to. See docs/policy-format.md."""
 
+from hydrodsl.storage.policy_file.guides import Guide, in_force
 from hydrodsl.storage.policy_file.layout import FORMAT_VERSION, RISK_IN_FUTURE, HourCuts, Labelled, Problems, Provenance
 from hydrodsl.storage.policy_file.reading import SavedPolicy, opened
 from hydrodsl.storage.policy_file.writing import save
@@ -7,11 +8,13 @@ from hydrodsl.storage.policy_file.writing import save
 __all__ = [
     "FORMAT_VERSION",
     "RISK_IN_FUTURE",
+    "Guide",
     "HourCuts",
     "Labelled",
     "Problems",
     "Provenance",
     "SavedPolicy",
+    "in_force",
     "opened",
     "save",
 ]

@@ -17,7 +17,8 @@ from hydrodsl.sddp.problem.graph import OPTIMALITY, Flags, Floats, Graph, Ints
 from hydrodsl.sddp.training.history import Iteration
 from hydrodsl.storage.fingerprint import changes
 
-FORMAT, FORMAT_VERSION = "hydrodsl policy", 1
+FORMAT, FORMAT_VERSION = "hydrodsl policy", 2
+VERSION_WITHOUT_GUIDE = 1  # older releases may run such a file, but must refuse one whose guide they would overlook
 RISK_IN_FUTURE = "future-risk"  # the code of the warning that a model's `future_cost` is risk-adjusted
 
 CUTS_AT_ONCE = 50_000

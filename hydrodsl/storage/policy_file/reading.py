@@ -14,9 +14,12 @@ import numpy as np
 from hydrodsl.language.diagnostics import Diagnostic, ModelError, error
 from hydrodsl.loading.system import System
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
+from hydrodsl.sddp.engines.plan import Cuts
 from hydrodsl.sddp.problem.graph import Floats, Ints
+from hydrodsl.sddp.problem.guide import StageGuide
 from hydrodsl.sddp.training.history import Basis, Estimate, Iteration
 from hydrodsl.storage import netcdf
+from hydrodsl.storage.policy_file.guides import laid_on, read_guide
 from hydrodsl.storage.policy_file.layout import (
     BASIS,
     CUTS_AT_ONCE,
@@ -62,6 +65,7 @@ class SavedPolicy:
         )
         self.counts: Ints = file["cut_count"][:]  # (stage, Markov state, kind)
         self.floors: Floats | None = file["floor"][:] if "floor" in file.variables else None
+        self.guide = read_guide(file)  # empty if decisions follow the cuts
         self.ends_in_risk = bool(getattr(file, "ends_in_risk", 0))
         self.currency, self.cyclic, self.stage_ends = str(file.currency), bool(file.cyclic), file["stage_end"][:]
         self.start = None if file.start == "none" else datetime.fromisoformat(file.start)
@@ -86,11 +90,29 @@ class SavedPolicy:
         table = np.column_stack([self._file["intercept"][rows], slopes])
         return CutBatch(np.repeat(np.arange(len(counts)), counts), table, points.astype(float))
 
+    def placing(self, model: Labelled) -> Floats:
+        """(saved state, the model's state): 1 where the two have the same name."""
+        theirs, ours = (np.array(names, dtype=object) for names in (self.names("states"), model.states))
+        return np.equal.outer(theirs, ours).astype(float)
+
+    def guide_for(self, stage: int, model: Labelled) -> StageGuide:
+        """One stage's guide in a model's states and scaling. A state that it lacks is at its median in training."""
+        guide, placing = self.guide[stage], self.placing(model)
+        usual = (guide.low + guide.high) / 2
+        if not placing.any(axis=1).all() and self.counts[stage].any():
+            usual = np.median(self.of_stage(stage).points, axis=0)
+        return laid_on(guide, model.graph, placing, usual)
+
     def require_same(self, system: System, *, allow_start: bool, advice: str) -> None:
         if found := self.provenance.changes(system, allow_start):
             notes = tuple((change.message, change.span) for change in found)
             message = f"the model is not the one that {self._path} was trained on"
             raise ModelError(Diagnostic("changed", message, None, advice, notes))
+
+    def restore(self, cuts: Cuts, model: Labelled, *, corrected: bool = False) -> None:
+        """Give the whole policy to empty `cuts`, which no worker has seen yet."""
+        self.load_into(cuts.future, model, corrected=corrected)
+        cuts.guide, cuts.is_guided = {t: self.guide_for(t, model) for t in self.guide}, bool(self.guide)
 
     @netcdf.exclusive()
     def load_into(self, cuts: CutStore, model: Labelled, *, corrected: bool = False) -> None:
@@ -104,7 +126,7 @@ class SavedPolicy:
         if not corrected or self.names("markov_states") != model.markov_states:
             self._require_fit(model, self.needed_states(model))
         # A spent state stood at 0 wherever a cut was made, so it too is among the lost.
-        placing = np.equal.outer(np.array(names, dtype=object), np.array(model.states, dtype=object)).astype(float)
+        placing = self.placing(model)
         lost = ~placing.any(axis=1)
         counts = self.counts.ravel()
         cuts.reserve(counts)

@@ -13,6 +13,7 @@ from hydrodsl.loading.system import currency_of
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
 from hydrodsl.storage import netcdf
+from hydrodsl.storage.policy_file.guides import Guide, guide_arrays
 from hydrodsl.storage.policy_file.layout import (
     BASIS,
     ESTIMATE,
@@ -20,6 +21,7 @@ from hydrodsl.storage.policy_file.layout import (
     FORMAT_VERSION,
     ITERATION,
     RISK_IN_FUTURE,
+    VERSION_WITHOUT_GUIDE,
     Checksum,
     Labelled,
     Provenance,
@@ -30,18 +32,28 @@ from hydrodsl.storage.policy_file.layout import (
 _CUT_ARRAYS = {"intercept": "f8", "slope": "f8", "point": "f4"}
 
 
-def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance, floors: Floats | None = None) -> None:
-    """`floors` are the graph's, in its scaled money."""
+def save(
+    path: Path,
+    model: Labelled,
+    cuts: CutStore,
+    provenance: Provenance,
+    floors: Floats | None = None,
+    guide: Guide | None = None,
+) -> None:
+    """`floors` and the `guide` that decisions follow, if any, are in the graph's scaling."""
     graph, checksum = model.graph, Checksum()
     counts = cuts.pools.counts.copy()
     with netcdf.creating(path) as file:
         sizes = {"stage": len(graph.stages), "markov": graph.markov_states, "kind": 2, "state": graph.states}
         if hours := provenance.hours:
             sizes |= {"hour_cut": len(hours.pools), "hour_term": hours.cuts.shape[1]}
+        of_guide = guide_arrays(graph, guide) if guide else {}
+        for dims, array in of_guide.values():
+            sizes |= dict(zip(dims.split(), array.shape, strict=True))
         for name, size in (sizes | {"cut": int(counts.sum()), "iteration": len(provenance.history)}).items():
             file.createDimension(name, size)
         of_floors = {} if floors is None else {"floor": ("stage", floors * graph.money)}
-        for name, (dims, array) in (_small_arrays(model, counts, provenance) | of_floors).items():
+        for name, (dims, array) in (_small_arrays(model, counts, provenance) | of_floors | of_guide).items():
             file.createVariable(name, array.dtype, dims.split())[:] = array
             checksum.add(name, array)
         for name, kind in _CUT_ARRAYS.items():
@@ -51,7 +63,7 @@ def save(path: Path, model: Labelled, cuts: CutStore, provenance: Provenance, fl
                 if array.size:
                     file[name][rows] = array
                 checksum.add(name, array)
-        for name, text in _attributes(model, provenance).items():
+        for name, text in _attributes(model, provenance, is_guided=bool(guide)).items():
             file.setncattr(name, text)
             checksum.add(f":{name}", text)
         file.setncattr("checksum", str(checksum))
@@ -83,11 +95,11 @@ def _small_arrays(model: Labelled, counts: Ints, provenance: Provenance) -> dict
     }
 
 
-def _attributes(model: Labelled, provenance: Provenance) -> dict[str, Any]:
+def _attributes(model: Labelled, provenance: Provenance, *, is_guided: bool) -> dict[str, Any]:
     calendar, corrections = model.system.context.calendar, provenance.corrections
     return {
         "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if is_guided else VERSION_WITHOUT_GUIDE,
         "currency": currency_of(model.system),
         "start": calendar.start.isoformat() if calendar.start else "none",
         "cyclic": int(calendar.cyclic),
