@@ -134,6 +134,10 @@ def test_it_comes_back_in_any_scaling_and_without_a_state():
     levels = np.append(usual[0], usual[1:] / 2)
     height = graph.money * guide_at(fewer, 1, levels[None] / graph.state_scale)[0]
     assert height == pytest.approx(guide_at(guide[3], 1, levels[None])[0])
+    # A state that it puts no value on may be unbounded.
+    stage, upper = graph.stages[3], graph.stages[3].program.upper.copy()
+    upper[stage.outgoing.start] = np.inf
+    assert fewer.floor(replace(stage, program=replace(stage.program, upper=upper))) == fewer.floor(stage)
 
 
 def test_it_resumes_with_its_guide_and_not_with_split(tmp_path, monkeypatch):

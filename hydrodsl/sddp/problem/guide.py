@@ -65,7 +65,9 @@ class StageGuide:
         """Below the planes, wherever the stage can end."""
         lower, upper = stage.program.lower[stage.outgoing], stage.program.upper[stage.outgoing]
         slopes = self.planes[..., 1:]
-        least = self.planes[..., 0] + np.minimum(slopes * lower, slopes * upper).sum(axis=2)
+        # Another model that the policy runs in may have an unbounded state, on which the planes are flat.
+        corners = np.select([slopes > 0, slopes < 0], [lower, upper])
+        least = self.planes[..., 0] + (slopes * corners).sum(axis=2)
         return float(least.max(axis=1).min()) - 1.0
 
 
