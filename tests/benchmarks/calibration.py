@@ -1,7 +1,7 @@
-"""Does the gap hold? `python -m tests.benchmarks.calibration [SEEDS]` prints the table; it needs no data."""
+"""Does the gap hold? `python -m tests.benchmarks.calibration` prints each run and then the table; it needs no data."""
 
-import sys
-from concurrent.futures import ProcessPoolExecutor
+import argparse
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import asdict
 from itertools import product
 
@@ -11,15 +11,26 @@ from tests.support.calibration import judge
 from tests.support.droughts import FAMILIES
 
 
-def study(seeds=40):
-    runs = list(product(FAMILIES, range(seeds)))
-    with ProcessPoolExecutor(2) as pool:
-        verdicts = pd.DataFrame(map(asdict, pool.map(judge, *zip(*runs, strict=True))))
-    verdicts.insert(0, "runs", 1)
-    table = verdicts.groupby([family for family, _ in runs], sort=False).sum()
-    table.loc["all"] = table.sum()
+def study(seeds=range(40), processes=2):
+    """A row for each family, and then for the runs with the methods for many states, and for all."""
+    runs, rows = list(product(seeds, FAMILIES)), []
+    with ProcessPoolExecutor(processes) as pool:
+        futures = {pool.submit(judge, family, seed): (family, seed) for seed, family in runs}
+        for future in as_completed(futures):
+            (family, seed), verdict = futures[future], asdict(future.result())
+            rows.append({"family": family, "runs": 1, **verdict})
+            found = ", ".join(name for name, holds in verdict.items() if holds)
+            print(f"{len(rows)}/{len(runs)} {family}, seed {seed}: {found}", flush=True)
+    verdicts = pd.DataFrame(rows).set_index("family").astype(int)
+    table = verdicts.groupby("family").sum().loc[list(FAMILIES)]
+    table.loc["as if many states"], table.loc["all"] = verdicts[verdicts.many_states > 0].sum(), verdicts.sum()
     return table
 
 
 if __name__ == "__main__":
-    print(study(*map(int, sys.argv[1:])).to_string())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", nargs="?", type=int, default=40, help="how many, for each family (default 40)")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--processes", type=int, default=2)
+    options = parser.parse_args()
+    print(study(range(options.first, options.first + options.seeds), options.processes).to_string())

@@ -25,6 +25,7 @@ from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.stopping import Rules
 
 ENGINES = ("highs", "split")
+ALL_ENGINES = (*ENGINES, "native")  # for tests of the solver itself
 TEXTBOOK = Path(__file__).parents[2] / "models" / "textbook"
 
 
