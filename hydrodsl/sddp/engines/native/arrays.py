@@ -74,7 +74,7 @@ class Program(NamedTuple):
 def _jitter(lower: Floats, upper: Floats) -> Floats:
     """A tiny cost on each bounded column, to part the many ties that would double the pivots.
 
-    It is charged on the column's distance below its upper bound, as a gain, so a value with it is still a lower bound.
+    It steers the pivots alone: `dual_value` leaves it out of every value.
     """
     return _JITTER * np.random.default_rng(0).uniform(0.1, 1.0, len(lower)) / np.maximum((upper - lower) / _WIDE, 1.0)
 

@@ -23,22 +23,33 @@ def rest(tableau: Tableau, variable: int, side: float) -> None:
     tableau.sides[variable], tableau.values[variable] = side, bound if abs(bound) < np.inf else -side * FAR
 
 
-@subroutine
-def find_duals(program: Program, tableau: Tableau) -> bool:
-    """Work out the duals and the reduced costs, and move each variable to the bound that its reduced cost favours.
+@inlined
+def _jitter(program: Program, variable: int) -> float:
+    return program.jitter[variable] if variable < len(program.cost) else 0.0
 
-    Returns whether any had to move.
-    """
+
+@subroutine
+def find_duals(program: Program, tableau: Tableau, left_out: float) -> None:
+    """Work out the duals, and the `rates` at which they price each variable. `left_out` is 1 to omit the jitter."""
     count, costs, slots = inverse.width(tableau), tableau.by_position, tableau.sizes[SLOTS]
     inverse.clear(costs, count)
     for position in range(slots):
-        costs[position] = tableau.cost[tableau.heads[position]]
+        costs[position] = tableau.cost[tableau.heads[position]] - left_out * _jitter(program, tableau.heads[position])
     for slot in range(slots):
         tableau.duals[slot] = dot(tableau.inverse[slot], costs, count)
     tableau.counts[TOUCHED] += slots * count
     inverse.find_rates(program, tableau)
+
+
+@subroutine
+def find_sides(program: Program, tableau: Tableau) -> bool:
+    """Work out the duals and the reduced costs, and move each variable to the bound that its reduced cost favours.
+
+    Returns whether any had to move.
+    """
+    find_duals(program, tableau, 0.0)
     has_moved = False
-    for j in range(len(program.cost) + slots):
+    for j in range(len(program.cost) + tableau.sizes[SLOTS]):
         reduced, side = tableau.cost[j] - tableau.rates[j], tableau.sides[j]
         tableau.reduced[j] = reduced
         if side != 0:
@@ -199,18 +210,31 @@ def pivot(program: Program, tableau: Tableau, position: int) -> float:
 
 
 @subroutine
-def dual_value(program: Program, tableau: Tableau) -> float:
-    """The bound that the duals prove, without the parameters' own cost; NaN unless the vertex's cost equals it."""
-    columns, value, doubt, size = len(program.cost), 0.0, 0.0, 1.0
-    for j in range(columns + tableau.sizes[SLOTS]):
-        term = tableau.reduced[j] * tableau.values[j]
-        value += term
-        size += 1e-4 * abs(term)
-        if tableau.sides[j] == 0:
-            doubt += abs(tableau.reduced[j]) + abs(term)
-        elif tableau.values[j] != (tableau.lower[j] if tableau.sides[j] > 0 else tableau.upper[j]):
+def dual_value(program: Program, tableau: Tableau, left_out: float, decide: bool) -> float:
+    """The bound that the duals prove, or to `decide` the vertex's cost; with no jitter or cost of parameters.
+
+    `left_out` is what `find_duals` was given. Duals without the jitter mostly prove the vertex's cost exactly. The
+    answer is NaN if they prove less than those with it would, or if the duals do not belong to the vertex.
+    """
+    value, doubt, size, unproven, unused = 0.0, 0.0, 1.0, 0.0, 0.0
+    for j in range(len(program.cost) + tableau.sizes[SLOTS]):
+        jitter, side, level = _jitter(program, j), tableau.sides[j], tableau.values[j]
+        reduced = tableau.cost[j] - left_out * jitter - tableau.rates[j]
+        value += (reduced - (1 - left_out) * jitter) * level
+        size += 1e-4 * abs(reduced * level)
+        if jitter != 0:
+            unused += jitter * max(tableau.upper[j] - level, 0.0)
+        if side == 0:
+            doubt += abs(reduced) + abs(reduced * level)
+        elif level != (tableau.lower[j] if side > 0 else tableau.upper[j]):
             return np.nan
+        elif side * reduced < -_DUAL_SLACK:
+            span = tableau.upper[j] - tableau.lower[j]
+            if span < np.inf or side * reduced < -TOLERANCE:
+                unproven -= side * reduced * span
     for slot in range(tableau.sizes[SLOTS]):
         if tableau.sources[slot] >= 0:
             value -= tableau.duals[slot] * tableau.offsets[tableau.sources[slot]]
-    return value if doubt <= 10 * TOLERANCE * size else np.nan
+    if not doubt <= 10 * TOLERANCE * size or (left_out != 0 and not unproven <= unused):
+        return np.nan
+    return value if decide else value - (unproven if left_out != 0 else unused)

@@ -41,8 +41,8 @@ class NativeSolver:
         """Fill in the answers from `first` on. Returns the first case that HiGHS must decide."""
         graph, node = self._graph, self._graph.node(t, markov_state)
         reward = np.zeros(graph.states + 1)
-        if decide and graph.tie_break is not None:
-            reward[:-1], reward[-1] = graph.tie_break, -CAUTION * stage.discount
+        if decide:
+            reward[:-1], reward[-1] = 0.0 if graph.tie_break is None else graph.tie_break, -CAUTION * stage.discount
         program, owner = self._program(t, stage, floor), 2 * node + decide
         rows, columns = len(program.row_lower), len(program.cost)
         if owner not in self._bases or len(self._bases[owner].sides) != columns + rows:
@@ -61,6 +61,10 @@ class NativeSolver:
             units = column_units(stage)
             program = Program.of(stage, in_units(stage.program, units), units, floor)
             self._programs[t], self._tableau.sizes[OWNER] = (stage, program), -1
+            # A basis keeps copies of its cuts, and those of an earlier guide no longer hold.
+            for owner in range(2 * self._graph.node(t, 0), 2 * self._graph.node(t + 1, 0)):
+                if (basis := self._bases.get(owner)) is not None:
+                    basis.cut_count[0] = min(basis.cut_count[0], 0)
             room = max(self._room[0], len(program.cost)), max(self._room[1], len(program.row_lower))
             if room != self._room:
                 self._room, self._tableau = room, Tableau.empty(*room, self._graph.states)

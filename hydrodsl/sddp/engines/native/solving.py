@@ -100,7 +100,7 @@ def _take_in(program: Program, tableau: Tableau, known: Futures, node: int) -> b
 
 
 @subroutine
-def _optimise(program: Program, tableau: Tableau, known: Futures, node: int) -> float:
+def _optimise(program: Program, tableau: Tableau, known: Futures, node: int, decide: bool) -> float:
     """From a basis whose reduced costs have the right signs, to a value that has been checked against the matrix."""
     simplex.find_vertex(program, tableau)
     for _ in range(200 + 10 * len(tableau.heads)):
@@ -110,10 +110,14 @@ def _optimise(program: Program, tableau: Tableau, known: Futures, node: int) -> 
             if size == 0:
                 return np.nan
             tableau.sizes[AGE] += _PIVOTS_BETWEEN_INVERSIONS * (size < _SAFE_PIVOT)
-        elif not _take_in(program, tableau, known, node):
-            has_moved = simplex.find_duals(program, tableau)
-            if simplex.find_vertex(program, tableau) <= TOLERANCE and not has_moved:
-                return simplex.dual_value(program, tableau)
+        elif not _take_in(program, tableau, known, node) and simplex.find_vertex(program, tableau) <= TOLERANCE:
+            simplex.find_duals(program, tableau, 1.0)
+            value = simplex.dual_value(program, tableau, 1.0, decide)
+            if not np.isnan(value):
+                return value
+            if not simplex.find_sides(program, tableau):
+                return simplex.dual_value(program, tableau, 0.0, decide)
+            simplex.find_vertex(program, tableau)
     return np.nan
 
 
@@ -136,7 +140,6 @@ def _set_case(program: Program, tableau: Tableau, reward: Floats, state: Floats,
 @inlined
 def _read_answer(program: Program, tableau: Tableau, reward: Floats, value: float, cases: Cases, i: int) -> None:
     state, noise, slopes, given = cases.states[i], cases.noise[i], cases.slopes[i], program.given
-    decide = reward[-1] != 0
     for j in range(len(program.given_cost)):
         cost = program.given_cost[j] + _row_times(program.given_prices, j, noise)
         value += cost * (state[j] if j < len(state) else noise[j - len(state)])
@@ -151,9 +154,6 @@ def _read_answer(program: Program, tableau: Tableau, reward: Floats, value: floa
     for j in range(len(state)):
         cases.outgoing[i, j] = min(max(tableau.values[j], program.lower[j]), program.upper[j])
         value += reward[j] * tableau.values[j]
-    for j in range(len(program.cost)):
-        if program.jitter[j] != 0:
-            value -= program.jitter[j] * (tableau.values[j] if decide else program.upper[j])
     cases.futures[i] = tableau.values[len(program.cost) - 1]
     cases.values[i] = value + reward[-1] * cases.futures[i]
 
@@ -192,8 +192,8 @@ def solve(
                 is_inverted = True
             _set_case(program, tableau, reward, cases.states[i], cases.noise[i])
             if is_due or has_prices:
-                simplex.find_duals(program, tableau)
-            value = _optimise(program, tableau, known, node)
+                simplex.find_sides(program, tableau)
+            value = _optimise(program, tableau, known, node, reward[-1] != 0)
             if not np.isnan(value):
                 break
         if np.isnan(value):
