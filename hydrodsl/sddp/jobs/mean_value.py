@@ -1,8 +1,8 @@
 """Starting cuts from the mean-value problem: one linear program for the whole horizon, at each stage's mean outcome.
 
-Its duals say what each state is worth in each stage, which passes take very long to find where states are many. Only
-the slopes come from there. Each intercept is then found from the stage itself, as the least that its value can be
-beside those slopes. So a cut is valid however rough the slopes are, and under Markov chains, random prices and risk.
+Its duals say what each state is worth in each stage, which passes take very long to find where states are many. They
+only choose where each cut is made: it is the stage's own tangent, where its slopes come nearest to those duals.
+So a cut is valid however rough the duals are, and under Markov chains, random prices and risk.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from hydrodsl.sddp.problem.highs import Solver
 
 _MOST_ENTRIES = 600_000  # in the whole program
 _WORK_OF_AN_ENTRY = 25
+_STEEPEST = 1e6  # the duals of an infeasible program grow without end, and their rounding with them
 
 
 def mean_value_work(graph: Graph) -> float:
@@ -34,7 +35,8 @@ def cut_by_mean_values(worker: Worker, hardship: float) -> Bounded:
     worker.tally["work"] += int(mean_value_work(graph))
     if solution is not None and seconds_left() > 0:
         columns, duals = solution
-        slopes = duals[len(duals) - (len(graph.stages) - 1) * graph.states :].reshape(-1, graph.states)
+        links = len(graph.stages) - 1, graph.states
+        slopes = duals[len(duals) - links[0] * links[1] :].reshape(links).clip(-_STEEPEST, _STEEPEST)
         firsts = np.cumsum([0, *(len(stage.program.cost) for stage in graph.stages)])
         for t in range(len(graph.stages) - 1, 0, -1):
             _cut_before(worker, t, slopes[t - 1], graph.stages[t - 1].clip(columns[firsts[t] :][: graph.states]))
@@ -44,13 +46,15 @@ def cut_by_mean_values(worker: Worker, hardship: float) -> Bounded:
 def _cut_before(worker: Worker, t: int, slopes: Floats, point: Floats) -> None:
     """A value is convex in the right-hand sides, so outcomes with the same prices may be taken at their mean."""
     graph, solver = worker.graph, worker.whole.solver(t)
-    least = np.zeros(graph.markov_states)
+    cuts = np.zeros((graph.markov_states, 1 + graph.states))
     for child in np.flatnonzero(graph.reachable[t]).tolist():
         means = worker.plan.scenarios(1)[graph.node(t, child)]
-        least[child] = means.weights @ [solver.least_beside(child, slopes, noise) for noise in means.noise]
-    if np.isfinite(least).all():
+        for weight, noise in zip(means.weights, means.noise, strict=True):
+            found = solver.cut_beside(child, slopes, noise)
+            cuts[child] += np.nan if found is None else weight * found
+    if np.isfinite(cuts).all():
         for parent in np.flatnonzero(graph.reachable[t - 1]).tolist():
-            cut = np.append(graph.stages[t].transitions[parent] @ least, slopes)
+            cut = graph.stages[t].transitions[parent] @ cuts
             worker.whole.fresh.future.add_one(pool_of(graph.node(t - 1, parent), OPTIMALITY), cut, point)
     worker.whole.release(t)
 

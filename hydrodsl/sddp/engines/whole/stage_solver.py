@@ -25,6 +25,7 @@ from hydrodsl.sddp.problem.penalties import CAUTION, STEEP, column_units, fine_u
 
 # A state this near to a feasible one is on the boundary, and off it by rounding alone.
 _ROUNDING = 1e-6
+_CLINGING = 5 * TOLERANCE  # a gain forgone, for each unit of a state
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class StageSolver:
         )
 
         self._markov_state = -1
-        self._loaded: set[bytes] = set()
+        self._loaded: dict[bytes, float] = {}  # with the largest weight in each one's row
         self._holds_steep_cuts = False
         self._prices = b""
         self._is_deciding = False
@@ -108,7 +109,11 @@ class StageSolver:
         if guess is not None:
             self._load_violated(guess, self._floor)
         self._set_prices(noise, decide)
-        if solution := self._optimise(state, noise):
+        solution = self._optimise(state, noise)
+        if solution and decide and self._clings_to_a_cut(solution):
+            self._unload()
+            solution = self._optimise(state, noise)
+        if solution:
             return solution
         situation = Situation(self._t, markov_state, state.copy(), noise)
         nearest = self.solver.project(state)
@@ -126,10 +131,11 @@ class StageSolver:
         value = solution.value + float(solution.slopes @ (state - nearest.point))
         return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
 
-    def least_beside(self, markov_state: int, slopes: Floats, noise: Floats) -> float:
-        """The least, over all incoming states x, of the value less slopes . x; or -inf if that cannot be told.
+    def cut_beside(self, markov_state: int, slopes: Floats, noise: Floats) -> Floats | None:
+        """The value's tangent at the incoming state x where the value less slopes . x is least, if that can be found.
 
-        With these slopes it makes a cut, wherever they came from.
+        Within the states' bounds it is at least as high as any cut with the given slopes. Unlike such a cut it holds
+        beyond them too, where a saved policy may be started.
         """
         self._unload()
         self._markov_state, states, program = markov_state, np.arange(len(slopes)), self.stage.program
@@ -142,7 +148,10 @@ class StageSolver:
         except NumericalTrouble:
             solution = None
         self.solver.set_costs(states, cost)
-        return solution.value if solution else -np.inf
+        if solution is None:
+            return None
+        point = np.array(solution.raw.col_value[: len(slopes)])
+        return np.append(solution.value - solution.slopes @ point, slopes + solution.slopes)
 
     def solve_many(
         self, markov_states: Ints, states: Floats, noise: Floats, guesses: Guesses | None
@@ -169,6 +178,13 @@ class StageSolver:
     def _incoming(self) -> csr_array:
         """(incoming state, row)."""
         return csr_array(self.stage.program.matrix[:, : self.stage.states].T)
+
+    def _clings_to_a_cut(self, solution: Solution) -> bool:
+        """On a steep cut's row, the reward for ties shrinks to a dual whose wrong sign is within the tolerance."""
+        if max(self._loaded.values(), default=0.0) <= _CLINGING / TOLERANCE:
+            return False
+        pulls = np.multiply(solution.raw.row_dual[self._rows :], list(self._loaded.values()))
+        return bool(pulls.min() < -_CLINGING)
 
     def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
         self.solver.fix(np.concatenate([state, noise]))
@@ -208,17 +224,14 @@ class StageSolver:
 
     def _load_violated(self, outgoing: Floats, future: float) -> bool:
         rows = self.violated(outgoing, future)
-        new = []
-        for index in range(len(rows)):
-            if (key := rows[index].tobytes()) not in self._loaded:
-                self._loaded.add(key)
-                new.append(index)
+        new = {key: index for index in range(len(rows)) if (key := rows[index].tobytes()) not in self._loaded}
         if new:
-            rows, count = rows[new], len(new)
+            rows, count = rows[list(new.values())], len(new)
             if np.abs(rows[:, 2:]).max(initial=0.0) > 2 * STEEP:
                 # Unscaled, two such cuts that differ by rounding alone would seem to violate each other.
                 rows *= fine_units(np.abs(rows[:, 2:]).max(axis=1))[:, None]
                 self._holds_steep_cuts = True
+            self._loaded.update(zip(new, np.abs(rows[:, 1:]).max(axis=1).tolist(), strict=True))
             values = rows[:, 1:].ravel()
             limits = rows[:, 0].copy(), self._no_limit[:count]
             self.solver.highs.addRows(count, *limits, len(values), self._cut_starts, self._cut_columns, values)

@@ -1,0 +1,94 @@
+"""The cuts that start a run lie below the future cost, which the extensive form of the later stages gives."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from hydrodsl.loading.loader import load
+from hydrodsl.sddp.engines.choice import make_plan
+from hydrodsl.sddp.engines.plan import given_cuts
+from hydrodsl.sddp.jobs.mean_value import cut_by_mean_values
+from hydrodsl.sddp.parallel.threads import Threads
+from hydrodsl.sddp.problem.extensive import solve_extensive
+from hydrodsl.sddp.problem.graph import FinalCost
+from hydrodsl.sddp.problem.highs import Solver, Status
+from tests.support.past import series_of
+from tests.support.solving import by_extensive_form, compiled, executor_for
+
+PLANTS = """
+demand load { power = 100 MW, shed_cost = 900 USD/MWh }
+thermal coal { capacity = 30 MW, cost = 20 USD/MWh }
+thermal gas { capacity = 40 MW, cost = PRICE USD/MWh }
+reservoir high { capacity = 150 MWh, initial = 90 MWh, inflow = INFLOW, max_power = 50 MW, final_value = 0 }
+reservoir low { capacity = 60 MWh, initial = 20 MWh, inflow = 5 MW, max_power = 30 MW, final_value = 0 }
+"""
+HORIZON = "horizon { stages = 3, stage = 1 h, discount_factor = [0.9, 0.6, 0.8] }"
+MARKOV = f"""{HORIZON}
+markov climate {{ states = ["wet", "dry"], initial = "wet", transitions = [[0.7, 0.3], [0.1, 0.9]] }}
+outcomes sky {{
+  given = climate, series = {{ rain = [0, 20, 70] MW, fuel = [1, 3, 1] }}
+  probabilities = {{ wet = [0.1, 0.3, 0.6], dry = [0.7, 0.3, 0] }}
+}}
+""" + PLANTS.replace("PRICE", "sky.fuel * 60").replace("INFLOW", "sky.rain")
+
+
+@pytest.fixture(params=["markov and prices", "risk", "future cost", "autoregression"])
+def graph(request, tmp_path):
+    if request.param == "autoregression":
+        flows = 25 + 4 * np.random.default_rng(0).normal(size=48).cumsum().reshape(4, 12) / 3
+        horizon = "horizon { stages = 3, stage = 1 month, step = 1 month, nominal_length = 1 h, start = 2030-02-01 }"
+        block = f"autoregressive ar {{ {series_of(tmp_path, {'a': flows}, 'MW')} }}"
+        (tmp_path / "m.hydro").write_text(
+            f"{horizon}\n{block}" + PLANTS.replace("PRICE", "60").replace("INFLOW", "ar.a")
+        )
+        return compiled(load(tmp_path / "m.hydro")).graph
+    graph = compiled(MARKOV + "risk { tail = 20 %, weight = 0.5 }" * (request.param == "risk")).graph
+    if request.param == "future cost":
+        cuts = np.array([[3.0, -2, -1], [2, -0.5, -0.5], [6, -3, -4], [1, 0, 0]])
+        return replace(graph, final=FinalCost(np.array([8, 8, 10, 10]), cuts, 0.0))
+    return graph
+
+
+def later_cost(graph, node, state):
+    """Under risk this is the mean of each Markov state's own measure, which is lower still than the joint one."""
+    t, parent = divmod(node, graph.markov_states)
+    final = graph.final and replace(graph.final, pools=graph.final.pools - 2 * graph.node(t + 1, 0))
+    rest, total = replace(graph, stages=graph.stages[t + 1 :], initial_state=state, final=final), 0.0
+    for child, odds in enumerate(graph.odds(t + 1, parent)):
+        status, cost = solve_extensive(replace(rest, initial_markov_state=child))
+        total += odds * cost / graph.money if status is Status.OPTIMAL else np.inf
+    return total
+
+
+@pytest.mark.parametrize("error", [0.0, 1.0, 1e14], ids=["true duals", "wrong duals", "absurd duals"])
+def test_every_cut_lies_below_the_future_cost(graph, error, monkeypatch):
+    random, solve = np.random.default_rng(1), Solver.solve_roughly
+
+    def spoiled(solver):
+        columns, duals = solve(solver)
+        return columns, duals + error * random.normal(size=len(duals))
+
+    monkeypatch.setattr(Solver, "solve_roughly", spoiled)
+    with closing(Threads(make_plan(graph, "highs"), 1)) as executor:
+        executor.share([given_cuts(executor.plan)])
+        [report] = executor.run(cut_by_mean_values, [0.4])
+    assert graph.money * report.bound <= solve_extensive(graph)[1] * (1 + 1e-9)
+    batch = report.cuts.future
+    assert len(batch) == graph.reachable[:-1].sum()
+    for pool, cut, point in zip(batch.pools, batch.cuts, batch.points, strict=True):
+        t = pool // 2 // graph.markov_states
+        low, high = (getattr(graph.stages[t + 1].program, side)[: graph.states] for side in ("lower", "upper"))
+        shares = [*random.integers(2, size=(3, graph.states)), random.random(graph.states)]
+        # A saved policy may start from wetter or drier lags. The floors do not hold there, so only one stage is tried.
+        shares += [*(2.5 * np.eye(graph.states)), *(0.5 - np.eye(graph.states))] if t == 1 else []
+        for state in (point, *(low + share * (high - low) for share in shares)):
+            assert cut[0] + cut[1:] @ state <= later_cost(graph, pool // 2, state) + 1e-7
+
+
+def test_without_randomness_the_cuts_give_the_optimum_at_once():
+    model = HORIZON + PLANTS.replace("PRICE", "[50, 90, 70]").replace("INFLOW", "[3, 11, 2] MW")
+    with executor_for(model) as executor:
+        [report] = executor.run(cut_by_mean_values, [0.0])
+        assert executor.plan.graph.money * report.bound == pytest.approx(by_extensive_form(model), rel=1e-3)
