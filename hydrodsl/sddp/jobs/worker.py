@@ -72,10 +72,9 @@ class Worker:
 
     def decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
         """The policy itself: the whole stage problem, for each visit."""
-        noise = self.graph.stages[t].noise[visits.outcomes]
-        yield from self.policy.solver(t).solve_many(visits.markov_states, visits.states, noise, guesses)
+        yield from self.policy.decide(t, visits, guesses)
         # Unless training needs it, a warm instance saves too little to be worth its memory.
-        if not self.graph.cyclic and (self.plan.engine != "highs" or len(noise) >= _ENOUGH_TO_START_COLD):
+        if not self.graph.cyclic and (self.plan.engine != "highs" or len(visits.outcomes) >= _ENOUGH_TO_START_COLD):
             self.policy.release(t)
 
     def go_on(self, overhead: int = 0) -> None:

@@ -70,6 +70,11 @@ class WholeEngine:
                     cases.slopes[index], cases.outgoing[index] = answer.slopes, answer.outgoing
             index += 1
 
+    def decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
+        """Each visit's solution in full, which only HiGHS gives."""
+        noise = self.graph.stages[t].noise[visits.outcomes]
+        return self.solver(t).solve_many(visits.markov_states, visits.states, noise, guesses)
+
     def vector(self, t: int, solution: Solution) -> Floats:
         """What a readout expects, of the latest solution of a stage's `solver`."""
         return self.solver(t).vector(solution)

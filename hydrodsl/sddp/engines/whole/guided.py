@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore, pool_of
-from hydrodsl.sddp.engines.contract import Cases
+from hydrodsl.sddp.engines.contract import Cases, Guesses, Visits
 from hydrodsl.sddp.engines.plan import Cuts, Plan
 from hydrodsl.sddp.engines.whole.engine import Posed, WholeEngine
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution
@@ -52,6 +53,13 @@ class GuidedEngine(WholeEngine):
         yield from super().solve(t, markov_state, cases, decide=decide, wanted=wanted)
         if guide := self.shared.guide.get(t):
             cases.futures[:] += guide.steadying(cases.outgoing)
+
+    def decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
+        guide = self.shared.guide.get(t)
+        for index, answer in super().decide(t, visits, guesses):
+            if guide and isinstance(answer, Solution):
+                answer = replace(answer, future=answer.future + guide.steadying(answer.outgoing[None])[0])
+            yield index, answer
 
     def vector(self, t: int, solution: Solution) -> Floats:
         vector, posed = super().vector(t, solution), self.posed(t).stage.program.matrix.shape
