@@ -13,6 +13,8 @@ import numpy as np
 
 from hydrodsl.sddp.problem.graph import Flags, Floats, Graph, Ints
 
+_GOLDEN = 0.6180339887498949  # moves one draw from node to node, so that they are not all dry together
+
 
 class Groups(NamedTuple):
     """How many groups tell whether a cut is needed, and how many make it. None is every outcome."""
@@ -60,16 +62,19 @@ def thinned(nodes: list[Scenarios], odds: Floats, is_kept: Flags, count: int, ch
     """A systematic sample of about `count` of the scenarios of some nodes, whose weights leave every mean unbiased.
 
     `odds` are the nodes' own, and `chance` is a uniform draw. Scenarios that are marked as kept stay as they are.
+    Every node that can occur is sampled, or most estimates would lack a rare and costly Markov state, and not show it.
     """
-    sizes = [len(node.weights) for node in nodes]
-    of_nodes, weights = np.repeat(odds, sizes), np.concatenate([node.weights for node in nodes])
-    sums = np.cumsum(of_nodes * weights * ~is_kept)
-    hits = np.bincount(np.searchsorted(sums, (np.arange(count) + 1 - chance) / count * sums[-1]), minlength=len(sums))
-    weights = np.where(is_kept, weights, hits[: len(sums)] * sums[-1] / count / np.where(of_nodes > 0, of_nodes, 1.0))
-    return [
-        Scenarios(node.noise[its > 0], its[its > 0], node.outcomes[its > 0])
-        for node, its in zip(nodes, np.split(weights, np.cumsum(sizes)[:-1]), strict=True)
-    ]
+    found, first = [], 0
+    for number, (node, its_odds) in enumerate(zip(nodes, odds.tolist(), strict=True)):
+        kept, first = is_kept[first : first + len(node.weights)], first + len(node.weights)
+        sums, weights = np.cumsum(node.weights * ~kept), node.weights * kept
+        if not kept.all():
+            draws, shift = max(round(count * its_odds), 1), (chance + number * _GOLDEN) % 1
+            hits = np.searchsorted(sums, (np.arange(draws) + 1 - shift) / draws * sums[-1])
+            weights += np.bincount(hits, minlength=len(sums)) * (sums[-1] / draws)
+        chosen = weights * its_odds > 0
+        found.append(Scenarios(node.noise[chosen], weights[chosen], node.outcomes[chosen]))
+    return found
 
 
 def partition(points: Floats, weights: Floats, parts: list[Ints], count: int) -> list[Ints]:
