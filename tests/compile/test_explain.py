@@ -6,7 +6,7 @@ import pytest
 from hydrodsl.compile.explain import explain
 from hydrodsl.plugin import Component
 from hydrodsl.sddp.problem.failures import NumericalTrouble, PolicyStuck, Situation
-from tests.support.solving import ENGINES, compiled, exact_cost, executor_for, explanation, system_of
+from tests.support.solving import ALL_ENGINES, compiled, exact_cost, executor_for, explanation, system_of
 
 DROUGHT = """horizon { start = 2021-03-01, stages = 3, stage = 1 day, step = 12 h }
 markov climate { states = ["wet", "dry"], initial = "wet", transitions = [[0.5, 0.5], [0, 1]] }
@@ -22,7 +22,7 @@ def notes(diagnostic):
     return {text: span and span.line for text, span in diagnostic.notes}
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_a_drought_is_explained_from_the_most_that_can_be_kept(engine):
     # In m3/s for a day, the lake holds 70, then 70 + 20 - 40, then 50 + 5 - 40 = 15. The last day lacks 20.
     found = explanation(DROUGHT, engine)
@@ -81,7 +81,7 @@ def test_a_store_that_runs_dry_is_named():
     assert found.message.endswith("the level balance of `lake` is short by 6 MWh")
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_outcomes_that_each_need_another_plan(engine):
     # A calm second hour needs the battery full, and a windy one needs it empty.
     found = explanation(

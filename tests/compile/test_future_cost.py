@@ -10,6 +10,7 @@ from hydrodsl_standard.demand import Demand
 from hydrodsl_standard.reservoir import Reservoir
 from hydrodsl_standard.thermal import Thermal
 from tests.support.runs import QUICK, RECORDED, written
+from tests.support.solving import ALL_ENGINES
 
 SYSTEM = """
 markov climate { states = ["wet", "dry"], initial = "wet", transitions = [[0.7, 0.3], [0.4, 0.6]] }
@@ -37,7 +38,7 @@ def long(tmp_path_factory):
     return folder, hydrodsl.solve(path, method="extensive").summary["lower_bound"]
 
 
-@pytest.mark.parametrize("options", [{"engine": "highs"}, {"engine": "split"}, {"method": "extensive"}])
+@pytest.mark.parametrize("options", [*({"engine": name} for name in ALL_ENGINES), {"method": "extensive"}])
 def test_two_stages_and_the_future_cost_what_four_do(long, options):
     folder, optimum = long
     rules = {"iterations": 40, **QUICK} if "engine" in options else {}

@@ -13,7 +13,7 @@ from hydrodsl.sddp.problem.graph import LinearProgram
 from hydrodsl.sddp.problem.grouping import Groups
 from tests.support.droughts import Bus, Drought, Lake
 from tests.support.solving import (
-    ENGINES,
+    ALL_ENGINES,
     by_extensive_form,
     by_sddp,
     compiled,
@@ -82,14 +82,14 @@ def test_bound_policy_and_extensive_form_match_a_dynamic_program(seed):
     system = on_the_brink(seed)
     model = compiled(system.text().replace("max_power", f"spill_cost = {seed % 2}e-9 USD/MWh, max_power"))
     found = {"extensive": by_extensive_form(model)}
-    for engine in ENGINES:
+    for engine in ALL_ENGINES:
         with executor_for(model, engine) as executor:
             found[f"{engine} bound"] = train_on_every_path(executor)
             found[f"{engine} policy"] = exact_cost(executor)
     assert found == dict.fromkeys(found, pytest.approx(system.optimum(), rel=1e-6, abs=1e-4))
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_unpaid_penalties_leave_the_merit_order_prices_and_water_values_exact(engine):
     found = dispatch(DAYS.replace("PENALTY", "1e9"), engine)
     assert found["cost"] == pytest.approx(24 * (100 * 50 + 40 * 80 + 90 * 60 + 20 * 50.01), rel=1e-10)
@@ -99,7 +99,7 @@ def test_unpaid_penalties_leave_the_merit_order_prices_and_water_values_exact(en
     assert found["lake.water_value"][:2] == pytest.approx([80, 80], rel=1e-11)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_a_paid_penalty_is_the_price_and_the_water_value(engine):
     found = dispatch(DAYS.replace("PENALTY", "1e9").replace("150 MW", "[150, 20, 150] MW"), engine)
     fuel = 24 * (100 * 50 + 20 * 80 + 90 * 60 + 20 * 50.01)
@@ -154,8 +154,8 @@ def test_a_price_that_is_sometimes_a_penalty():
     thermal imports { capacity = 10 MW, cost = market.price }
     thermal gas { capacity = 10 MW, cost = 20.5 USD/MWh }
     """
-    found = [by_extensive_form(model), *(by_sddp(model, engine) for engine in ENGINES)]
-    assert found == [pytest.approx(2 * 10 * 20.25, rel=1e-9)] * 3
+    found = [by_extensive_form(model), *(by_sddp(model, engine) for engine in ALL_ENGINES)]
+    assert found == [pytest.approx(2 * 10 * 20.25, rel=1e-9)] * 4
 
 
 @pytest.mark.parametrize("worth", [1e-3, 4e4])

@@ -1,10 +1,10 @@
-"""Both engines against published optima, the extensive form and an independent linear program."""
+"""Every engine against published optima, the extensive form and an independent linear program."""
 
 import pytest
 
 from tests.support.independent_program import reference_optimum
 from tests.support.random_systems import OTHER_UNITS, Amount, random_system
-from tests.support.solving import ENGINES, TEXTBOOK, by_extensive_form, by_sddp, compiled, train
+from tests.support.solving import ALL_ENGINES, TEXTBOOK, by_extensive_form, by_sddp, compiled, train
 
 SEEDS = (*range(17), 43, 31)  # the last two have calendar months
 
@@ -12,7 +12,7 @@ SEEDS = (*range(17), 43, 31)  # the last two have calendar months
 def assert_optimum(model, expected, tolerance=1e-6):
     model = compiled(model)
     found = {"extensive": by_extensive_form(model)} | {
-        name: by_sddp(model, name, expected=expected) for name in ENGINES
+        name: by_sddp(model, name, expected=expected) for name in ALL_ENGINES
     }
     assert found == dict.fromkeys(found, expected and pytest.approx(expected, rel=tolerance))
 
@@ -22,14 +22,14 @@ def test_textbook_optima(name, optimum):
     assert_optimum((TEXTBOOK / f"{name}.hydro").read_text(), optimum)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_an_endless_horizon(engine):
     outcome = train((TEXTBOOK / "forever.hydro").read_text(), engine, relative_gap=1e-7, iterations=500)
     assert outcome.stopped_by == "gap"
     assert outcome.lower_bound == pytest.approx(119.166667, rel=1e-6)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_an_endless_income_is_a_geometric_series(engine):
     model = """
     horizon { stages = 2, stage = 1 h, cyclic = true, discount_factor = [0.9, 0.5] }
@@ -56,7 +56,7 @@ def test_the_random_systems_cover_every_feature():
     assert min(filter(None, optima)) < 0
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_feasibility_cuts_keep_water_for_firm_demand(engine):
     # Two dry stages need 2 x 40 MWh, so the first stage may use only 20, though fuel is then dearest. In the second,
     # a wet outcome frees 40 MWh; the third burns 60 MWh if dry, and 20 if wet.

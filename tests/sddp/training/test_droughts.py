@@ -9,7 +9,7 @@ from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.stopping import Rules
 from tests.support.calibration import judge
 from tests.support.droughts import FAMILIES, random_drought
-from tests.support.solving import ENGINES, by_extensive_form, exact_cost, executor_for, train
+from tests.support.solving import ALL_ENGINES, by_extensive_form, exact_cost, executor_for, train
 
 # The lake covers four dry weeks. Five or six of six have a chance of 5.4e-5 and 1e-6, and shed one week or two.
 DRY_WEEKS = """
@@ -51,7 +51,7 @@ def basis(request, monkeypatch):
     return request.param
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 @pytest.mark.parametrize(
     ("model", "optimum"),
     [(DRY_WEEKS, 50_400 + (5.4e-5 + 2e-6) * 16_800 * 10_000), (UNDER_RISK, 6_479_072.229)],
@@ -63,7 +63,7 @@ def test_a_rare_run_of_dry_weeks_is_paid_for(model, optimum, engine, basis):
     assert 0.99 * optimum <= outcome.lower_bound <= optimum * (1 + 1e-8)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_under_risk_a_stall_comes_at_the_optimum(engine):
     assert train(UNDER_RISK, engine, stall=50).lower_bound == pytest.approx(6_479_072.229)
 
@@ -74,7 +74,7 @@ def test_a_rare_drought_in_a_year():
     assert 0.99 * optimum <= outcome.lower_bound <= optimum * (1 + 1e-8)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_what_is_infeasible_after_a_rare_run_is_infeasible(engine, basis):
     with pytest.raises(Infeasible):
         train(RARELY_INFEASIBLE, engine, relative_gap=0.01, iterations=300)

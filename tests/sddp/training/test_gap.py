@@ -11,7 +11,7 @@ from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.history import Basis
 from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.stopping import Rules
-from tests.support.solving import ENGINES, by_extensive_form, compiled, every_path, exact_cost, executor_for
+from tests.support.solving import ALL_ENGINES, by_extensive_form, compiled, every_path, exact_cost, executor_for
 
 # The spill and wear costs leave no ties, so that the cuts define one policy.
 PLANTS = """
@@ -58,7 +58,7 @@ def assert_mean_is(costs, expected):
     return error
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_each_way_of_costing_a_policy_agrees_with_all_its_paths(finite, engine):
     with executor_for(finite, engine) as executor:
         outcome = Trainer(executor, Rules(iterations=1), 0).run()
@@ -71,7 +71,7 @@ def test_each_way_of_costing_a_policy_agrees_with_all_its_paths(finite, engine):
     assert outcome.lower_bound + 6 * error < by_extensive_form(finite) <= cost * (1 + 1e-12)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_a_cycle_is_costed_for_ever(engine):
     model, rounds, going_on = compiled(CYCLE), 6, 0.05
     with executor_for(model, engine) as executor:
@@ -114,7 +114,7 @@ def test_the_tail_takes_its_share_from_the_costliest_outcomes():
     assert RiskMeasure(0.2, 0.5).adjusted(odds, costs)[0] == pytest.approx([0.25, 0.05 + 0.25, 0.2 + 0.25, 0])
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("engine", ALL_ENGINES)
 def test_a_sampled_claim_is_true_of_the_policy(finite, engine, monkeypatch):
     monkeypatch.setattr(GapMeter, "_enumerate", lambda *_: None)
     for seed in range(2):
