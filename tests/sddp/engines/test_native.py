@@ -16,6 +16,7 @@ from hydrodsl.sddp.training.history import Basis
 from tests.support.solving import by_extensive_form, train
 
 FLOOR, OUTCOMES = -40.0, 2
+STRICT = {"primal_feasibility_tolerance": 1e-10, "presolve": False}  # or `linprog` earns money just below a bound
 
 
 def random_stage(random, states, *, is_priced, penalty):
@@ -70,7 +71,7 @@ def by_linprog(stage, batches, state, noise, outgoing=None):
     planes[:, -1] = -1.0 * (np.concatenate([batch.pools for batch in batches]) % 2 == OPTIMALITY)
     matrix, limits = np.vstack([rows, -rows, planes]), np.r_[program.row_upper, -program.row_lower, -cuts[:, 0]]
     cost, finite = np.append(stage.cost(noise), stage.discount), np.isfinite(limits)
-    found = linprog(cost, matrix[finite], limits[finite], bounds=bounds)
+    found = linprog(cost, matrix[finite], limits[finite], bounds=bounds, options=STRICT)
     assert found.status in (0, 2), found.message
     return np.inf if found.status else found.fun
 
