@@ -16,6 +16,8 @@ _PAYS_FROM = 300_000  # work of solving every outcome whole, once
 _ROUGHNESS = 4  # fine groups to a rough one
 # Of the gap. A further outcome costs a master little in a sweep, where it starts from the answer to the last.
 _TOLERATED, _TOLERATED_IN_SWEPT_MASTERS, _TOLERATED_IN_ROUGH_LOOKS = 0.15, 0.05, 0.5
+# Groups that cause most of the gap hide something, such as a penalty on low flows, that a few more would hide too.
+_MOST_OF_THE_GAP, _LEAP = 0.5, 32
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,8 @@ class DoublingGroups:
         tolerated = gap * (share if self.of_sweeps.fine else _TOLERATED_IN_ROUGH_LOOKS)
         if loss <= tolerated:
             return self
+        if loss > _MOST_OF_THE_GAP * gap:
+            return replace(self, fine=_LEAP * self.fine)
         return self.refined() if loss < 3 * tolerated else self.refined().refined()
 
     def refined(self) -> Self:
