@@ -20,6 +20,7 @@ from hydrodsl.sddp.problem.highs import Solver
 _MOST_ENTRIES = 600_000  # in the whole program
 _WORK_OF_AN_ENTRY = 25
 _STEEPEST = 1e6  # the duals of an infeasible program grow without end, and their rounding with them
+_GROUPS = 32  # of outcomes, for the intercepts
 
 
 def mean_value_work(graph: Graph) -> float:
@@ -44,7 +45,7 @@ def cut_by_mean_values(worker: Worker, hardship: float) -> Bounded:
 
 
 def _cut_before(worker: Worker, t: int, slopes: Floats, point: Floats) -> None:
-    """A value is convex in the right-hand sides, so outcomes with the same prices may be taken at their mean."""
+    """No measure of risk is below the mean, so the mean of the outcomes' intercepts will do."""
     graph, solver = worker.graph, worker.whole.solver(t)
     cuts = np.zeros((graph.markov_states, 1 + graph.states))
     for child in np.flatnonzero(graph.reachable[t]).tolist():
@@ -53,6 +54,9 @@ def _cut_before(worker: Worker, t: int, slopes: Floats, point: Floats) -> None:
             found = solver.cut_beside(child, slopes, noise)
             cuts[child] += np.nan if found is None else weight * found
     if np.isfinite(cuts).all():
+        means = worker.plan.scenarios(_GROUPS)[graph.node(t, child)]
+        least[child] = means.weights @ [solver.least_beside(child, slopes, noise) for noise in means.noise]
+    if np.isfinite(least).all():
         for parent in np.flatnonzero(graph.reachable[t - 1]).tolist():
             cut = graph.stages[t].transitions[parent] @ cuts
             worker.whole.fresh.future.add_one(pool_of(graph.node(t - 1, parent), OPTIMALITY), cut, point)
