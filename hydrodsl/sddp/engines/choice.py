@@ -13,7 +13,7 @@ _LARGEST_MASTER = 400  # variables; a pivot costs their square
 # Where `split` stops paying: docs/performance.md has the measurements.
 _FEWEST_SOLVES = 200  # in a pass
 _FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
-_FEWEST_HOURLY_A_VARIABLE = 8  # of the master, where `native` could take the model
+_FEWEST_HOURLY_A_LINK = 28  # variables, where `native` could take the model
 # Where `native` pays. Its inverse is dense, over the equalities and the other rows that bind.
 _FEWEST_NATIVE_SOLVES, _MOST_EQUALITIES, _MOST_ROWS = 120, 500, 2000
 
@@ -35,8 +35,8 @@ def make_plan(graph: Graph, engine: str) -> Plan:
         if engine == "split":
             return Plan(graph, floors, build_split(graph, least, floors, parts), "it was asked for")
         _require_benefit(graph, parts)
-        if is_native and max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_VARIABLE * size:
-            raise CannotSplit("the hours are too small a part of a stage")
+        if is_native and max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_LINK * links:
+            raise CannotSplit("the hours are small for their links")
         reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
         return Plan(graph, floors, build_split(graph, least, floors, parts), reason)
     except CannotSplit as obstacle:

@@ -51,6 +51,7 @@ class NewCuts:
     hours: CutBatch
     guide: Mapping[int, StageGuide] = field(default_factory=dict)  # the stages that have changed
     is_guided: bool | None = None  # None leaves it as it is
+    draft: Mapping[int, StageGuide] = field(default_factory=dict)
 
 
 def given_cuts(plan: Plan) -> NewCuts:
@@ -66,10 +67,15 @@ def guide_news(plan: Plan, guide: Mapping[int, StageGuide], is_guided: bool | No
     return replace(Cuts(plan).take(), guide=guide, is_guided=is_guided)
 
 
+def draft_news(plan: Plan, draft: Mapping[int, StageGuide]) -> NewCuts:
+    return replace(Cuts(plan).take(), draft=draft)
+
+
 class Cuts:
     """`future` bounds each node's future cost. `hours` bounds the cost of each stage's hours, for the split engine.
 
     The `guide` is a fitted future cost, for the stages that have one. Decisions follow it if the policy `is_guided`.
+    The `draft` is the one that is being fitted.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -78,6 +84,7 @@ class Cuts:
         self.future = CutStore(graph.nodes, graph.states, graph.markov_states if graph.final else 0)
         self.hours = CutStore(plan.split.pools, plan.split.links) if plan.split else CutStore(1, 0)
         self.guide: dict[int, StageGuide] = {}
+        self.draft: dict[int, StageGuide] = {}
         self.is_guided = False
 
     def reserve(self, stages: Ints) -> None:
@@ -90,6 +97,7 @@ class Cuts:
         self.future.add(new.future)
         self.hours.add(new.hours)
         self.guide.update(new.guide)
+        self.draft.update(new.draft)
         self.is_guided = self.is_guided if new.is_guided is None else new.is_guided
 
     def absorb(self, new: Sequence[NewCuts]) -> None:
@@ -99,7 +107,7 @@ class Cuts:
         self.future.select()
 
     def copy(self) -> NewCuts:
-        return NewCuts(self.future.batch(), self.hours.batch(), dict(self.guide), self.is_guided)
+        return NewCuts(self.future.batch(), self.hours.batch(), dict(self.guide), self.is_guided, dict(self.draft))
 
     def take(self) -> NewCuts:
         return NewCuts(self.future.take(), self.hours.take())

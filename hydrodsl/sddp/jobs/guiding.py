@@ -8,7 +8,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from hydrodsl.sddp.engines.contract import Cases
+from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.jobs.worker import Report, Worker
+from hydrodsl.sddp.problem.cancelling import seconds_left
 from hydrodsl.sddp.problem.graph import Floats, Ints
 from hydrodsl.sddp.problem.paths import Paths
 
@@ -28,11 +30,11 @@ class Sloped(Report):
 
 @dataclass(frozen=True, eq=False)
 class Raced(Report):
-    savings: Floats  # for each path, what the guide saves on the cuts; NaN where a policy was blocked
+    costs: Floats  # (the cuts, the guide or the draft; path); NaN where a policy was blocked or did not run
 
 
 def explore(worker: Worker, job: tuple[tuple[int, ...], Floats]) -> Explored:
-    """Follow the guide on a path for each tilt, which moves its draws by so many deviations along the outcomes' order.
+    """Follow the draft on a path for each tilt, which moves its draws by so many deviations along the outcomes' order.
 
     The guide must hold in droughts too, which paths at their own odds seldom meet.
     """
@@ -40,12 +42,15 @@ def explore(worker: Worker, job: tuple[tuple[int, ...], Floats]) -> Explored:
     paths, random = worker.sampler.many(seed, len(tilts)), np.random.default_rng(seed)
     states, found = np.tile(graph.initial_state, (len(tilts), 1)), []
     for t, _, visits in worker.walk(paths, states):
+        if seconds_left() <= 0:
+            found.append(states)
+            continue
         shares, outcomes = ndtr(tilts + random.standard_normal(len(tilts))), visits.outcomes.copy()
         for child in np.unique(visits.markov_states).tolist():
             outcomes[visits.markov_states == child] = _at_shares(
                 worker, t, child, shares[visits.markov_states == child]
             )
-        found.append(worker.guided.advance(t, visits._replace(outcomes=outcomes)))
+        found.append(worker.drafted.advance(t, visits._replace(outcomes=outcomes)))
         states[:] = found[-1]
     return Explored(*worker.report(), np.array(found))
 
@@ -62,23 +67,27 @@ def sample_slopes(worker: Worker, job: tuple[int, Floats, Floats]) -> Sloped:
     worker.go_on(20)
     for child in np.flatnonzero(graph.reachable[t]).tolist():
         cases = Cases.of(states[rows], graph.stages[t].noise[_at_shares(worker, t, child, shares.ravel()[order])])
-        for index, blocked in worker.guided.solve(t, child, cases):
-            worker.guided.forbid(t, 0, child, cases.states[index], blocked)
+        for index, blocked in worker.drafted.solve(t, child, cases):
+            worker.drafted.forbid(t, 0, child, cases.states[index], blocked)
             cases.values[index] = np.nan
         np.add.at(values[:, child], rows, cases.values / shares.shape[1])
         np.add.at(slopes[:, child], rows, cases.slopes / shares.shape[1])
     return Sloped(*worker.report(), values, slopes)
 
 
-def race(worker: Worker, job: tuple[tuple[int, ...], int]) -> Raced:
-    """Run both policies on the same paths."""
-    paths = worker.sampler.many(*job)
-    savings = _costs(worker, paths, guided=False) - _costs(worker, paths, guided=True)
-    return Raced(*worker.report(), savings)
+def race(worker: Worker, job: tuple[tuple[int, ...], int, bool]) -> Raced:
+    """Run the policies on the same paths. The job says whether the draft is among them."""
+    seed, count, with_draft = job
+    paths, costs = worker.sampler.many(seed, count), np.full((3, count), np.nan)
+    runners = (worker.whole, True), (worker.guided, bool(worker.shared.guide)), (worker.drafted, with_draft)
+    for row, (engine, runs) in enumerate(runners):
+        if runs and seconds_left() > 0:
+            costs[row] = _costs(worker, engine, paths)
+    return Raced(*worker.report(), costs)
 
 
-def _costs(worker: Worker, paths: Paths, *, guided: bool) -> Floats:
-    graph, engine = worker.graph, worker.guided if guided else worker.whole
+def _costs(worker: Worker, engine: WholeEngine, paths: Paths) -> Floats:
+    graph = worker.graph
     states, costs = np.tile(graph.initial_state, (len(paths), 1)), np.zeros(len(paths))
     for t, _, visits in worker.walk(paths, states):
         for child in np.unique(visits.markov_states).tolist():

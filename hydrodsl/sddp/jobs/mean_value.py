@@ -1,26 +1,32 @@
 """Starting cuts from the mean-value problem: one linear program for the whole horizon, at each stage's mean outcome.
 
-Its duals say what each state is worth in each stage, which passes take very long to find where states are many. They
-only choose where each cut is made: it is the stage's own tangent, where its slopes come nearest to those duals.
-So a cut is valid however rough the duals are, and under Markov chains, random prices and risk.
+Its duals say what each store is worth in each stage, which passes take very long to find where states are many. Only
+the slopes come from there. Each cut is then made by the stage itself, over its outcomes, free to buy and sell stored
+water at those slopes. So a cut is valid however rough the slopes are, and under Markov chains, random prices and risk.
 """
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
-from hydrodsl.sddp.cuts.store import pool_of
-from hydrodsl.sddp.jobs.passes import Bounded, exact_bound
-from hydrodsl.sddp.jobs.worker import Worker
+from hydrodsl.sddp.engines.contract import EVERY, TrialPoints
+from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.problem.cancelling import seconds_left
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats, Graph, LinearProgram
+from hydrodsl.sddp.problem.grouping import Groups
 from hydrodsl.sddp.problem.highs import Solver
 
 _MOST_ENTRIES = 600_000  # in the whole program
 _WORK_OF_AN_ENTRY = 25
 _STEEPEST = 1e6  # the duals of an infeasible program grow without end, and their rounding with them
-_GROUPS = 32  # of outcomes, for the intercepts
+
+
+@dataclass(frozen=True, eq=False)
+class Valued(Report):
+    slopes: Floats | None  # (stage that a later one follows, state); None if the program was not solved
 
 
 def mean_value_work(graph: Graph) -> float:
@@ -29,38 +35,22 @@ def mean_value_work(graph: Graph) -> float:
     return _WORK_OF_AN_ENTRY * entries if entries <= _MOST_ENTRIES and not graph.cyclic else np.inf
 
 
-def cut_by_mean_values(worker: Worker, hardship: float) -> Bounded:
-    """Each stage's noise is moved from its mean the way that lowers its total by `hardship` deviations."""
-    graph = worker.graph
+def cut_by_mean_values(worker: Worker, job: tuple[float, int | None]) -> Valued:
+    """The job is a hardship, by so many deviations of which each stage's total noise falls, and the groups."""
+    (hardship, groups), graph = job, worker.graph
     solution = Solver(_whole_horizon(graph, _noise(graph, hardship))).solve_roughly()
     worker.tally["work"] += int(mean_value_work(graph))
-    if solution is not None and seconds_left() > 0:
-        columns, duals = solution
-        links = len(graph.stages) - 1, graph.states
-        slopes = duals[len(duals) - links[0] * links[1] :].reshape(links).clip(-_STEEPEST, _STEEPEST)
-        firsts = np.cumsum([0, *(len(stage.program.cost) for stage in graph.stages)])
-        for t in range(len(graph.stages) - 1, 0, -1):
-            _cut_before(worker, t, slopes[t - 1], graph.stages[t - 1].clip(columns[firsts[t] :][: graph.states]))
-    return exact_bound(worker)
-
-
-def _cut_before(worker: Worker, t: int, slopes: Floats, point: Floats) -> None:
-    """No measure of risk is below the mean, so the mean of the outcomes' intercepts will do."""
-    graph, solver = worker.graph, worker.whole.solver(t)
-    cuts = np.zeros((graph.markov_states, 1 + graph.states))
-    for child in np.flatnonzero(graph.reachable[t]).tolist():
-        means = worker.plan.scenarios(1)[graph.node(t, child)]
-        for weight, noise in zip(means.weights, means.noise, strict=True):
-            found = solver.cut_beside(child, slopes, noise)
-            cuts[child] += np.nan if found is None else weight * found
-    if np.isfinite(cuts).all():
-        means = worker.plan.scenarios(_GROUPS)[graph.node(t, child)]
-        least[child] = means.weights @ [solver.least_beside(child, slopes, noise) for noise in means.noise]
-    if np.isfinite(least).all():
-        for parent in np.flatnonzero(graph.reachable[t - 1]).tolist():
-            cut = graph.stages[t].transitions[parent] @ cuts
-            worker.whole.fresh.future.add_one(pool_of(graph.node(t - 1, parent), OPTIMALITY), cut, point)
-    worker.whole.release(t)
+    if solution is None or seconds_left() <= 0:
+        return Valued(*worker.report(), None)
+    columns, duals = solution
+    links = len(graph.stages) - 1, graph.states
+    slopes = duals[len(duals) - links[0] * links[1] :].reshape(links).clip(-_STEEPEST, _STEEPEST)
+    firsts = np.cumsum([0, *(len(stage.program.cost) for stage in graph.stages)])
+    for t in reversed(range(len(slopes))):
+        worker.relaxed.relax(t + 1, slopes[t, None], keep_totals=False)
+        point = graph.stages[t].clip(columns[firsts[t + 1] :][: graph.states])
+        worker.relaxed.backward(TrialPoints(np.array([t]), np.array([EVERY]), point[None]), Groups(groups, groups))
+    return Valued(*worker.report(), slopes)
 
 
 def _noise(graph: Graph, hardship: float) -> list[Floats]:

@@ -116,9 +116,8 @@ class _Sample:
             return engine.evaluate(t, members.markov_states, members.states, decide=True)
         nodes, scenarios = worker.plan.scenarios(None)[graph.node(t, 0) : graph.node(t + 1, 0)], []
         children = np.repeat(np.arange(len(nodes)), [len(node.weights) for node in nodes])
-        weights, outcomes = (
-            np.concatenate([getattr(node, name) for node in nodes]) for name in ("weights", "outcomes")
-        )
+        weights = np.concatenate([node.weights for node in nodes])
+        outcomes = np.concatenate([node.outcomes for node in nodes])
         # What is unusual within its own Markov state is always solved.
         is_unusual = rarities(graph.stages[t], weights[None] / len(nodes), children[None], outcomes[None])[0] > 0
         for parent in members.markov_states.tolist():

@@ -31,24 +31,8 @@ class SampledPath:
         states = worker.engine.forward(markov_states, outcomes, gap)
         for window in self.windows:
             _resample(worker, window, markov_states, states, random)
-            yield _backwards(worker.graph, window, states)
-        yield _backwards(worker.graph, range(len(states)), states)
-
-
-@dataclass(frozen=True)
-class GuidedPaths:
-    """Several paths that follow the guide. A stage gets the cuts of them all before the stage before it gets any."""
-
-    count: int
-
-    def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
-        paths = worker.sampler.many((int(random.integers(2**62)),), self.count)
-        states, found = np.tile(worker.graph.initial_state, (self.count, 1)), []
-        for t, _, visits in worker.walk(paths, states):
-            found.append(worker.guided.advance(t, visits))
-            states[:] = found[-1]
-        for t in range(len(found) - 2, -1, -1):
-            yield TrialPoints(np.full(self.count, t), np.full(self.count, EVERY), found[t])
+            yield backwards(worker.graph, window, states)
+        yield backwards(worker.graph, range(len(states)), states)
 
 
 def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats, random: np.random.Generator) -> None:
@@ -60,7 +44,7 @@ def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats
         states[t] = worker.engine.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
 
 
-def _backwards(graph: Graph, window: range, states: Floats) -> TrialPoints:
+def backwards(graph: Graph, window: range, states: Floats) -> TrialPoints:
     # Nothing follows the last stage, unless it is the first again.
     positions = np.arange(window.start, min(window.stop, len(states) - (not graph.cyclic)))[::-1]
     return TrialPoints(positions % len(graph.stages), np.full(len(positions), EVERY), states[positions])

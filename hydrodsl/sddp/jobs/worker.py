@@ -13,6 +13,7 @@ from hydrodsl.sddp.engines.contract import Engine, Guesses, Visits
 from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
 from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.engines.whole.guided import GuidedEngine
+from hydrodsl.sddp.engines.whole.relaxed import RelaxedEngine
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution
 from hydrodsl.sddp.problem.cancelling import end_if_cancelled
 from hydrodsl.sddp.problem.graph import Floats, Ints
@@ -31,7 +32,10 @@ class Report:
 
 
 class Worker:
-    """`engine` trains. `whole` solves whole stage problems, and may be the same object. `guided` follows the guide."""
+    """`engine` trains. `whole` solves whole stage problems, and may be the same object.
+
+    The other engines solve them with another future cost or relaxed, and take no room until they are used.
+    """
 
     def __init__(self, plan: Plan, shared: Cuts) -> None:
         self.plan, self.graph, self.shared = plan, plan.graph, shared
@@ -41,6 +45,8 @@ class Worker:
         self._reported: Counter[str] = Counter()
         self.whole = WholeEngine(plan, shared, self._fresh)
         self.guided = GuidedEngine(plan, shared, self._fresh, self.whole.tally)
+        self.drafted = GuidedEngine(plan, shared, self._fresh, self.whole.tally, is_draft=True)
+        self.relaxed = RelaxedEngine(plan, shared, self._fresh, self.whole.tally)
         self.engine: Engine = self.whole
         if plan.split:
             from hydrodsl.sddp.engines.split.engine import SplitEngine

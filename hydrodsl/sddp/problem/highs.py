@@ -107,8 +107,8 @@ class Solver:
             self.highs.changeColsCost(len(columns), columns, program.cost)
             self._program, self._cost = program, program.cost.copy()
 
-    def fix(self, values: Floats, up_to: Floats | None = None) -> None:
-        self.highs.changeColsBounds(len(values), self._parameters, values, values if up_to is None else up_to)
+    def fix(self, values: Floats) -> None:
+        self.highs.changeColsBounds(len(values), self._parameters, values, values)
 
     def set_costs(self, columns: np.ndarray, costs: Floats) -> None:
         self.highs.changeColsCost(len(columns), columns.astype(np.int32), costs)

@@ -13,6 +13,7 @@ from hydrodsl.sddp.problem.grouping import Groups
 from hydrodsl.sddp.problem.highs import solve_work
 
 _PAYS_FROM = 300_000  # work of solving every outcome whole, once
+_WITH_MANY_STATES = 32  # much of the bound lies in what single lakes spill or lack, which means hide
 _ROUGHNESS = 4  # fine groups to a rough one
 # Of the gap. A further outcome costs a master little in a sweep, where it starts from the answer to the last.
 _TOLERATED, _TOLERATED_IN_SWEPT_MASTERS, _TOLERATED_IN_ROUGH_LOOKS = 0.15, 0.05, 0.5
@@ -30,13 +31,15 @@ class DoublingGroups:
     in_masters: bool
 
     @classmethod
-    def first(cls, plan: Plan, with_sweeps: bool) -> Self:
+    def first(cls, plan: Plan, with_sweeps: bool, with_many_states: bool = False) -> Self:
         graph = plan.graph
         outcomes = np.array([(stage.probabilities > 0).sum(axis=1) for stage in graph.stages]) * graph.reachable
         work = outcomes.sum(axis=1) @ [solve_work(stage.program) for stage in graph.stages]
         # The means of groups hide the tail that a risk measure weighs.
         pays = work >= _PAYS_FROM and graph.risk.is_neutral
         fine = math.inf if not pays else _ROUGHNESS if with_sweeps else 2
+        if with_many_states and not plan.split:
+            fine = max(fine, _WITH_MANY_STATES)
         return cls(fine, int(outcomes.max()), with_sweeps, in_masters=plan.split is not None)
 
     @property

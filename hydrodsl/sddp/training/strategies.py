@@ -11,7 +11,7 @@ from hydrodsl.sddp.training.contracts import (
 from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.groups import DoublingGroups
 from hydrodsl.sddp.training.head_start import FromPoints, HeadStart
-from hydrodsl.sddp.training.many_states import ManyStates
+from hydrodsl.sddp.training.many_states.maker import ManyStates
 from hydrodsl.sddp.training.passes import PassMaker
 from hydrodsl.sddp.training.rounds import Rounds
 from hydrodsl.sddp.training.sweeps import PassesAndSweeps, has_many_states, is_long
@@ -30,7 +30,7 @@ def choose_strategies(
         maker = ManyStates(rounds, seed, start.iterations)
     else:
         maker = PassMaker(rounds, seed)
-    groups: GroupSchedule = DoublingGroups.first(rounds.executor.plan, with_sweeps)
+    groups: GroupSchedule = DoublingGroups.first(rounds.executor.plan, with_sweeps, isinstance(maker, ManyStates))
     if head_start:
         groups = head_start.groups(groups)
         maker = FromPoints(rounds, seed, head_start, maker) if head_start.points else maker

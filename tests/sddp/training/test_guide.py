@@ -10,9 +10,9 @@ from hydrodsl.sddp.engines.plan import guide_news
 from hydrodsl.sddp.jobs.enumeration import enumerate_states
 from hydrodsl.sddp.jobs.populations import Populations, sample_populations
 from hydrodsl.sddp.problem.guide import EDGES, SEGMENTS, StageGuide
-from hydrodsl.sddp.training import guiding
-from hydrodsl.sddp.training.fitting import Samples, fit
 from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.many_states import guiding
+from hydrodsl.sddp.training.many_states.fitting import Samples, fit
 from hydrodsl.sddp.training.stopping import Rules
 from tests.support.calibration import as_if_many_states
 from tests.support.solving import by_extensive_form, compiled, exact_cost, executor_for

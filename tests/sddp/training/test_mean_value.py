@@ -1,4 +1,4 @@
-"""The cuts that start a run lie below the future cost, which the extensive form of the later stages gives."""
+"""Mean-value and projected cuts lie below the future cost, which the extensive form of the later stages gives."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -10,10 +10,13 @@ from hydrodsl.loading.loader import load
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.plan import given_cuts
 from hydrodsl.sddp.jobs.mean_value import cut_by_mean_values
+from hydrodsl.sddp.jobs.passes import Passes, make_projected_passes
 from hydrodsl.sddp.parallel.threads import Threads
 from hydrodsl.sddp.problem.extensive import solve_extensive
 from hydrodsl.sddp.problem.graph import FinalCost
 from hydrodsl.sddp.problem.highs import Solver, Status
+from hydrodsl.sddp.training.many_states.projections import projection
+from hydrodsl.sddp.training.rounds import Rounds
 from tests.support.past import series_of
 from tests.support.solving import by_extensive_form, compiled, executor_for
 
@@ -73,22 +76,39 @@ def test_every_cut_lies_below_the_future_cost(graph, error, monkeypatch):
     monkeypatch.setattr(Solver, "solve_roughly", spoiled)
     with closing(Threads(make_plan(graph, "highs"), 1)) as executor:
         executor.share([given_cuts(executor.plan)])
-        [report] = executor.run(cut_by_mean_values, [0.4])
-    assert graph.money * report.bound <= solve_extensive(graph)[1] * (1 + 1e-9)
-    batch = report.cuts.future
-    assert len(batch) == graph.reachable[:-1].sum()
+        rounds = Rounds(executor)
+        [report] = rounds.run(cut_by_mean_values, [(0.4, None)])
+        assert error or len(report.cuts.future) == graph.reachable[:-1].sum()
+        for passes in (0, 50 + 12):  # one total, and then a lake by itself too
+            rounds.run(
+                make_projected_passes,
+                [(Passes((passes,), 2, None, None), projection(graph, [report.slopes], passes, 0))],
+            )
+        assert rounds.lower_bound() <= solve_extensive(graph)[1] * (1 + 1e-9)
+        batch = executor.cuts.future.batch(0, 2 * graph.node(len(graph.stages) - 1, 0))
+    assert len(batch) >= graph.reachable[:-1].sum()
     for pool, cut, point in zip(batch.pools, batch.cuts, batch.points, strict=True):
         t = pool // 2 // graph.markov_states
         low, high = (getattr(graph.stages[t + 1].program, side)[: graph.states] for side in ("lower", "upper"))
         shares = [*random.integers(2, size=(3, graph.states)), random.random(graph.states)]
         # A saved policy may start from wetter or drier lags. The floors do not hold there, so only one stage is tried.
-        shares += [*(2.5 * np.eye(graph.states)), *(0.5 - np.eye(graph.states))] if t == 1 else []
+        lags = np.eye(graph.states)[graph.tie_break <= 0]
+        shares += [*(2.5 * lags), *(0.5 - lags)] if t == 1 else []
         for state in (point, *(low + share * (high - low) for share in shares)):
             assert cut[0] + cut[1:] @ state <= later_cost(graph, pool // 2, state) + 1e-7
+
+
+def test_with_one_lake_a_projection_loses_nothing():
+    model = MARKOV[: MARKOV.index("reservoir low")]
+    with executor_for(model, "native") as executor:
+        rounds = Rounds(executor)
+        rounds.run(make_projected_passes, [(Passes((0,), 60, None, None), -np.ones((2, 1, 1)))])
+        assert rounds.lower_bound() == pytest.approx(by_extensive_form(model), rel=1e-7)
 
 
 def test_without_randomness_the_cuts_give_the_optimum_at_once():
     model = HORIZON + PLANTS.replace("PRICE", "[50, 90, 70]").replace("INFLOW", "[3, 11, 2] MW")
     with executor_for(model) as executor:
-        [report] = executor.run(cut_by_mean_values, [0.0])
-        assert executor.plan.graph.money * report.bound == pytest.approx(by_extensive_form(model), rel=1e-3)
+        rounds = Rounds(executor)
+        rounds.run(cut_by_mean_values, [(0.0, None)])
+        assert rounds.lower_bound() == pytest.approx(by_extensive_form(model), rel=1e-3)

@@ -99,7 +99,7 @@ class Tableau(NamedTuple):
     sizes: Ints
     inverse: Floats  # (slot, position): transposed, so that a pivot changes few and contiguous rows
     heads: Ints  # the basic variable in each position
-    weights: Floats  # the squared length of each position's row of the inverse
+    lengths: Floats  # the squared length of each position's row of the inverse
     basics: Floats  # by position, as are the next two
     least: Floats
     most: Floats
@@ -110,7 +110,7 @@ class Tableau(NamedTuple):
     upper: Floats
     cost: Floats
     reduced: Floats
-    rates: Floats  # the pivot row
+    pivot_row: Floats  # the rate at which each reduced cost falls
     listed: Indices  # the variables that have a rate
     # The rows.
     sources: Ints  # by slot: a row of the stage, or -1 - the number of a cut
@@ -141,14 +141,14 @@ class Tableau(NamedTuple):
         slots += 4 * (slots % 32 == 0)  # or a walk down a column would meet few of the cache's sets
         variables = columns + slots
 
-        by_slot = ("weights", "basics", "least", "most", "by_slot", "duals", "column", "by_position")
-        by_variable = ("sides", "values", "lower", "upper", "cost", "reduced", "rates", "ratios", "reliefs")
-        lengths = dict.fromkeys(by_slot, slots) | dict.fromkeys(by_variable, variables + LANES)
-        lengths |= {"offsets": rows, "outgoing": padded(states), "cut": states + 1}
-        lengths |= {"heights": _CUTS_AT_ONCE, "scratch": BLOCK}
+        by_slot = ("lengths", "basics", "least", "most", "by_slot", "duals", "column", "by_position")
+        by_variable = ("sides", "values", "lower", "upper", "cost", "reduced", "pivot_row", "ratios", "reliefs")
+        sizes = dict.fromkeys(by_slot, slots) | dict.fromkeys(by_variable, variables + LANES)
+        sizes |= {"offsets": rows, "outgoing": padded(states), "cut": states + 1}
+        sizes |= {"heights": _CUTS_AT_ONCE, "scratch": BLOCK}
         places = dict.fromkeys(("heads", "sources", "idle"), slots)
         places |= {"slots": rows, "cut_slots": cuts, "found": _CUTS_AT_ONCE}
-        arrays: dict[str, Any] = {name: np.zeros(length) for name, length in lengths.items()}
+        arrays: dict[str, Any] = {name: np.zeros(length) for name, length in sizes.items()}
         arrays |= {name: np.full(length, -1, dtype=np.int64) for name, length in places.items()}
         arrays |= {name: np.zeros(variables + 1, dtype=np.uint32) for name in ("listed", "candidates")}
         return cls(

@@ -53,11 +53,11 @@ def restore(program: Program, tableau: Tableau, basis: Basis) -> None:
         if basis.sides[j] == 0:
             _bring_in(program, tableau, j)
     count = inverse.width(tableau)
-    inverse.clear(tableau.weights, count)
+    inverse.clear(tableau.lengths, count)
     for slot in range(tableau.sizes[SLOTS]):
         row = tableau.inverse[slot]
         for i in range(count):
-            tableau.weights[i] += row[i] * row[i]
+            tableau.lengths[i] += row[i] * row[i]
     tableau.sizes[AGE] = 0
 
 

@@ -74,12 +74,12 @@ def find_row(tableau: Tableau, position: int) -> None:
 
 @subroutine
 def find_rates(program: Program, tableau: Tableau) -> int:
-    """Put `duals` times each variable's column in `rates`, and list in `listed` those that are not 0.
+    """Put `duals` times each variable's column in `pivot_row`, and list in `listed` those that are not 0.
 
     Most pivots concern a few rows, so nothing here goes through all the columns. Returns the length of the list.
     """
     rows, columns, states = program.rows, len(program.cost), len(tableau.outgoing)
-    rates, listed, count, has_cuts, future = tableau.rates, tableau.listed, 0, False, 0.0
+    rates, listed, count, has_cuts, future = tableau.pivot_row, tableau.listed, 0, False, 0.0
     for k in range(tableau.sizes[LISTED]):
         rates[listed[k]] = 0.0
     for cut in range(tableau.sizes[CUTS]):
@@ -111,7 +111,7 @@ def find_rates(program: Program, tableau: Tableau) -> int:
 @subroutine
 def exchange(tableau: Tableau, position: int, variable: int, reweigh: bool) -> None:
     """Make a variable basic in a position, given its `column` and the position's row in `duals`."""
-    count, column, overlaps, weights = width(tableau), tableau.column, tableau.by_position, tableau.weights
+    count, column, overlaps, weights = width(tableau), tableau.column, tableau.by_position, tableau.lengths
     pivot, length, touched = column[position], 0.0, 0
     for i in range(count):
         column[i], overlaps[i] = column[i] / pivot, 0.0
@@ -157,7 +157,7 @@ def open_slot(program: Program, tableau: Tableau, source: int, lower: float, upp
     tableau.lower[variable], tableau.upper[variable] = lower, upper
     tableau.least[slot], tableau.most[slot] = lower, upper
     tableau.sides[variable], tableau.cost[variable], tableau.reduced[variable] = 0.0, 0.0, 0.0
-    tableau.inverse[slot, slot], tableau.weights[slot] = -1.0, 1.0
+    tableau.inverse[slot, slot], tableau.lengths[slot] = -1.0, 1.0
     return slot
 
 
@@ -172,7 +172,7 @@ def add_row(program: Program, tableau: Tableau, source: int, lower: float, upper
     clear(entries, count)
     positions, few = tableau.candidates, 0
     for position in range(slot):
-        entries[position], positions[few] = tableau.rates[tableau.heads[position]], position
+        entries[position], positions[few] = tableau.pivot_row[tableau.heads[position]], position
         few += entries[position] != 0
     for other in range(slot):
         entry, row = 0.0, tableau.inverse[other]
@@ -182,7 +182,7 @@ def add_row(program: Program, tableau: Tableau, source: int, lower: float, upper
             for k in range(few):
                 entry += row[positions[k]] * entries[positions[k]]
         row[slot] = entry
-        tableau.weights[slot] += entry * entry
+        tableau.lengths[slot] += entry * entry
     tableau.basics[slot] = value
     tableau.counts[TOUCHED] += slot * min(count, few * _SPARSE)
 
@@ -203,7 +203,7 @@ def drop_row(program: Program, tableau: Tableau, position: int) -> None:
         tableau.sources[tableau.cut_slots[cut]] = source
     for other in range(last + 1):
         inverse[other, position], inverse[other, last] = inverse[other, last], 0.0
-    for by_position in (tableau.weights, tableau.basics, tableau.least, tableau.most):
+    for by_position in (tableau.lengths, tableau.basics, tableau.least, tableau.most):
         by_position[position] = by_position[last]
     tableau.heads[position] = tableau.heads[last]
     for i in range(last):

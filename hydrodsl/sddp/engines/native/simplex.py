@@ -50,7 +50,7 @@ def find_sides(program: Program, tableau: Tableau) -> bool:
     find_duals(program, tableau, 0.0)
     has_moved = False
     for j in range(len(program.cost) + tableau.sizes[SLOTS]):
-        reduced, side = tableau.cost[j] - tableau.rates[j], tableau.sides[j]
+        reduced, side = tableau.cost[j] - tableau.pivot_row[j], tableau.sides[j]
         tableau.reduced[j] = reduced
         if side != 0:
             near, other = (tableau.lower[j], tableau.upper[j]) if side > 0 else (tableau.upper[j], tableau.lower[j])
@@ -99,8 +99,8 @@ def choose_leaving(tableau: Tableau) -> int:
     for position in range(tableau.sizes[SLOTS]):
         value = tableau.basics[position]
         excess = max(tableau.least[position] - value, value - tableau.most[position])
-        if excess > TOLERANCE and excess * excess > steepest * tableau.weights[position]:
-            best, steepest = position, excess * excess / tableau.weights[position]
+        if excess > TOLERANCE and excess * excess > steepest * tableau.lengths[position]:
+            best, steepest = position, excess * excess / tableau.lengths[position]
     return best
 
 
@@ -110,10 +110,10 @@ def _gather(tableau: Tableau, listed: int, sign: float, excess: float) -> int:
     candidates, ratios, reliefs, count, furthest = tableau.candidates, tableau.ratios, tableau.reliefs, 0, np.inf
     for k in range(listed):
         candidates[count] = j = tableau.listed[k]
-        count += sign * tableau.rates[j] * tableau.sides[j] > _SMALLEST_PIVOT
+        count += sign * tableau.pivot_row[j] * tableau.sides[j] > _SMALLEST_PIVOT
     for k in range(count):
         j = candidates[k]
-        rate = abs(tableau.rates[j])
+        rate = abs(tableau.pivot_row[j])
         ratios[k] = max(tableau.reduced[j] * tableau.sides[j], 0.0) / rate
         reliefs[k] = rate * (tableau.upper[j] - tableau.lower[j])
         if reliefs[k] >= excess:
@@ -157,14 +157,14 @@ def _choose_entering(tableau: Tableau, count: int, excess: float) -> tuple[int, 
     while first < count:
         furthest = np.inf
         for k in range(first, last):
-            furthest = min(furthest, tableau.ratios[k] + _DUAL_SLACK / abs(tableau.rates[tableau.candidates[k]]))
+            furthest = min(furthest, tableau.ratios[k] + _DUAL_SLACK / abs(tableau.pivot_row[tableau.candidates[k]]))
         end, relief = _pass_over(tableau, first, last, furthest)
         if end == first:
             break
         if not excess - relief > TOLERANCE:
             best = int(tableau.candidates[first])
             for k in range(first + 1, end):
-                if abs(tableau.rates[tableau.candidates[k]]) > abs(tableau.rates[best]):
+                if abs(tableau.pivot_row[tableau.candidates[k]]) > abs(tableau.pivot_row[best]):
                     best = int(tableau.candidates[k])
             return best, first
         first, excess, last = end, excess - relief, last if end < last else count
@@ -184,7 +184,7 @@ def pivot(program: Program, tableau: Tableau, position: int) -> float:
         return 0.0
     inverse.find_column(program, tableau, entering)
     rate = tableau.column[position]
-    if not abs(rate - tableau.rates[entering]) <= 1e-6 * abs(rate):
+    if not abs(rate - tableau.pivot_row[entering]) <= 1e-6 * abs(rate):
         return 0.0
     for k in range(flips):
         j = int(tableau.candidates[k])
@@ -197,7 +197,7 @@ def pivot(program: Program, tableau: Tableau, position: int) -> float:
     side = tableau.sides[entering]
     dual_step = side * max(side * tableau.reduced[entering], 0.0) / rate
     for k in range(listed if dual_step != 0 else 0):
-        tableau.reduced[tableau.listed[k]] -= dual_step * tableau.rates[tableau.listed[k]]
+        tableau.reduced[tableau.listed[k]] -= dual_step * tableau.pivot_row[tableau.listed[k]]
     tableau.reduced[entering], tableau.reduced[leaving] = 0.0, -dual_step
     step = (tableau.basics[position] - bound) / rate
     for i in range(tableau.sizes[SLOTS]):
@@ -219,7 +219,7 @@ def dual_value(program: Program, tableau: Tableau, left_out: float, decide: bool
     value, doubt, size, unproven, unused = 0.0, 0.0, 1.0, 0.0, 0.0
     for j in range(len(program.cost) + tableau.sizes[SLOTS]):
         jitter, side, level = _jitter(program, j), tableau.sides[j], tableau.values[j]
-        reduced = tableau.cost[j] - left_out * jitter - tableau.rates[j]
+        reduced = tableau.cost[j] - left_out * jitter - tableau.pivot_row[j]
         value += (reduced - (1 - left_out) * jitter) * level
         size += 1e-4 * abs(reduced * level)
         if jitter != 0:

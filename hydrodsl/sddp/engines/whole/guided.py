@@ -24,12 +24,16 @@ class GuidedEngine(WholeEngine):
     cuts too, so a job may use it only before making any on the future cost.
     """
 
-    def __init__(self, plan: Plan, shared: Cuts, fresh: Cuts, tally: Counter[str]) -> None:
+    def __init__(self, plan: Plan, shared: Cuts, fresh: Cuts, tally: Counter[str], *, is_draft: bool = False) -> None:
         super().__init__(plan, shared, fresh, tally)
+        self._is_draft = is_draft
         self._posed: dict[int, tuple[StageGuide, int, Posed]] = {}
 
+    def _guide(self, t: int) -> StageGuide | None:
+        return (self.shared.draft if self._is_draft else self.shared.guide).get(t)
+
     def posed(self, t: int) -> Posed:
-        if (guide := self.shared.guide.get(t)) is None:
+        if (guide := self._guide(t)) is None:
             return super().posed(t)
         graph, known = self.graph, self.shared.future
         first, last = pool_of(graph.node(t, 0), 0), pool_of(graph.node(t + 1, 0), 0)
@@ -51,11 +55,11 @@ class GuidedEngine(WholeEngine):
         self, t: int, markov_state: int, cases: Cases, *, decide: bool = False, wanted: Flags | None = None
     ) -> Iterator[tuple[int, Blocked]]:
         yield from super().solve(t, markov_state, cases, decide=decide, wanted=wanted)
-        if guide := self.shared.guide.get(t):
+        if guide := self._guide(t):
             cases.futures[:] += guide.steadying(cases.outgoing)
 
     def decide(self, t: int, visits: Visits, guesses: Guesses | None) -> Iterator[tuple[int, Solution | Blocked]]:
-        guide = self.shared.guide.get(t)
+        guide = self._guide(t)
         for index, answer in super().decide(t, visits, guesses):
             if guide and isinstance(answer, Solution):
                 answer = replace(answer, future=answer.future + guide.steadying(answer.outgoing[None])[0])

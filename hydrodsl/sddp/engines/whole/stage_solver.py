@@ -131,28 +131,6 @@ class StageSolver:
         value = solution.value + float(solution.slopes @ (state - nearest.point))
         return Solution(value, solution.future, solution.outgoing, solution.slopes, solution.raw)
 
-    def cut_beside(self, markov_state: int, slopes: Floats, noise: Floats) -> Floats | None:
-        """The value's tangent at the incoming state x where the value less slopes . x is least, if that can be found.
-
-        Within the states' bounds it is at least as high as any cut with the given slopes. Unlike such a cut it holds
-        beyond them too, where a saved policy may be started.
-        """
-        self._unload()
-        self._markov_state, states, program = markov_state, np.arange(len(slopes)), self.stage.program
-        self._set_prices(noise, decide=False)
-        cost = self.stage.cost(noise)[states]
-        self.solver.set_costs(states, cost - slopes)
-        self.solver.fix(np.concatenate([program.lower[states], noise]), np.concatenate([program.upper[states], noise]))
-        try:
-            solution = self._with_cuts(np.zeros(len(slopes)), noise)
-        except NumericalTrouble:
-            solution = None
-        self.solver.set_costs(states, cost)
-        if solution is None:
-            return None
-        point = np.array(solution.raw.col_value[: len(slopes)])
-        return np.append(solution.value - solution.slopes @ point, slopes + solution.slopes)
-
     def solve_many(
         self, markov_states: Ints, states: Floats, noise: Floats, guesses: Guesses | None
     ) -> Iterator[tuple[int, Solution | Blocked]]:
@@ -188,9 +166,6 @@ class StageSolver:
 
     def _optimise(self, state: Floats, noise: Floats) -> Solution | None:
         self.solver.fix(np.concatenate([state, noise]))
-        return self._with_cuts(state, noise)
-
-    def _with_cuts(self, state: Floats, noise: Floats) -> Solution | None:
         while True:
             status = self.solver.solve(checked=self._holds_steep_cuts or self._has_penalties)
             if status is Status.INFEASIBLE:

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hydrodsl.sddp.engines.plan import guide_news
+from hydrodsl.sddp.cuts.store import CutBatch
+from hydrodsl.sddp.engines.plan import draft_news, guide_news
 from hydrodsl.sddp.jobs.guiding import explore, race, sample_slopes
-from hydrodsl.sddp.problem.graph import Floats
+from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats
+from hydrodsl.sddp.problem.guide import SEGMENTS, StageGuide
 from hydrodsl.sddp.problem.paths import GUIDING
 from hydrodsl.sddp.problem.resampling import store_rewards
-from hydrodsl.sddp.training.fitting import Samples, fit
+from hydrodsl.sddp.training.many_states.fitting import Samples, fit
 from hydrodsl.sddp.training.rounds import Rounds, total
 
 _PATHS, _FIRST_PATHS = 32, 16
@@ -24,22 +26,20 @@ _SCATTER, _FIRST_SCATTER = 0.3, 0.15  # deviations, as shares of a store's range
 
 
 class Guider:
-    """It yields the work of every round, so that training can stop between any two."""
+    """A fit yields the work of every round, so that training can stop between any two."""
 
     def __init__(self, rounds: Rounds, seed: tuple[int, ...]) -> None:
         self._rounds, self._executor, self._graph, self._seed = rounds, rounds.executor, rounds.graph, (*seed, GUIDING)
         self._random = np.random.default_rng(self._seed)
         self._pools: dict[int, list[Samples]] = defaultdict(list)
         self._weights = np.zeros((len(self._graph.stages), self._graph.states))
-        self.fits = 0
+        self.fits = self.lost_fits = self._races = 0  # those lost are the latest, in a row
 
-    def improve(self) -> Iterator[float]:
-        yield from self._refit()
-        yield from self._choose_policy()
-
-    def _refit(self) -> Iterator[float]:
-        """Each stage is fitted to slopes that rest on the new guide of the stage after it."""
-        size, is_first = self._executor.size, not self._executor.cuts.guide
+    def refit(self) -> Iterator[float]:
+        """Each stage of the draft is fitted to slopes that rest on the new draft of the stage after it."""
+        size, is_first = self._executor.size, not self.fits
+        if is_first:
+            self._executor.share([draft_news(self._executor.plan, dict(self._executor.cuts.guide))])
         self.fits += 1
         tilts = np.linspace(-_TILT, _TILT, max(_FIRST_PATHS if is_first else _PATHS, size))
         reports = self._rounds.run(explore, [((*self._seed, self.fits, k), tilts[k::size]) for k in range(size)])
@@ -48,17 +48,45 @@ class Guider:
         for t in range(len(self._graph.stages) - 2, -1, -1):
             yield self._fit(t, self._scattered(t, visited[t]) if is_first else self._shaken(t, visited[t]))
 
-    def _choose_policy(self) -> Iterator[float]:
-        """The gap is measured on other paths, so a lucky choice cannot flatter it."""
-        size = self._executor.size
-        jobs = [((*self._seed, 0, self.fits, k), -(-_RACED_PATHS // size)) for k in range(size)]
+    def choose_policy(self, *, with_draft: bool) -> float:
+        """The gap is measured on other paths, so a lucky choice cannot flatter it. Returns the work."""
+        executor, cuts = self._executor, self._executor.cuts
+        self._races += 1
+        jobs = [
+            ((*self._seed, 0, self._races, k), -(-_RACED_PATHS // executor.size), with_draft)
+            for k in range(executor.size)
+        ]
         reports = self._rounds.run(race, jobs)
-        savings = np.nan_to_num(np.concatenate([report.savings for report in reports]))
-        # Cuts converge and the guide does not, so it must show that it is better, and the cuts need not.
-        doubt = 0.0 if self._executor.cuts.is_guided else savings.std(ddof=1) / np.sqrt(len(savings))
-        is_better = savings.mean() > doubt + _CLEARLY * len(self._graph.stages)
-        self._executor.share([guide_news(self._executor.plan, {}, bool(is_better))])
-        yield total(reports)
+        if self._rounds.is_late:
+            return total(reports)
+        by_cuts, by_guide, by_draft = np.concatenate([report.costs for report in reports], axis=1)
+        # A few paths seldom show a drought, for which a later fit is the better prepared. So it need not prove itself.
+        takes_draft = with_draft and not self._is_cheaper(by_guide, by_draft, surely=True)
+        # Cuts converge and a guide does not, so it must show that it is better, and the cuts need not.
+        is_guided = self._is_cheaper(by_draft if takes_draft else by_guide, by_cuts, surely=not cuts.is_guided)
+        if with_draft:
+            self.lost_fits = 0 if takes_draft and is_guided else self.lost_fits + 1
+        executor.share([guide_news(executor.plan, dict(cuts.draft) if takes_draft else {}, is_guided)])
+        return total(reports)
+
+    def _is_cheaper(self, ours: Floats, theirs: Floats, *, surely: bool) -> bool:
+        savings = np.nan_to_num(theirs - ours)
+        doubt = savings.std(ddof=1) / np.sqrt(len(savings)) if surely else 0.0
+        return bool(savings.mean() > doubt + _CLEARLY * len(self._graph.stages))
+
+    def keep_as_guide(self, batches: list[CutBatch]) -> None:
+        """Cuts with slopes that agree from stage to stage can be a good policy, which later cuts would spoil."""
+        graph, plan = self._graph, self._executor.plan
+        planes = np.zeros((graph.nodes, 1 + len(batches), 1 + graph.states))
+        planes[..., 0] = np.repeat(plan.floors, graph.markov_states)[:, None]
+        for number, batch in enumerate(batches):
+            of_cost = batch.pools % 2 == OPTIMALITY
+            planes[batch.pools[of_cost] // 2, number] = batch.cuts[of_cost]
+        steps, nothing = np.zeros((SEGMENTS, graph.states)), np.zeros(graph.states)
+        by_stage = np.split(planes, len(graph.stages))[:-1]
+        self._executor.share(
+            [guide_news(plan, {t: StageGuide(its, steps, nothing, nothing) for t, its in enumerate(by_stage)})]
+        )
 
     def _scattered(self, t: int, states: Floats) -> Floats:
         """Before there is a guide, paths go to extremes. So the stores are put at all levels from empty to full."""
@@ -100,7 +128,7 @@ class Guider:
             samples = Samples._make(map(np.concatenate, zip(*self._pools[t], strict=True)))
             self._weights[t] = -samples.slopes[:, graph.reachable[t]].mean(axis=(0, 1))
             guide = fit(samples, self._weights.mean(axis=0), *self._bounds(t), graph.reachable[t])
-            self._executor.share([guide_news(self._executor.plan, {t: guide})])
+            self._executor.share([draft_news(self._executor.plan, {t: guide})])
         return total(reports)
 
     def _bounds(self, t: int) -> tuple[Floats, Floats]:

@@ -1,0 +1,1 @@
+"""Training with many states, where passes alone do not get going."""

@@ -1,0 +1,113 @@
+"""Sharing the work of training a model with many states.
+
+It starts with the cuts of a mean-value problem. Then passes on projections raise the bound, a guide is fitted to
+improve the policy, and plain passes mend the cuts where their own policy goes. Races choose the policy.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from enum import Enum, auto
+
+import numpy as np
+
+from hydrodsl.sddp.jobs.mean_value import cut_by_mean_values, mean_value_work
+from hydrodsl.sddp.jobs.passes import Passes, make_projected_passes
+from hydrodsl.sddp.problem.graph import Floats
+from hydrodsl.sddp.problem.guide import can_be_guided
+from hydrodsl.sddp.problem.paths import TRAINING
+from hydrodsl.sddp.training.contracts import CheckTiming, GroupSchedule, Guidance, Status, Step
+from hydrodsl.sddp.training.many_states.guiding import Guider
+from hydrodsl.sddp.training.many_states.projections import projection
+from hydrodsl.sddp.training.passes import PassMaker
+from hydrodsl.sddp.training.rounds import Rounds, total
+
+_HARDSHIPS = (0.0, 0.2)  # deviations; spill makes water scarcer than its mean
+_SLICE = 1_000_000  # work of an iteration that fits, for each worker
+_PROJECTED_PASSES = 2  # of a job
+_FITS_TO_LOSE = 2  # in a row, after which the guide gets little work
+
+
+class _Task(Enum):
+    FIT = auto()
+    PROJECT = auto()
+    PASS = auto()
+    RACE = auto()
+
+
+class ManyStates:
+    """A `CutMaker`. Under `split`, whole stage problems are too dear for anything but the start."""
+
+    def __init__(self, rounds: Rounds, seed: int, earlier_iterations: int) -> None:
+        self._rounds, self._executor, self._seed = rounds, rounds.executor, seed
+        self._passes, self._guider = (
+            PassMaker(rounds, seed, with_windows=True),
+            Guider(rounds, (seed, earlier_iterations)),
+        )
+        self._may_guide = can_be_guided(rounds.graph) and not self._executor.plan.split
+        self._hardships = list(_HARDSHIPS) if math.isfinite(mean_value_work(rounds.graph)) else []
+        self._slopes: list[Floats] = []
+        self._turns = dict.fromkeys(_Task, 0.0)  # each task's work, over its share
+        self._fitting: Iterator[float] | None = None
+        self._projected = 0
+
+    def step(self, status: Status, groups: GroupSchedule, guidance: Guidance) -> Step:
+        if self._hardships:
+            return self._start(groups)
+        shares = self._shares()
+        task = _Task.FIT if self._fitting else min(shares, key=self._turns.__getitem__)
+        if not status.passes:  # there must be a bound to report
+            task = _Task.PASS
+        if task is _Task.FIT:
+            step = self._fit()
+        elif task is _Task.PROJECT:
+            step = self._project(status, groups)
+        elif task is _Task.RACE:
+            step = Step(self._guider.choose_policy(with_draft=False))
+        else:
+            even = replace(guidance, residuals=np.zeros_like(guidance.residuals))
+            step = self._passes.step(status, groups, even if self._executor.cuts.is_guided else guidance)
+        self._turns[task] += step.work / shares[task]
+        return step
+
+    def _shares(self) -> dict[_Task, float]:
+        """Of the work. Plain passes matter most where the cuts are the policy."""
+        is_guided = self._executor.cuts.is_guided
+        shares = {}
+        if self._slopes and not self._executor.plan.split:
+            shares[_Task.PROJECT] = 0.5 if is_guided else 0.3
+        if self._may_guide:
+            shares[_Task.FIT] = 0.5 if self._guider.lost_fits < _FITS_TO_LOSE else 0.05
+        shares[_Task.PASS] = 0.03 if is_guided and _Task.PROJECT in shares else 0.6
+        return shares | ({_Task.RACE: 0.02} if self._executor.cuts.guide else {})
+
+    def _start(self, groups: GroupSchedule) -> Step:
+        size = self._executor.size
+        now, self._hardships = self._hardships[:size], self._hardships[size:]
+        reports = self._rounds.run(cut_by_mean_values, [(hardship, groups.of_passes) for hardship in now])
+        self._slopes += [report.slopes for report in reports if report.slopes is not None]
+        if self._may_guide and self._slopes and not self._executor.cuts.guide:
+            self._guider.keep_as_guide([report.cuts.future for report in reports])
+        return Step(total(reports), self._rounds.lower_bound(), passes=1, check=CheckTiming.LATER)
+
+    def _fit(self) -> Step:
+        self._fitting, work = self._fitting or self._guider.refit(), 0.0
+        for done in self._fitting:
+            work += done
+            if work >= _SLICE * self._executor.size or self._rounds.is_late:
+                return Step(work, check=CheckTiming.LATER)
+        self._fitting = None
+        return Step(work + self._guider.choose_policy(with_draft=True))
+
+    def _project(self, status: Status, groups: GroupSchedule) -> Step:
+        graph, jobs = self._rounds.graph, []
+        for worker in range(self._executor.size):
+            passes = Passes(
+                (self._seed, TRAINING, status.iterations + 1, worker), _PROJECTED_PASSES, groups.of_passes, None
+            )
+            jobs.append((passes, projection(graph, self._slopes, self._projected, worker)))
+        reports = self._rounds.run(make_projected_passes, jobs)
+        self._projected += (count := _PROJECTED_PASSES * len(jobs))
+        return Step(total(reports), graph.money * max(report.bound for report in reports), count)
