@@ -45,7 +45,7 @@ class Trainer:
         self._earlier = earlier = history[-1] if history else before_the_first
         self.status = Status(earlier.number, earlier.passes, earlier.lower_bound)
         self._maker, self._groups, self._gap = choose_strategies(self.rounds, seed, self.status, head_start)
-        self._feasibility_cuts, self._checking_seconds = 0, 0.0
+        self._feasibility_cuts = 0
         self._checks: list[Check] = []
         self._measured: Check | None = None  # since the last iteration
         # Compiling happens once for all runs, so it does not count against this one's time.
@@ -65,7 +65,7 @@ class Trainer:
                 stopped_by = self._limit_reached()
         # A measurement that has just failed to meet the target is still one of this very policy.
         last = self._measured or self._measure(may_stop=False)
-        figures = self._clock.seconds, self._checking_seconds, self.rounds.counts, last.is_late
+        figures = self._clock.seconds, self._clock.checking_seconds, self.rounds.counts, last.is_late
         return Outcome(self.history, self.status.bound, last.estimate, stopped_by, *figures)
 
     def _read_clock(self) -> None:
@@ -124,7 +124,7 @@ class Trainer:
 
     def _checked(self, make: Callable[[], Check]) -> Check:
         started, check = time.perf_counter(), make()
-        self._checking_seconds += time.perf_counter() - started
+        self._clock.note_check(check.work, time.perf_counter() - started)
         self.history[-1] = replace(self.history[-1], estimate=check.estimate)
         self._checks.append(check)
         self._heed_feasibility_cuts()

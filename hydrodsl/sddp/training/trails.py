@@ -18,7 +18,9 @@ class AlongTrails:
         self._rounds, self._other = rounds, other
 
     def step(self, status: Status, groups: GroupSchedule, guidance: Guidance) -> Step:
-        work = sum(self._learn(check, groups.of_sweeps.fine) for check in guidance.checks)
+        # Cuts do not steer a guided policy, unless they are to keep it feasible.
+        checks = [each for each in guidance.checks if not (each.estimate and self._rounds.executor.cuts.is_guided)]
+        work = sum(self._learn(check, groups.of_sweeps.fine) for check in checks)
         step = self._other.step(status, groups, guidance)
         return replace(step, work=step.work + work)
 

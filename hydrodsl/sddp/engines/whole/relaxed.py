@@ -17,6 +17,8 @@ from hydrodsl.sddp.engines.whole.engine import Posed, WholeEngine
 from hydrodsl.sddp.problem.graph import Flags, Floats, LinearProgram, Stage
 from hydrodsl.sddp.problem.resampling import store_rewards
 
+_NEGLIGIBLE = 1e-5  # of the largest weight in a total; a smaller one would be no safe pivot
+
 
 class RelaxedEngine(WholeEngine):
     """The first stage is never relaxed, since its state is known."""
@@ -48,7 +50,8 @@ def _relaxed(stage: Stage, is_store: Flags, slopes: Floats, keep_totals: bool) -
     moving = sparse.hstack([sparse.eye_array(columns) - given.T @ given, given.T], format="csr")
     changes = sparse.hstack([-given, sparse.eye_array(len(stores))], format="csr")
     totals = slopes[slopes.any(axis=1) & keep_totals]
-    totals = sparse.csr_array(totals / np.abs(totals).max(axis=1, initial=0.0, keepdims=True))
+    totals = totals / np.abs(totals).max(axis=1, initial=0.0, keepdims=True)
+    totals = sparse.csr_array(np.where(np.abs(totals) > _NEGLIGIBLE, totals, 0.0))
     relaxed = LinearProgram(
         sparse.vstack([program.matrix @ moving, totals @ changes], format="csr"),
         np.append(program.row_lower, np.zeros(totals.shape[0])),

@@ -78,10 +78,12 @@ class ManyStates:
         shares = {}
         if self._slopes and not self._executor.plan.split:
             shares[_Task.PROJECT] = 0.5 if is_guided else 0.3
+        shares[_Task.PASS] = 0.03 if is_guided and _Task.PROJECT in shares else 0.6
+        if self._executor.cuts.guide:
+            shares[_Task.RACE] = 0.02
         if self._may_guide:
             shares[_Task.FIT] = 0.5 if self._guider.lost_fits < _FITS_TO_LOSE else 0.05
-        shares[_Task.PASS] = 0.03 if is_guided and _Task.PROJECT in shares else 0.6
-        return shares | ({_Task.RACE: 0.02} if self._executor.cuts.guide else {})
+        return shares
 
     def _start(self, groups: GroupSchedule) -> Step:
         size = self._executor.size
