@@ -16,7 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-_COMPILE = "from hydrodsl.sddp.parallel.compiling import await_kernels; await_kernels('split', print)"
+_COMPILE = "from hydrodsl.sddp.parallel.compiling import compile_all; compile_all()"
 
 
 def call(*command: object) -> None:

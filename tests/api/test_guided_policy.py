@@ -4,6 +4,7 @@ import json
 import shutil
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ import hydrodsl
 from hydrodsl.cli.printing import show_run
 from hydrodsl.compile.compiler import compile_system
 from hydrodsl.results.curves import guide_at
+from hydrodsl.sddp.engines.plan import guide_news
+from hydrodsl.sddp.training.many_states.guiding import Guider
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage.policy_file.guides import guide_arrays, laid_on
 from hydrodsl.wording import FOLLOWS_GUIDE
@@ -27,7 +30,14 @@ LAKES = [f"lake{i}" for i in range(17)]
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    run = hydrodsl.solve(MODEL, iterations=4, engine="highs", out=tmp_path_factory.mktemp("run"), **PATHS)
+    def take_the_draft(guider, *, with_draft):
+        executor = guider._executor
+        executor.share([guide_news(executor.plan, dict(executor.cuts.draft), with_draft)])
+        return 1.0
+
+    # The sixth iteration is the first fit. On so small a system the cuts would win the race.
+    with patch.object(Guider, "choose_policy", take_the_draft):
+        run = hydrodsl.solve(MODEL, iterations=6, engine="native", out=tmp_path_factory.mktemp("run"), **PATHS)
     assert run.summary["policy_follows"] == "guide"
     return run
 
@@ -130,6 +140,10 @@ def test_it_comes_back_in_any_scaling_and_without_a_state():
         other, {t: laid_on(guide[t], other, np.eye(17), usual) for t in guide}
     ).items():
         assert_array_equal(array, xr.load_dataset(STORED / "policy.nc")[name])
+    uneven = guide_arrays(graph, {0: guide[0], 1: replace(guide[1], planes=guide[1].planes[:, :5])})["guide_intercept"][
+        1
+    ]
+    assert set(uneven[1, 0]) == set(graph.money * guide[1].planes[0, :5, 0])
     fewer = laid_on(guide[3], graph, np.eye(17) * (np.arange(17) > 0), usual)
     levels = np.append(usual[0], usual[1:] / 2)
     height = graph.money * guide_at(fewer, 1, levels[None] / graph.state_scale)[0]

@@ -112,5 +112,5 @@ def test_bad_fields_are_refused(tmp_path, fields, words):
 def test_a_memory_of_one_state_is_doubted(tmp_path):
     load_process(tmp_path, "hydrology", "states = 1, memory = 1 month", YEAR, a=FLOWS[:4])
     assert [each.message for each in hydrodsl.load(tmp_path / "model.hydro").warnings] == [
-        "a chain of one state remembers nothing"
+        "`memory` has no effect, because a chain of one state remembers nothing"
     ]

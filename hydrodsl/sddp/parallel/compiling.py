@@ -106,6 +106,13 @@ def await_kernels(engine: str, notify: Callable[[str], None]) -> None:
     tier.is_compiled = True
 
 
+def compile_all() -> None:
+    """Fill the cache for every engine, side by side."""
+    compile_ahead("auto")
+    while any(compiler.is_working() for compiler in (_TIERED, *_OF_ENGINES.values())):
+        time.sleep(0.05)
+
+
 def _is_missing(engine: str) -> bool:
     from hydrodsl.sddp.engines.native import solving
     from hydrodsl.sddp.engines.split import passes

@@ -57,6 +57,7 @@ class GapMeter:
         self._recent: list[_Seen] = []
         self._populations = self._attempts = 0
         self._path_work = PathWork(rounds)
+        self._groups: int | None = None  # of the passes, whose work tells that of a path until one has been checked
         self._checked_at = self._next_measurement = self._wasted = self._spent = 0.0
 
     def guidance(self, status: Status) -> Guidance:
@@ -64,6 +65,7 @@ class GapMeter:
         return Guidance(0.1 * abs(status.bound) if gap is None else max(gap, 0.0), self._residuals)
 
     def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool:
+        self._groups = groups.of_passes
         since, work = status.work - self._checked_at, self._rough_size(status, groups).work
         if self._leads_training:
             return since >= work / 2
@@ -134,7 +136,7 @@ class GapMeter:
 
     def _measured_paths(self, status: Status) -> float:
         """Those worth having, whatever they cost."""
-        path_work = self._path_work.of_one(status) + self._path_work.of_dispatch
+        path_work = self._path_work.of_one(status, self._groups) + self._path_work.of_dispatch
         affordable = min(_MEASURING_SHARE * status.work / path_work, (2 * self._variation() / _PRECISION) ** 2)
         free = min(_FEWEST_POPULATIONS[Basis.SAMPLED] * USUAL_SIZE, 1.5 * _FREE_WORK / path_work)
         least = _FEWEST_MEASURED * (2 if self._leads_training else 1) * min(1 + self._attempts / 2, 3)
@@ -145,7 +147,9 @@ class GapMeter:
         work = max(_ALL_CHECKS_SHARE * status.work - self._spent, _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
         if self._leads_training or self._intervals.paths_without_spread:
             work = math.inf
-        return self._path_work.size(status, None, self._measured_paths(status), min(work, status.room), of_policy=True)
+        return self._path_work.size(
+            status, self._groups, self._measured_paths(status), min(work, status.room), of_policy=True
+        )
 
     def _layout(self, size: Size, basis: Basis) -> Layout:
         is_dear = bool(self._path_work.of_dispatch or size.successors)

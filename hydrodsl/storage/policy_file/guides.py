@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,7 +25,10 @@ def in_force(cuts: Cuts) -> Guide:
 
 def guide_arrays(graph: Graph, guide: Guide) -> dict[str, tuple[str, np.ndarray]]:
     """Each variable's dimensions and numbers, which are 0 in a stage without a guide."""
-    stages = {t: _rescaled(its, graph.money, graph.state_scale) for t, its in guide.items()}
+    most = max(its.planes.shape[1] for its in guide.values())
+    # A stage that could not be fitted has kept an earlier guide, with fewer planes. Repeating them changes nothing.
+    even = {t: replace(its, planes=its.planes[:, np.arange(most) % its.planes.shape[1]]) for t, its in guide.items()}
+    stages = {t: _rescaled(its, graph.money, graph.state_scale) for t, its in even.items()}
 
     def stacked(name: str) -> Floats:
         parts = np.array([getattr(its, name) for its in stages.values()])

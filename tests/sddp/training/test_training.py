@@ -121,7 +121,7 @@ def test_the_choice_of_engine_is_explained(model):
     assert "too small" in plan.reason
     long = MODEL.replace("stages = 3", "stages = 40").replace("[[90, 110], [120, 95], [100, 130]]", "100")
     plan = make_plan(compiled(long).graph, "auto")
-    assert (plan.engine, "the hours are too small a part" in plan.reason) == ("native", True)
+    assert (plan.engine, "the hours are small for their links" in plan.reason) == ("native", True)
     hourly = long.replace("stage = 2 h", "stage = 1 week")
     assert make_plan(compiled(hourly).graph, "auto").engine == "split"
     with pytest.raises(CannotSplit, match="no stage has an hourly decision"):
