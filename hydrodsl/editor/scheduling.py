@@ -49,7 +49,8 @@ class Checker:
 
     def stop(self) -> None:
         self._turn += 1
-        self._thread.shutdown(wait=False, cancel_futures=True)
+        # A first check may still be importing its libraries, which fails once Python has begun to exit.
+        self._thread.shutdown(wait=True, cancel_futures=True)
 
     def project_of(self, file: str, snapshot: Snapshot) -> Project:
         return self._project(self._includes(snapshot).models_of(file)[0])
@@ -120,7 +121,7 @@ class Checker:
             check(project, snapshot, report, lambda: turn != self._turn)
         except Exception as failure:
             logging.exception("the check of %s failed", project.path)
-            advice = "this is a fault in hydrodsl: please report it, with the language server's log"
+            advice = "this is a bug in hydrodsl: please report it, with the language server's log"
             report(Findings([Diagnostic("internal", f"{type(failure).__name__}: {failure}", help=advice)], True))
         if turn != self._turn:
             raise Stale
