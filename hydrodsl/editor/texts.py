@@ -5,7 +5,6 @@ The parser counts characters once accents are composed. The editor counts UTF-16
 
 from __future__ import annotations
 
-import re
 import unicodedata
 from functools import cached_property
 
@@ -14,8 +13,7 @@ from pygls.workspace import PositionCodec
 
 from hydrodsl.language.diagnostics import Span
 from hydrodsl.language.lexer import Source
-
-_LINE_END = re.compile(r"\r\n|\r|\n")
+from hydrodsl.language.text import LINE_END
 
 
 class Lines(Source):
@@ -28,7 +26,7 @@ class Text:
 
     def __init__(self, raw: str, file: str, codec: PositionCodec) -> None:
         self.raw, self.file, self._units = raw, file, codec.client_num_units
-        self._lines = _LINE_END.split(raw)
+        self._lines = LINE_END.split(raw)
 
     @cached_property
     def source(self) -> Lines:

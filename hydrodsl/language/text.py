@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import re
 
 from hydrodsl.language.diagnostics import Span, error
+
+LINE_END = re.compile(r"\r\n|\r|\n")
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (

@@ -15,7 +15,7 @@ from hydrodsl.sddp.jobs.shortages import Shortages
 from hydrodsl.sddp.training.history import half_widths
 
 SYSTEM = "(system)"
-MEASURES = CHANCE, UNSERVED, HOURS = "shortage_probability", "unserved_mwh", "shortage_hours"
+MEASURES = ("shortage_probability", "unserved_mwh", "shortage_hours")
 EXACT, WEIGHTED, COUNTED = "exact", "weighted paths", "simulated paths"
 _MOST_WIDENING = 1.5  # as a logarithm
 _RESOLUTION = 3e-5  # a chance that weighted paths may miss altogether

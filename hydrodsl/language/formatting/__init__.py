@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from dataclasses import fields
 
@@ -12,8 +11,7 @@ from hydrodsl.language.formatting.breaks import lines_of
 from hydrodsl.language.formatting.layout import laid_out
 from hydrodsl.language.formatting.words import comments_in, words_of
 from hydrodsl.language.parser import parse
-
-_LINE_END = re.compile(r"\r\n|\r|\n")
+from hydrodsl.language.text import LINE_END
 
 
 def formatted(text: str, file: str = "<text>") -> str:
@@ -22,14 +20,14 @@ def formatted(text: str, file: str = "<text>") -> str:
     Raises ModelError on a syntax error, and rather than return a text that reads differently.
     """
     mark = "\ufeff" * text.startswith("\ufeff")
-    line_end = next((end for end, _ in Counter(_LINE_END.findall(text)).most_common(1)), "\n")
-    old = _LINE_END.sub("\n", text.lstrip("\ufeff"))
+    line_end = next((end for end, _ in Counter(LINE_END.findall(text)).most_common(1)), "\n")
+    old = LINE_END.sub("\n", text.lstrip("\ufeff"))
     problems = Problems()
     document = parse(old, file, problems)
     problems.raise_errors()
     new = laid_out(lines_of(words_of(old)))
     if new != old and not _reads_as(new, document, comments_in(old)):
-        advice = "`hydrodsl check` may find a mistake in it; if it does not, please report this as a fault in hydrodsl"
+        advice = "`hydrodsl check` may find a mistake in it; if it does not, please report this as a bug in hydrodsl"
         raise error("format", f"{file} is left as it is, because formatting would change how it reads", help=advice)
     return mark + new.replace("\n", line_end)
 
