@@ -18,7 +18,6 @@ FEWEST_PATHS = 4
 _MOST_POPULATIONS = 16
 _FEW_PATHS, _SCOUTS = 64, 4
 _FEWEST_SUCCESSORS = 4
-_PATHS_BEFORE_THINNING = 8  # solving every successor removes far more noise than further paths do
 _BESIDE_A_SAMPLE = 3  # solves' worth of work for a path in a stage, which starts far from its answer
 
 
@@ -52,10 +51,10 @@ class PathWork:
         self._may_thin = has_many_states(graph) and not self._plan.split and graph.risk.is_neutral
 
     def size(self, status: Status, groups: int | None, paths: float, work: float, *, of_policy: bool) -> Size:
-        """As near to so many paths as so much work allows. Successors are sampled only to keep a few paths."""
+        """As near to so many paths as so much work allows. Fewer successors come before fewer paths."""
         each, successors = self.of_one(status, groups) + of_policy * self.of_dispatch, None
-        if self._may_thin and (least := min(paths, _PATHS_BEFORE_THINNING)) * each > work:
-            wanted = work / least / each * (self._successors + _BESIDE_A_SAMPLE) - _BESIDE_A_SAMPLE
+        if self._may_thin and paths * each > work:
+            wanted = work / paths / each * (self._successors + _BESIDE_A_SAMPLE) - _BESIDE_A_SAMPLE
             successors = max(int(wanted), _FEWEST_SUCCESSORS)
             successors = successors if successors < self._successors / 1.5 else None
             each *= self._share(successors)
