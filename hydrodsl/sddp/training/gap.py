@@ -66,9 +66,9 @@ class GapMeter:
 
     def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool:
         self._groups = groups.of_passes
-        since, work = status.work - self._checked_at, self._rough_size(status, groups).work
+        since = status.work - self._checked_at
         if self._leads_training:
-            return since >= work / 2
+            return since >= self._rough_size(status, groups).work / 2
         if timing is CheckTiming.LATER or status.own_passes < _FIRST_CHECK:
             return False
         least = self._path_work.size(status, groups.of_passes, _FEWEST_ROUGH, 0.0, of_policy=False)
@@ -90,8 +90,11 @@ class GapMeter:
         return check
 
     def is_promising(self, status: Status, allowed: float) -> bool:
-        gap, size = self._forecast(status), self._measured_size(status)
-        if gap is None or status.work < self._next_measurement or size.paths < _FEWEST_TO_STOP:
+        gap = self._forecast(status)
+        if gap is None or status.work < self._next_measurement:
+            return False
+        size = self._measured_size(status)
+        if size.paths < _FEWEST_TO_STOP:
             return False
         risk, error = risk_of_attempt(self._attempts + 1), gap * self._variation() / math.sqrt(size.paths)
         count = self._layout(size, Basis.SAMPLED).populations
