@@ -51,7 +51,7 @@ def executor_for(
             message = f"the engine `split` cannot take this model: {obstacle}"
             raise error("usage", message, help="use the engine `auto`, `highs` or `native`") from None
         if client is None:
-            await_kernels(plan.engine, notify)
+            await_kernels(plan, notify)
         executor: Executor = (
             local_executor(plan, workers, notify) if client is None else Cluster(plan, client, notify, time_limit)
         )

@@ -40,7 +40,7 @@ class Output:
         """Unless it `is_last`, a refusal to replace it is raised, since the next try may be luckier."""
 
         def save(folder: Path) -> None:
-            model, guide = self._compiled.labelled, policy_file.in_force(cuts)
+            model, guide = self._compiled.labelled, cuts.in_force
             policy_file.save(folder / layout.POLICY, model, cuts.future, provenance, self._floors, guide)
 
         self._write(save, may_move=is_last)

@@ -17,7 +17,6 @@ from hydrodsl.compile.compiler import Compiled, compile_system
 from hydrodsl.results import labels
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.plan import Cuts, Plan
-from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.engines.whole.guided import GuidedEngine
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked
 from hydrodsl.sddp.problem.failures import PolicyStuck
@@ -38,7 +37,7 @@ class Policy:
 
     def __init__(self, compiled: Compiled, cuts: Cuts, floors: Floats) -> None:
         self._compiled, self._cuts, self._floors = compiled, cuts, floors
-        self._questions, self._guide = Questions(compiled), policy_file.in_force(cuts)
+        self._questions = Questions(compiled)
 
     def water_values(
         self, when: When = 1, levels: Mapping[str, Amount] | None = None, markov_state: str | int | None = None
@@ -86,7 +85,7 @@ class Policy:
                 variables[f"{output.key}.hourly"] = ("hour", next(steps), attributes)
         later = future * compiled.graph.money * calendar.discount[t]
         variables["cost"] = ("payer", costs, labels.described(compiled.system, "money", "cost of the stage"))
-        variables["future_cost"] = ((), later, export.future_cost_attributes(compiled, self._guide.get(t)))
+        variables["future_cost"] = ((), later, export.future_cost_attributes(compiled, self._cuts.fitted_guide(t)))
         hours = labels.step_labels(calendar, slice(t, t + 1))
         return xr.Dataset(variables, self._coordinates(t, node) | hours | {"payer": list(compiled.payers)})
 
@@ -103,11 +102,11 @@ class Policy:
     ) -> xr.Dataset:
         """What each store's contents are worth at the stage's end, by its level, while the others hold `levels`.
 
-        These are the values that decisions follow: the guide's if there is one, and otherwise the cuts'.
+        These are the guide's values if decisions follow one, and otherwise the cuts', without any steadying.
         """
         t, _ = self._questions.closing(when, markov_state)
         held = self._questions.closing_levels(t, levels or {})
-        return export.stage_curves(self._compiled, self.cuts(when, markov_state), t, held, self._guide.get(t))
+        return export.stage_curves(self._compiled, self.cuts(when, markov_state), t, held, self._cuts.fitted_guide(t))
 
     def _coordinates(self, t: int, markov_state: int) -> dict[str, Any]:
         time = labels.stage_labels(self._compiled.system.context.calendar)[t]
@@ -120,8 +119,8 @@ class Policy:
 
         To `decide` is to settle ties as a simulation does, by a tiny reward that has no place in a water value.
         """
-        plan, guide = Plan(self._compiled.graph, self._floors), self._guide.get(t)
-        engine = (GuidedEngine if guide else WholeEngine)(plan, self._cuts, Cuts(plan), Counter())
+        plan = Plan(self._compiled.graph, self._floors)
+        engine = GuidedEngine(plan, self._cuts, Cuts(plan), Counter(), self._cuts.follows)
         vectors, futures = [], []
         with explained(self._compiled):
             for noise in noises:
@@ -129,7 +128,7 @@ class Policy:
                 if isinstance(answer, Blocked):
                     raise PolicyStuck(answer.origin)
                 vectors.append(engine.vector(t, answer))
-                futures.append(answer.future + (guide.steadying(answer.outgoing[None])[0] if guide else 0.0))
+                futures.append(engine.amended(t, answer).future)
         return np.array(vectors), futures
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from os import PathLike
-from pathlib import Path
 from typing import Literal
 
 from hydrodsl.api import extensive, options, stored
@@ -19,7 +18,7 @@ from hydrodsl.language.files import at_home
 from hydrodsl.loading.loader import load_foreseeing
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results import summary as summaries
-from hydrodsl.sddp.engines.choice import ENGINES
+from hydrodsl.sddp.engines.choice import ENGINES, EngineName
 from hydrodsl.sddp.parallel.compiling import compile_ahead
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.storage import policy_file
@@ -39,7 +38,7 @@ def solve(
     detail: int | None = None,
     seed: int | None = None,
     method: Literal["sddp", "extensive"] = "sddp",
-    engine: Literal["auto", "highs", "native", "split"] = "auto",
+    engine: EngineName = "auto",
     workers: int | None = None,
     scheduler: Scheduler = None,
     out: str | PathLike[str] | None = None,
@@ -90,8 +89,6 @@ def solve(
     rules = options.stopping_rules(system, gap, time_limit, iterations, stall)
     if resume and out is not None and not (at_home(out) / POLICY).is_file():
         raise error("usage", f"there is no policy to resume in {out}", help="name its folder, or start a new run")
-    kept = _engine_of_guide(at_home(out), engine) if resume and out is not None else None
-    engine = kept or engine
     reporter.tell("compiling")
     foresee(len(system.blocks) * int(system.context.calendar.steps.sum()))
     compiled = compile_system(system, sampling.workers)
@@ -100,8 +97,6 @@ def solve(
         writing_to(out, compiled, reporter, executor.plan.floors) as output,
     ):
         earlier, warnings = _resume(output, compiled, executor, reporter) if resume else (None, [])
-        if kept:
-            executor.plan.reason = "the guide of the resumed run was fitted with it"
         reporter.note(f"Engine {executor.plan.engine}, on {counted(executor.size, 'worker')}: {executor.plan.reason}.")
         session = Session(compiled, executor, output, reporter, earlier)
         if source is not None:
@@ -109,19 +104,6 @@ def solve(
         provenance = session.train(rules, sampling.seed)
         summary = summaries.warned(provenance.summary, *warnings)
         return output.finish(conclude(compiled, executor, provenance, summary, sampling, output, reporter))
-
-
-def _engine_of_guide(folder: Path, asked: str) -> Literal["highs", "native"] | None:
-    """The engine to resume with in place of `auto`, which might choose `split` and so lose the guide."""
-    if asked not in ("auto", "split"):
-        return None
-    with policy_file.opened(folder / POLICY) as saved:
-        if not saved.guide:
-            return None
-    if asked == "split":
-        message = f"the policy in {folder} follows a guide, which the engine `split` cannot do"
-        raise error("usage", message, help="resume with `auto`, `highs` or `native`, or use `start_from` instead")
-    return "native" if saved.provenance.summary["engine"] == "native" else "highs"
 
 
 def _resume(

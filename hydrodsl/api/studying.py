@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 from hydrodsl.api import options
 from hydrodsl.api.machinery import Scheduler
@@ -20,6 +20,7 @@ from hydrodsl.loading.loader import load
 from hydrodsl.loading.system import System, currency_of
 from hydrodsl.results.comparison import Side, compare_sides
 from hydrodsl.results.tables import as_csv
+from hydrodsl.sddp.engines.choice import EngineName
 from hydrodsl.storage import folder as layout
 from hydrodsl.storage import policy_file
 from hydrodsl.storage.disk import write_text
@@ -46,7 +47,7 @@ def study(
     simulations: int | None = None,
     detail: int | None = None,
     seed: int | None = None,
-    engine: Literal["auto", "highs", "native", "split"] = "auto",
+    engine: EngineName = "auto",
     workers: int | None = None,
     scheduler: Scheduler = None,
     resume: bool = False,

@@ -56,8 +56,8 @@ class SavedFuture:
     def check_guide(self, stage: int) -> None:
         if stage in self.saved.guide:
             message = (
-                "the saved policy decides by a fitted guide, but `future_cost` takes its cuts, which are too low at "
-                "many levels: this model may use too much water, or keep it in the wrong stores"
+                "the saved policy decides by a guide or by steadied cuts, but `future_cost` takes its plain cuts, "
+                "which are too low at many levels: this model may use too much water, or keep it in the wrong stores"
             )
             self.warn(message, "check the levels at the end against that run's, or lengthen this horizon instead")
 

@@ -14,8 +14,6 @@ from hydrodsl.results.thinning import spread_out
 from hydrodsl.sddp.cuts.store import CutBatch, pool_of
 from hydrodsl.sddp.engines.plan import Cuts
 from hydrodsl.sddp.problem.graph import FEASIBILITY, OPTIMALITY, Floats
-from hydrodsl.sddp.problem.guide import EDGES, StageGuide
-from hydrodsl.storage.policy_file import in_force
 
 _MOST_STAGES = 53
 _SHARES = np.linspace(0, 1, 21).round(2)
@@ -35,7 +33,7 @@ def value_curves(compiled: Compiled, cuts: Cuts, floors: Floats, simulated: Mapp
         i: np.full((len(stages), graph.markov_states, len(_SHARES)), np.nan) for i in stores if np.isfinite(capacity[i])
     }
     for place, t in enumerate(stages):
-        medians, guide = _medians(compiled, simulated, t), in_force(cuts).get(t)
+        medians, guide = _medians(compiled, simulated, t), cuts.fitted_guide(t)
         for markov_state in np.flatnonzero(graph.reachable[t]).tolist():
             first = pool_of(graph.node(t, markov_state), OPTIMALITY)
             batch = cuts.future.batch(first, first + 2)
@@ -48,7 +46,7 @@ def value_curves(compiled: Compiled, cuts: Cuts, floors: Floats, simulated: Mapp
                 points[:, i] = np.clip(levels[inside], lower[t, i] + margin, upper[t, i] - margin)
                 found = _slopes_at(batch, floors[t], points, i)
                 if guide:
-                    found = np.where(np.isnan(found), np.nan, guide_at(guide, markov_state, points)[1][:, i])
+                    found = np.where(np.isnan(found), np.nan, guide.at(markov_state, points)[1][:, i])
                 table[place, markov_state, inside] = found
 
     curves = xr.Dataset()
@@ -62,15 +60,6 @@ def value_curves(compiled: Compiled, cuts: Cuts, floors: Floats, simulated: Mapp
     if not curves:
         return curves
     return curves.assign_coords(curve_time=stage_labels(system.context.calendar)[stages], share=_SHARES)
-
-
-def guide_at(guide: StageGuide, markov_state: int, points: Floats) -> tuple[Floats, Floats]:
-    """The guide's height and its slopes at each point."""
-    planes = guide.planes[markov_state]
-    heights = planes[:, 0] + points @ planes[:, 1:].T
-    segments = (points[:, None] > guide.low + np.outer(EDGES[1:-1], guide.high - guide.low)).sum(axis=1)
-    steps = np.take_along_axis(guide.steps, segments, axis=0) * (guide.high > guide.low)
-    return heights.max(axis=1) + guide.steadying(points), planes[heights.argmax(axis=1), 1:] + steps
 
 
 def _medians(compiled: Compiled, simulated: Mapping[str, Floats], t: int) -> Floats:

@@ -53,7 +53,7 @@ def of_model(system: System) -> Summary:
 
 def followed(cuts: Cuts) -> str:
     """What `policy_follows` says."""
-    return "guide" if cuts.is_guided and cuts.guide else "cuts"
+    return cuts.follows.name.lower() if cuts.in_force else "cuts"
 
 
 def of_estimate(estimate: Estimate | None) -> Summary:

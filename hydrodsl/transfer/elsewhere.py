@@ -54,9 +54,8 @@ class Guest:
                 cuts.future.add(CutBatch(pools, batch.cuts[its] / worth(graph, pools), batch.points[its]))
             if source in saved.guide:
                 guide = saved.guide_for(source, self._host.labelled)
-                cuts.guide[t] = replace(guide, planes=guide.planes[nodes])
+                cuts.follow({t: replace(guide, planes=guide.planes[nodes])})
         cuts.future.mark_selected()
-        cuts.is_guided = bool(cuts.guide)
         if moved:
             self.warnings.append(
                 f"In {counted(moved, 'stage')}, this model reaches Markov states that the policy's training could "

@@ -11,7 +11,6 @@ import xarray as xr
 from hydrodsl.compile.compiler import Compiled
 from hydrodsl.language.units import ENERGY, dimension_of, size_of
 from hydrodsl.loading.system import currency_of
-from hydrodsl.results.curves import guide_at
 from hydrodsl.results.labels import described, moments, stage_labels, state_limits
 from hydrodsl.sddp.cuts.store import CutStore, pool_of
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats
@@ -76,7 +75,7 @@ def stage_curves(compiled: Compiled, cuts: xr.Dataset, t: int, held: Floats, gui
         if guide is None:
             return heights, slopes
         scale, money = sizes / compiled.graph.state_scale, np.where(np.isnan(heights), np.nan, compiled.graph.money)
-        heights, slopes = guide_at(guide, compiled.joint.labels.index(label), points * scale)
+        heights, slopes = guide.at(compiled.joint.labels.index(label), points * scale)
         return heights * money, slopes * scale * money[:, None]
 
     for row, label in enumerate(labels):

@@ -14,8 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import hydrodsl
 from hydrodsl.cli.printing import show_run
 from hydrodsl.compile.compiler import compile_system
-from hydrodsl.results.curves import guide_at
-from hydrodsl.sddp.engines.plan import guide_news
+from hydrodsl.sddp.engines.plan import Future, guide_news
 from hydrodsl.sddp.training.many_states.guiding import Guider
 from hydrodsl.storage import bundle, policy_file
 from hydrodsl.storage.policy_file.guides import guide_arrays, laid_on
@@ -32,7 +31,9 @@ LAKES = [f"lake{i}" for i in range(17)]
 def run(tmp_path_factory):
     def take_the_draft(guider, *, with_draft):
         executor = guider._executor
-        executor.share([guide_news(executor.plan, dict(executor.cuts.draft), with_draft)])
+        executor.share(
+            [guide_news({Future.GUIDE: executor.cuts.guides[Future.DRAFT]}, Future.GUIDE if with_draft else None)]
+        )
         return 1.0
 
     # The sixth iteration is the first fit. On so small a system the cuts would win the race.
@@ -146,18 +147,17 @@ def test_it_comes_back_in_any_scaling_and_without_a_state():
     assert set(uneven[1, 0]) == set(graph.money * guide[1].planes[0, :5, 0])
     fewer = laid_on(guide[3], graph, np.eye(17) * (np.arange(17) > 0), usual)
     levels = np.append(usual[0], usual[1:] / 2)
-    height = graph.money * guide_at(fewer, 1, levels[None] / graph.state_scale)[0]
-    assert height == pytest.approx(guide_at(guide[3], 1, levels[None])[0])
+    height = graph.money * fewer.at(1, levels[None] / graph.state_scale)[0]
+    assert height == pytest.approx(guide[3].at(1, levels[None])[0])
     # A state that it puts no value on may be unbounded.
     stage, upper = graph.stages[3], graph.stages[3].program.upper.copy()
     upper[stage.outgoing.start] = np.inf
     assert fewer.floor(replace(stage, program=replace(stage.program, upper=upper))) == fewer.floor(stage)
 
 
-def test_it_resumes_with_its_guide_and_not_with_split(tmp_path, monkeypatch):
+@pytest.mark.parametrize("engine", ["highs", "split"])
+def test_it_resumes_with_its_guide(engine, tmp_path, monkeypatch):
     folder = shutil.copytree(STORED, tmp_path / "run")
-    with pytest.raises(hydrodsl.ModelError, match="follows a guide"):
-        hydrodsl.solve(MODEL, iterations=1, engine="split", out=folder, resume=True, **QUICK)
 
     def interrupt(progress):
         if progress.phase == "training":
@@ -167,9 +167,9 @@ def test_it_resumes_with_its_guide_and_not_with_split(tmp_path, monkeypatch):
     monkeypatch.setattr("hydrodsl.api.training._SAVE_EVERY", 0.0)
     monkeypatch.setattr("hydrodsl.sddp.training.strategies.is_long", lambda graph: False)
     with pytest.raises(RuntimeError, match="killed"):
-        hydrodsl.solve(MODEL, iterations=1000, out=folder, resume=True, progress=interrupt, **QUICK)
+        hydrodsl.solve(MODEL, iterations=1000, engine=engine, out=folder, resume=True, progress=interrupt, **QUICK)
     summary, before = hydrodsl.open_run(folder).summary, hydrodsl.open_run(STORED).summary
-    assert (summary["iterations"], summary["engine"]) == (before["iterations"] + 1, "highs")
+    assert (summary["iterations"], summary["engine"]) == (before["iterations"] + 1, engine)
     assert summary["policy_follows"] == "guide"
     xr.testing.assert_equal(guide_in(folder), guide_in(STORED))
 
@@ -177,7 +177,7 @@ def test_it_resumes_with_its_guide_and_not_with_split(tmp_path, monkeypatch):
 def test_a_short_model_that_ends_on_it_is_warned(tmp_path):
     text = MODEL.read_text().replace("stages = 12", f'stages = 2, future_cost = policy("{STORED.as_posix()}")')
     system = compile_system(hydrodsl.load(written(tmp_path, text))).system
-    assert any("decides by a fitted guide" in warning.message for warning in system.warnings)
+    assert any("decides by a guide" in warning.message for warning in system.warnings)
 
 
 def test_the_stored_run_of_version_2_simulates_to_its_figures():

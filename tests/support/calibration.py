@@ -4,7 +4,7 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from hydrodsl.sddp.training import sweeps
+from hydrodsl.sddp.engines import plan
 from hydrodsl.sddp.training.history import Basis
 from hydrodsl.sddp.training.loop import Trainer
 from hydrodsl.sddp.training.sample_sizes import PathWork
@@ -43,7 +43,7 @@ def as_if_many_states(successors=None):
         return found._replace(successors=successors) if path_work._may_thin else found
 
     with ExitStack() as patches:
-        patches.enter_context(patch.multiple(sweeps, _MOST_STATES=-1, _FEWEST_STAGES=0))
+        patches.enter_context(patch.multiple(plan, _MOST_STATES=-1, _FEWEST_STAGES=0))
         if successors:
             patches.enter_context(patch.object(PathWork, "size", thinned))
         yield

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from hydrodsl.sddp.engines.plan import Plan
+from typing import Literal, get_args
+
+from hydrodsl.sddp.engines.plan import Plan, fits_native
 from hydrodsl.sddp.engines.split.structure import CannotSplit, Parts, build_split
 from hydrodsl.sddp.problem.floors import future_floors, stage_floors
 from hydrodsl.sddp.problem.graph import Graph
 
-ENGINES = ("auto", "highs", "native", "split")
+EngineName = Literal["auto", "highs", "native", "split"]
+ENGINES: tuple[str, ...] = get_args(EngineName)
 
 _LARGEST_MASTER = 400  # variables; a pivot costs their square
 # Where `split` stops paying: docs/performance.md has the measurements.
 _FEWEST_SOLVES = 200  # in a pass
 _FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
 _FEWEST_HOURLY_A_LINK = 28  # variables, where `native` could take the model
-# Where `native` pays. Its inverse is dense, over the equalities and the other rows that bind.
-_FEWEST_NATIVE_SOLVES, _MOST_EQUALITIES, _MOST_ROWS = 120, 500, 2000
+_FEWEST_NATIVE_SOLVES = 120
 
 
 def make_plan(graph: Graph, engine: str) -> Plan:
@@ -33,16 +35,19 @@ def make_plan(graph: Graph, engine: str) -> Plan:
         if size > _LARGEST_MASTER:
             raise CannotSplit(f"its master would have {size} variables, and the limit is {_LARGEST_MASTER}")
         if engine == "split":
-            return Plan(graph, floors, build_split(graph, least, floors, parts), "it was asked for")
+            return Plan(
+                graph, floors, build_split(graph, least, floors, parts), "it was asked for", may_use_blocks=True
+            )
         _require_benefit(graph, parts)
         if is_native and max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_LINK * links:
             raise CannotSplit("the hours are small for their links")
         reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
-        return Plan(graph, floors, build_split(graph, least, floors, parts), reason)
+        return Plan(graph, floors, build_split(graph, least, floors, parts), reason, may_use_blocks=True)
     except CannotSplit as obstacle:
         if engine == "split":
             raise
-        return Plan(graph, floors, reason=f"`split` does not suit: {obstacle}", is_native=is_native)
+        reason = f"`split` does not suit: {obstacle}"
+        return Plan(graph, floors, reason=reason, is_native=is_native, may_use_blocks=not is_native)
 
 
 def _solves(graph: Graph) -> int:
@@ -52,10 +57,7 @@ def _solves(graph: Graph) -> int:
 
 def _native_pays(graph: Graph) -> bool:
     """A small model is solved before the kernels would be loaded."""
-    programs = [stage.program for stage in graph.stages]
-    equalities = max(int((program.row_lower == program.row_upper).sum()) for program in programs)
-    is_held = equalities <= _MOST_EQUALITIES and max(len(program.row_lower) for program in programs) <= _MOST_ROWS
-    return is_held and _solves(graph) * graph.expected_cycles >= _FEWEST_NATIVE_SOLVES and graph.is_random
+    return fits_native(graph) and _solves(graph) * graph.expected_cycles >= _FEWEST_NATIVE_SOLVES and graph.is_random
 
 
 def _require_benefit(graph: Graph, parts: list[Parts]) -> None:

@@ -5,33 +5,77 @@ from __future__ import annotations
 import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
+from hydrodsl.sddp.engines.blocks import stage_in_blocks
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats, Graph, Ints
 from hydrodsl.sddp.problem.grouping import Scenarios, scenarios
 from hydrodsl.sddp.problem.guide import StageGuide
+from hydrodsl.sddp.problem.highs import solve_work
 
 if TYPE_CHECKING:
     from hydrodsl.sddp.engines.split.structure import Split
 
 _GROUPING = threading.Lock()
+_FEWEST_STAGES = 12  # on a path; with fewer, a pass leaves few cuts behind it too low
+_MOST_STATES = 16  # with many more, passes do better than sweeps
+_MOST_EQUALITIES, _MOST_ROWS = 500, 2000  # the inverse in `native` is dense, over the rows that bind
+_BLOCKS = 3
+_BLOCKS_PAY_FROM = 8  # times less work
+
+
+def is_long(graph: Graph) -> bool:
+    return len(graph.stages) * graph.expected_cycles >= _FEWEST_STAGES
+
+
+def has_many_states(graph: Graph) -> bool:
+    return graph.states > _MOST_STATES
+
+
+def fits_native(graph: Graph) -> bool:
+    programs = [stage.program for stage in graph.stages]
+    equalities = max(int((program.row_lower == program.row_upper).sum()) for program in programs)
+    return equalities <= _MOST_EQUALITIES and max(len(program.row_lower) for program in programs) <= _MOST_ROWS
 
 
 class Plan:
     """A graph with its floors and, for the split engine, its split. `reason` says why that engine was chosen."""
 
     def __init__(
-        self, graph: Graph, floors: Floats, split: Split | None = None, reason: str = "", *, is_native: bool = False
+        self,
+        graph: Graph,
+        floors: Floats,
+        split: Split | None = None,
+        reason: str = "",
+        *,
+        is_native: bool = False,
+        may_use_blocks: bool = False,
     ) -> None:
+        self._may_use_blocks = may_use_blocks
         self.graph, self.floors, self.split, self.reason, self.is_native = graph, floors, split, reason, is_native
         self._scenarios: dict[int | None, list[Scenarios]] = {}
 
     @property
     def engine(self) -> str:
         return "split" if self.split else "native" if self.is_native else "highs"
+
+    @cached_property
+    def in_blocks(self) -> Plan | None:
+        """The same stages with their hours in a few blocks, where many states need more passes than the hours allow."""
+        graph = self.graph
+        if not (self._may_use_blocks and is_long(graph) and has_many_states(graph) and graph.is_random):
+            return None
+        largest = max(graph.stages, key=lambda stage: solve_work(stage.program))
+        less = solve_work(stage_in_blocks(largest, _BLOCKS).program)
+        if not self.split and _BLOCKS_PAY_FROM * less > solve_work(largest.program):
+            return None
+        relaxed = replace(graph, stages=tuple(stage_in_blocks(stage, _BLOCKS) for stage in graph.stages))
+        return Plan(relaxed, self.floors, is_native=fits_native(relaxed))
 
     def scenarios(self, groups: int | None) -> list[Scenarios]:
         """What to solve at each node, for a number of groups or (None) for every outcome."""
@@ -45,13 +89,21 @@ class Plan:
         return {**self.__dict__, "_scenarios": {}}
 
 
+class Future(IntEnum):
+    """What a stage problem can take as its future cost."""
+
+    CUTS = 0
+    STEADIED_CUTS = 1
+    GUIDE = 2
+    DRAFT = 3  # the guide that is being fitted
+
+
 @dataclass(frozen=True, eq=False)
 class NewCuts:
     future: CutBatch
     hours: CutBatch
-    guide: Mapping[int, StageGuide] = field(default_factory=dict)  # the stages that have changed
-    is_guided: bool | None = None  # None leaves it as it is
-    draft: Mapping[int, StageGuide] = field(default_factory=dict)
+    guides: Mapping[Future, Mapping[int, StageGuide]] = field(default_factory=dict)  # the stages that have changed
+    follows: Future | None = None  # None leaves it as it is
 
 
 def given_cuts(plan: Plan) -> NewCuts:
@@ -62,20 +114,16 @@ def given_cuts(plan: Plan) -> NewCuts:
     return cuts.take()
 
 
-def guide_news(plan: Plan, guide: Mapping[int, StageGuide], is_guided: bool | None = None) -> NewCuts:
-    """A change of the guide alone."""
-    return replace(Cuts(plan).take(), guide=guide, is_guided=is_guided)
-
-
-def draft_news(plan: Plan, draft: Mapping[int, StageGuide]) -> NewCuts:
-    return replace(Cuts(plan).take(), draft=draft)
+def guide_news(guides: Mapping[Future, Mapping[int, StageGuide]], follows: Future | None = None) -> NewCuts:
+    """A change of the guides alone."""
+    nothing = CutBatch(np.zeros(0, dtype=np.int64), np.zeros((0, 1)), np.zeros((0, 0)))
+    return NewCuts(nothing, nothing, {future: dict(guide) for future, guide in guides.items()}, follows)
 
 
 class Cuts:
     """`future` bounds each node's future cost. `hours` bounds the cost of each stage's hours, for the split engine.
 
-    The `guide` is a fitted future cost, for the stages that have one. Decisions follow it if the policy `is_guided`.
-    The `draft` is the one that is being fitted.
+    The `guides` are by stage, and the policy `follows` one of them. A stage without one takes its plain cuts.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -83,9 +131,25 @@ class Cuts:
         self._nodes = len(graph.stages), graph.markov_states
         self.future = CutStore(graph.nodes, graph.states, graph.markov_states if graph.final else 0)
         self.hours = CutStore(plan.split.pools, plan.split.links) if plan.split else CutStore(1, 0)
-        self.guide: dict[int, StageGuide] = {}
-        self.draft: dict[int, StageGuide] = {}
-        self.is_guided = False
+        self.guides: dict[Future, dict[int, StageGuide]] = {future: {} for future in Future}
+        self.follows = Future.CUTS
+
+    @property
+    def is_guided(self) -> bool:
+        return self.follows is Future.GUIDE
+
+    @property
+    def in_force(self) -> dict[int, StageGuide]:
+        return self.guides[self.follows]
+
+    def fitted_guide(self, t: int) -> StageGuide | None:
+        """The future cost of a stage, if it is not the cuts."""
+        return self.in_force.get(t) if self.is_guided else None
+
+    def follow(self, saved: Mapping[int, StageGuide]) -> None:
+        if saved:
+            self.follows = Future.GUIDE if any(its.is_fitted for its in saved.values()) else Future.STEADIED_CUTS
+            self.in_force.update(saved)
 
     def reserve(self, stages: Ints) -> None:
         """Make room for a cut in every node of a stage, each time that it is named."""
@@ -94,11 +158,12 @@ class Cuts:
         self.future.reserve(room.ravel())
 
     def add(self, new: NewCuts) -> None:
-        self.future.add(new.future)
-        self.hours.add(new.hours)
-        self.guide.update(new.guide)
-        self.draft.update(new.draft)
-        self.is_guided = self.is_guided if new.is_guided is None else new.is_guided
+        for store, batch in ((self.future, new.future), (self.hours, new.hours)):
+            if len(batch):
+                store.add(batch)
+        for future, changed in new.guides.items():
+            self.guides[future].update(changed)
+        self.follows = self.follows if new.follows is None else new.follows
 
     def absorb(self, new: Sequence[NewCuts]) -> None:
         """Add a round's cuts, and select. Copies that absorb the same rounds stay identical."""
@@ -107,7 +172,7 @@ class Cuts:
         self.future.select()
 
     def copy(self) -> NewCuts:
-        return NewCuts(self.future.batch(), self.hours.batch(), dict(self.guide), self.is_guided, dict(self.draft))
+        return replace(guide_news(self.guides, self.follows), future=self.future.batch(), hours=self.hours.batch())
 
     def take(self) -> NewCuts:
         return NewCuts(self.future.take(), self.hours.take())

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from hydrodsl.sddp.engines.contract import Cases
+from hydrodsl.sddp.engines.plan import Future
 from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.problem.cancelling import seconds_left
@@ -30,7 +31,7 @@ class Sloped(Report):
 
 @dataclass(frozen=True, eq=False)
 class Raced(Report):
-    costs: Floats  # (the cuts, the guide or the draft; path); NaN where a policy was blocked or did not run
+    costs: Floats  # (Future, path); NaN where a policy was blocked or did not run
 
 
 def explore(worker: Worker, job: tuple[tuple[int, ...], Floats]) -> Explored:
@@ -50,7 +51,7 @@ def explore(worker: Worker, job: tuple[tuple[int, ...], Floats]) -> Explored:
             outcomes[visits.markov_states == child] = _at_shares(
                 worker, t, child, shares[visits.markov_states == child]
             )
-        found.append(worker.drafted.advance(t, visits._replace(outcomes=outcomes)))
+        found.append(worker.following[Future.DRAFT].advance(t, visits._replace(outcomes=outcomes)))
         states[:] = found[-1]
     return Explored(*worker.report(), np.array(found))
 
@@ -67,22 +68,21 @@ def sample_slopes(worker: Worker, job: tuple[int, Floats, Floats]) -> Sloped:
     worker.go_on(20)
     for child in np.flatnonzero(graph.reachable[t]).tolist():
         cases = Cases.of(states[rows], graph.stages[t].noise[_at_shares(worker, t, child, shares.ravel()[order])])
-        for index, blocked in worker.drafted.solve(t, child, cases):
-            worker.drafted.forbid(t, 0, child, cases.states[index], blocked)
+        for index, blocked in worker.following[Future.DRAFT].solve(t, child, cases):
+            worker.following[Future.DRAFT].forbid(t, 0, child, cases.states[index], blocked)
             cases.values[index] = np.nan
         np.add.at(values[:, child], rows, cases.values / shares.shape[1])
         np.add.at(slopes[:, child], rows, cases.slopes / shares.shape[1])
     return Sloped(*worker.report(), values, slopes)
 
 
-def race(worker: Worker, job: tuple[tuple[int, ...], int, bool]) -> Raced:
-    """Run the policies on the same paths. The job says whether the draft is among them."""
-    seed, count, with_draft = job
-    paths, costs = worker.sampler.many(seed, count), np.full((3, count), np.nan)
-    runners = (worker.whole, True), (worker.guided, bool(worker.shared.guide)), (worker.drafted, with_draft)
-    for row, (engine, runs) in enumerate(runners):
-        if runs and seconds_left() > 0:
-            costs[row] = _costs(worker, engine, paths)
+def race(worker: Worker, job: tuple[tuple[int, ...], int, list[Future]]) -> Raced:
+    """Run some policies on the same paths."""
+    seed, count, runners = job
+    paths, costs = worker.sampler.many(seed, count), np.full((len(Future), count), np.nan)
+    for future in runners:
+        if seconds_left() > 0:
+            costs[future] = _costs(worker, worker.following[future], paths)
     return Raced(*worker.report(), costs)
 
 

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hydrodsl.sddp.engines.contract import Engine
-from hydrodsl.sddp.jobs.trial_points import ForwardPass, SampledPath, backwards
+from hydrodsl.sddp.jobs.trial_points import ForwardPass, SampledPath
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.problem.cancelling import seconds_left
-from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.sddp.problem.grouping import Groups
 
 
@@ -36,22 +35,9 @@ def make_passes(worker: Worker, job: Passes) -> Bounded:
         worker.go_on()
         for points in job.forward.trial_points(worker, np.random.default_rng([*job.seed, number]), job.gap):
             if job.backward:
-                worker.engine.backward(points, Groups(job.groups, job.groups))
+                job.forward.engine(worker).backward(points, Groups(job.groups, job.groups))
     worker.go_on(10)
     return _bounded(worker, worker.engine)
-
-
-def make_projected_passes(worker: Worker, job: tuple[Passes, Floats]) -> Bounded:
-    """Passes on which the stores count only by some totals, whose weights are over (stage, total, state)."""
-    passes, totals = job
-    for t, its in enumerate(totals):
-        worker.relaxed.relax(t + 1, its, keep_totals=True)
-    for number in range(passes.count):
-        worker.go_on()
-        states = worker.relaxed.forward(*worker.sampler.one(np.random.default_rng([*passes.seed, number])), None)
-        points = backwards(worker.graph, range(len(states)), states)
-        worker.relaxed.backward(points, Groups(passes.groups, passes.groups))
-    return exact_bound(worker)
 
 
 def exact_bound(worker: Worker, _: None = None) -> Bounded:

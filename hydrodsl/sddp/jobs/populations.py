@@ -40,6 +40,7 @@ class Populations:
     groups: int | None = None  # also measure what these groups lose
     plain: int = 0  # so many of them are plain paths
     successors: int | None = None  # solve a sample of about so many, where the engine solves stages whole
+    in_blocks: bool = False  # the stages in blocks give the successors, in place of the engine
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,7 @@ class Sampled(Report):
     grouping_losses: Floats
     residuals: Floats  # by how much each stage's future cost fell short, summed over the populations
     rare_residuals: float  # the part of their sum that arose in rare states
+    dispatch_errors: float  # what the whole stage problems cost beyond the answers that stood in, likewise summed
     trail: Trail | None
     is_whole: bool  # or else its time ran out
 
@@ -82,7 +84,9 @@ class _Sample:
         self._directions = directions(worker.graph, job.numbers, self._random)
         self._costs, self._losses = np.zeros((2, len(job.numbers)))
         self._residuals, self._rare = np.zeros(len(worker.graph.stages)), 0.0
-        self._recorder = TrailRecorder(worker.graph)
+        self._recorder, self._dispatch_errors = TrailRecorder(worker.graph), 0.0
+        self._looker = worker.in_blocks if job.in_blocks else worker
+        self._is_whole = self._looker is worker and worker.engine is worker.whole
 
     def run(self) -> Sampled:
         graph, count = self._graph, len(self._costs)
@@ -105,12 +109,13 @@ class _Sample:
         return self._result(is_whole=True)
 
     def _result(self, *, is_whole: bool) -> Sampled:
-        costs = self._costs + (0.0 if self._job.of_policy else self._worker.engine.shortfall())
+        costs = self._costs + (0.0 if self._job.of_policy else self._looker.engine.shortfall())
         cuts, counts = self._worker.report()
-        return Sampled(cuts, counts, costs, self._losses, self._residuals, self._rare, self._recorder.trail(), is_whole)
+        parts = self._losses, self._residuals, self._rare, self._dispatch_errors
+        return Sampled(cuts, counts, costs, *parts, self._recorder.trail(), is_whole)
 
     def _successors(self, t: int, members: _Members) -> Successors:
-        worker, graph, count = self._worker, self._graph, self._job.successors
+        worker, graph, count = self._looker, self._graph, self._job.successors
         if worker.plan.split or count is None:
             engine = worker.engine if worker.plan.split else worker.policy
             return engine.evaluate(t, members.markov_states, members.states, decide=True)
@@ -125,7 +130,7 @@ class _Sample:
         return worker.policy.weigh(t, members.markov_states, members.states, scenarios, decide=True)
 
     def _move_on(self, t: int, members: _Members, worth: float) -> _Members:
-        worker, graph = self._worker, self._graph
+        worker, graph = self._looker, self._graph
         worker.go_on(_OVERHEAD)
         found = self._successors(t, members)
         if found.blocked.any():
@@ -149,7 +154,7 @@ class _Sample:
         stored = (outgoing * self._directions[populations]).sum(axis=1)
         weights = members.weights[rows] * odds[cells]
         # Where the engine only approximates the stage, the stage's own cost is in doubt too, and not only the future's.
-        at_stake = found.futures if worker.engine is worker.whole else found.values
+        at_stake = found.futures if self._is_whole else found.values
         rarity = rarities(graph.stages[t], found.odds, found.markov_states, found.outcomes)[cells]
         candidates = Candidates(populations, found.markov_states[cells], stored, at_stake[cells], weights, rarity)
         kept, weights = resample(candidates, self._job.size, self._random, self._job.plain)
@@ -158,7 +163,7 @@ class _Sample:
             members.markov_states[rows], members.states[rows], found.markov_states[cells], found.outcomes[cells]
         )
         members = _Members(populations[kept], visits.markov_states, outgoing[kept], weights, found.futures[cells])
-        if self._job.of_policy and worker.engine is not worker.whole:
+        if self._job.of_policy and not self._is_whole:
             members = self._decide(t, visits, members, found.values[cells], worth)
         else:
             self._recorder.add(t, visits, members.states, self._random.random(len(kept)))
@@ -180,6 +185,7 @@ class _Sample:
                 errors[index] = answer.value - values[index]
                 members.predicted[index], members.states[index] = answer.future, answer.outgoing
         self._note(None, members, errors, worth)
+        self._dispatch_errors += float(members.weights @ errors)
         urgency = np.where(is_blocked, np.inf, np.sqrt(members.weights) * (errors - 1e-9 * (1 + np.abs(values))))
         self._recorder.add(t, visits, members.states, urgency)
         return members.where(~is_blocked)

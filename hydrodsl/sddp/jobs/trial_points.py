@@ -8,13 +8,16 @@ from typing import Protocol
 
 import numpy as np
 
-from hydrodsl.sddp.engines.contract import EVERY, TrialPoints, Visits
+from hydrodsl.sddp.engines.contract import EVERY, Engine, TrialPoints, Visits
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
 
 
 class ForwardPass(Protocol):
     """A way to choose trial points. It travels to the workers, so it is small and never changes."""
+
+    def engine(self, worker: Worker) -> Engine:
+        """The one that makes the cuts."""
 
     def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
         """Batches of points, later stages first. The cuts of a batch are made before the next is asked for."""
@@ -26,12 +29,31 @@ class SampledPath:
 
     windows: tuple[range, ...] = ()
 
+    def engine(self, worker: Worker) -> Engine:
+        return worker.engine
+
     def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
         markov_states, outcomes = worker.sampler.one(random)
-        states = worker.engine.forward(markov_states, outcomes, gap)
+        states = worker.leader.forward(markov_states, outcomes, gap)
         for window in self.windows:
             _resample(worker, window, markov_states, states, random)
             yield backwards(worker.graph, window, states)
+        yield backwards(worker.graph, range(len(states)), states)
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedPath:
+    """One path on which the stores count only by some totals, whose weights are over (stage, total, state)."""
+
+    totals: Floats
+
+    def engine(self, worker: Worker) -> Engine:
+        for t, its in enumerate(self.totals):
+            worker.relaxed.relax(t + 1, its, keep_totals=True)
+        return worker.relaxed
+
+    def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
+        states = self.engine(worker).forward(*worker.sampler.one(random), None)
         yield backwards(worker.graph, range(len(states)), states)
 
 
@@ -41,7 +63,7 @@ def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats
         worker.go_on(2)
         parent, state = (markov_states[t - 1 : t], states[t - 1 : t]) if t else worker.start()
         outcome = np.array([worker.sampler.outcome(random, t, markov_states[t])])
-        states[t] = worker.engine.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
+        states[t] = worker.leader.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
 
 
 def backwards(graph: Graph, window: range, states: Floats) -> TrialPoints:

@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from hydrodsl.sddp.cuts.store import CutStore
 from hydrodsl.sddp.engines.contract import Engine, Guesses, Visits
-from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.engines.plan import Cuts, Future, NewCuts, Plan
 from hydrodsl.sddp.engines.whole.engine import WholeEngine
 from hydrodsl.sddp.engines.whole.guided import GuidedEngine
 from hydrodsl.sddp.engines.whole.relaxed import RelaxedEngine
@@ -37,15 +38,18 @@ class Worker:
     The other engines solve them with another future cost or relaxed, and take no room until they are used.
     """
 
-    def __init__(self, plan: Plan, shared: Cuts) -> None:
-        self.plan, self.graph, self.shared = plan, plan.graph, shared
+    def __init__(self, plan: Plan, shared: Cuts, host: Worker | None = None) -> None:
+        """What is done for a `host` goes into that worker's reports."""
+        self.plan, self.graph, self.shared, self._host = plan, plan.graph, shared, host
         self.sampler = Sampler(plan.graph)
-        self.tally: Counter[str] = Counter()
-        self._fresh = Cuts(plan)
+        self.tally: Counter[str] = host.tally if host else Counter()
+        self._fresh: Cuts = host._fresh if host else Cuts(plan)
         self._reported: Counter[str] = Counter()
-        self.whole = WholeEngine(plan, shared, self._fresh)
-        self.guided = GuidedEngine(plan, shared, self._fresh, self.whole.tally)
-        self.drafted = GuidedEngine(plan, shared, self._fresh, self.whole.tally, is_draft=True)
+        self.whole: WholeEngine = WholeEngine(plan, shared, self._fresh, host.whole.tally if host else None)
+        self.following: dict[Future, WholeEngine] = {
+            future: GuidedEngine(plan, shared, self._fresh, self.whole.tally, future) if future else self.whole
+            for future in Future
+        }
         self.relaxed = RelaxedEngine(plan, shared, self._fresh, self.whole.tally)
         self.engine: Engine = self.whole
         if plan.split:
@@ -55,13 +59,26 @@ class Worker:
 
     @property
     def policy(self) -> WholeEngine:
-        return self.guided if self.shared.is_guided else self.whole
+        return self.following[self.shared.follows]
+
+    @property
+    def leader(self) -> Engine:
+        """It makes the forward passes, which are steadied unless that has proved to be the worse policy."""
+        is_plain = self.plan.split or self.shared.follows is Future.CUTS
+        return self.engine if is_plain else self.following[Future.STEADIED_CUTS]
+
+    @cached_property
+    def in_blocks(self) -> Worker:
+        """This worker on the stages in blocks, if the plan has any."""
+        return Worker(self.plan.in_blocks, self.shared, self) if self.plan.in_blocks else self
 
     def load_kernels(self, _: None = None) -> None:
         """Compile the kernels, or read them from the cache, without changing this worker."""
         self.sampler.one(np.random.default_rng(0))
         CutStore.load_kernels()
         self.engine.load_kernels()
+        if self.plan.in_blocks:
+            self.in_blocks.load_kernels()
 
     def start(self) -> tuple[Ints, Floats]:
         """The parent and the state before the first stage."""
@@ -90,6 +107,8 @@ class Worker:
 
     def report(self) -> tuple[NewCuts, Counter[str]]:
         """The cuts made and the work done since the last report."""
+        if self._host:
+            return self._host.report()
         counts = self.engine.counts() + self.tally
         new, self._reported = counts - self._reported, counts
         return self._fresh.take(), new

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hydrodsl.sddp.engines.choice import make_plan
-from hydrodsl.sddp.engines.plan import Cuts
+from hydrodsl.sddp.engines.plan import Cuts, Plan
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.kernels import is_missing, tier
 from hydrodsl.sddp.parallel import helpers
@@ -48,21 +48,21 @@ class _Compiler:
 
 
 def _compile_tiered(parent: BinaryIO, _: BinaryIO) -> None:
-    _end_with(parent)
     tier.is_compiled = True
-    rehearsal("highs").load_kernels()
-    os._exit(0)
+    _compile("highs", parent)
 
 
 def _compile_split(parent: BinaryIO, _: BinaryIO) -> None:
-    _end_with(parent)
-    rehearsal("split").load_kernels()
-    os._exit(0)
+    _compile("split", parent)
 
 
 def _compile_native(parent: BinaryIO, _: BinaryIO) -> None:
+    _compile("native", parent)
+
+
+def _compile(engine: str, parent: BinaryIO) -> None:
     _end_with(parent)
-    rehearsal("native").load_kernels()
+    rehearsal(engine).load_kernels()
     os._exit(0)
 
 
@@ -91,17 +91,18 @@ def compile_ahead(engine: str, size: float = math.inf) -> None:
             compiler.start()
 
 
-def await_kernels(engine: str, notify: Callable[[str], None]) -> None:
+def await_kernels(plan: Plan, notify: Callable[[str], None]) -> None:
     """`highs` can start without its kernels. Any that no helper could compile are compiled on first use."""
-    for name, compiler in _OF_ENGINES.items():
-        if name != engine:
-            compiler.stop()
-    if engine not in _OF_ENGINES:
+    engines = _OF_ENGINES.keys() & {plan.engine, (plan.in_blocks or plan).engine}
+    for name in _OF_ENGINES.keys() - engines:
+        _OF_ENGINES[name].stop()
+    if not engines:
         return
-    compile_ahead(engine)
-    if _is_missing(engine):
+    for engine in engines:
+        compile_ahead(engine)
+    if any(map(_is_missing, engines)):
         notify("Compiling the solver's kernels. This takes a while, and only the first time.")
-    while _OF_ENGINES[engine].is_working() or _TIERED.is_working():
+    while _TIERED.is_working() or any(_OF_ENGINES[engine].is_working() for engine in engines):
         time.sleep(0.05)
     tier.is_compiled = True
 

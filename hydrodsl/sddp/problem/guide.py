@@ -3,6 +3,9 @@
 With many states, cuts are far too low between their points, and a stage that minimises over them seeks out just those
 places. The guide has no such holes. It is the highest of a few planes, which differ along one weighted total of the
 states, plus a convex *steadying* cost in each large state. It bounds nothing, so it never enters a cut.
+
+A guide without planes *steadies the cuts*: it adds its steadying to them, which is often enough to keep decisions out
+of the holes.
 """
 
 from __future__ import annotations
@@ -32,6 +35,18 @@ class StageGuide:
     def steadied(self) -> Ints:
         """The states that have a steadying cost."""
         return np.flatnonzero(self.high > self.low)
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.planes.shape[1] > 0
+
+    def at(self, markov_state: int, points: Floats) -> tuple[Floats, Floats]:
+        """A fitted guide's height and its slopes at each point."""
+        planes = self.planes[markov_state]
+        heights = planes[:, 0] + points @ planes[:, 1:].T
+        segments = (points[:, None] > self.low + np.outer(EDGES[1:-1], self.high - self.low)).sum(axis=1)
+        steps = np.take_along_axis(self.steps, segments, axis=0) * (self.high > self.low)
+        return heights.max(axis=1) + self.steadying(points), planes[heights.argmax(axis=1), 1:] + steps
 
     def steadying(self, states: Floats) -> Floats:
         """The sum of the steadying costs at each row. They are 0 at `low`, and go on straight beyond the range."""

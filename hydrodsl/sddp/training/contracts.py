@@ -86,6 +86,7 @@ class Check:
     trails: tuple[Trail, ...]  # the states that it reached
     grouping_loss: float = 0.0
     is_late: bool = False  # the time limit left no room for it
+    is_in_blocks: bool = False  # the stages in blocks stood in for the engine
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +96,7 @@ class Guidance:
     gap: float  # in the currency; a guess until there is an estimate
     residuals: Floats  # each stage's share of it
     checks: tuple[Check, ...] = ()  # made since the last iteration
+    share_of_blocks: float = 0.0  # of the gap, that the stages in blocks cannot see
 
 
 class CutMaker(Protocol):

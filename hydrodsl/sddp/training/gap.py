@@ -25,6 +25,7 @@ _FREE_WORK = 1_000_000  # too little to matter, once
 _FEWEST_POPULATIONS = {Basis.ROUGH: 3, Basis.SAMPLED: 8}
 _FEWEST_ROUGH, _FEWEST_TO_STOP, _FEWEST_MEASURED, _MOST_PATHS = 8, 8, 24, 1000
 _USUAL_VARIATION, _ITS_WEIGHT = 0.5, 2  # what is expected before any sample, and as how many populations that counts
+_BLOCKS_FAIL = 0.7  # their share of the gap from which the engine stands in for the whole stages better
 _PRECISION = 0.06  # the half-width worth paying for, as a share of the gap
 
 
@@ -55,6 +56,7 @@ class GapMeter:
         self._residuals = np.zeros(len(graph.stages))  # each stage's share, over recent samples
         self._missed_share = 0.0 if graph.risk.is_neutral else 1.0  # of the gap, that lies where passes seldom go
         self._recent: list[_Seen] = []
+        self._error_of_blocks = self._share_of_blocks = 0.0  # in the last measurement that they stood in for
         self._populations = self._attempts = 0
         self._path_work = PathWork(rounds)
         self._groups: int | None = None  # of the passes, whose work tells that of a path until one has been checked
@@ -62,7 +64,8 @@ class GapMeter:
 
     def guidance(self, status: Status) -> Guidance:
         gap = self._forecast(status)
-        return Guidance(0.1 * abs(status.bound) if gap is None else max(gap, 0.0), self._residuals)
+        gap = 0.1 * abs(status.bound) if gap is None else max(gap, 0.0)
+        return Guidance(gap, self._residuals, share_of_blocks=self._share_of_blocks)
 
     def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool:
         self._groups = groups.of_passes
@@ -184,10 +187,9 @@ class GapMeter:
         shares = np.array_split(self._populations + np.arange(count), self._rounds.executor.size)
         self._populations += count
         of_policy, each = basis is Basis.SAMPLED, layout.plain // len(shares)
-        jobs = [
-            Populations((*self._seed, share[0]), share, layout.size, of_policy, groups, each, size.successors)
-            for share in shares
-        ]
+        in_blocks = self._rounds.executor.plan.in_blocks is not None and self._share_of_blocks < _BLOCKS_FAIL
+        options = layout.size, of_policy, groups, each, size.successors, in_blocks
+        jobs = [Populations((*self._seed, share[0]), share, *options) for share in shares]
         reports, money = self._rounds.run(sample_populations, jobs), self._graph.money
         work, trails = total(reports), tuple(report.trail for report in reports if report.trail)
         if not all(report.is_whole for report in reports):
@@ -196,7 +198,12 @@ class GapMeter:
         if not np.isfinite(costs).all():
             return self._blocked(Check(None, work, trails))
 
+        costs += self._error_of_blocks if in_blocks and not of_policy else 0.0
         estimate = self._intervals.sampled(costs, status.bound, members, basis, risk)
+        if in_blocks and of_policy:
+            self._error_of_blocks = max(money * sum(report.dispatch_errors for report in reports) / count, 0.0)
+        if in_blocks and self._error_of_blocks:
+            self._share_of_blocks = self._error_of_blocks / max(estimate.gap, self._error_of_blocks)
         variation = float(costs.std(ddof=1)) * math.sqrt(members / count) / estimate.gap if estimate.gap > 0 else 0.0
         self._remember(status, _Seen(status.passes, estimate.gap, estimate.paths, count, variation))
         residuals = np.sum([report.residuals for report in reports], axis=0)
@@ -209,7 +216,7 @@ class GapMeter:
                 self._residuals = (self._residuals + residuals / residuals.sum()) / 2
         self._missed_share = (self._missed_share + missed) / 2
         loss = money * np.concatenate([report.grouping_losses for report in reports]).mean()
-        return Check(estimate, work, trails, float(loss))
+        return Check(estimate, work, trails, float(loss), is_in_blocks=in_blocks)
 
     def _blocked(self, check: Check) -> Check:
         """What is infeasible matters however rare it is."""

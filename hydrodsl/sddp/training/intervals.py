@@ -47,7 +47,9 @@ class Intervals:
 
     def sampled(self, costs: Floats, bound: float, paths: int, basis: Basis, risk: float = ONE_SIDED_RISK) -> Estimate:
         cost, deviation = float(costs.mean()), float(costs.std(ddof=1))
-        half_width = widened(deviation / math.sqrt(len(costs)), cost - bound, len(costs), risk)
+        # A guide or sampled successors add noise that has no floor at the bound.
+        above_floor = cost - min(bound, float(costs.min()))
+        half_width = widened(deviation / math.sqrt(len(costs)), above_floor, len(costs), risk)
         if deviation > _EQUAL * abs(cost - bound) + self._rounding(bound):
             self._last_seen, self.paths_without_spread = abs(cost - bound) + half_width, 0
         elif basis is Basis.SAMPLED:

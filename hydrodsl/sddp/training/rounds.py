@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
+from hydrodsl.sddp.engines.plan import Plan
 from hydrodsl.sddp.jobs.passes import exact_bound
 from hydrodsl.sddp.jobs.worker import Report, Worker
 from hydrodsl.sddp.parallel.executor import Executor, Job
@@ -45,6 +46,30 @@ class Rounds:
         """In the currency, with the first stage solved whole."""
         [root] = self.run(exact_bound, [None])
         return self.graph.money * root.bound
+
+    def in_blocks(self) -> Rounds:
+        """These very rounds, if the plan has no blocks."""
+        return RoundsInBlocks(self, plan) if (plan := self.executor.plan.in_blocks) else self
+
+
+class RoundsInBlocks(Rounds):
+    """The same rounds, with every job done on the stages in blocks."""
+
+    def __init__(self, rounds: Rounds, plan: Plan) -> None:
+        super().__init__(rounds.executor)
+        self._rounds, self.graph, self.counts = rounds, plan.graph, rounds.counts
+
+    def run(self, task: Callable[[Worker, Job], Reported], jobs: Sequence[Job]) -> list[Reported]:
+        return self._rounds.run(_in_blocks, [(task, job) for job in jobs])
+
+    @property
+    def is_late(self) -> bool:
+        return self._rounds.is_late
+
+
+def _in_blocks(worker: Worker, given: tuple[Callable[[Worker, Job], Reported], Job]) -> Reported:
+    task, job = given
+    return task(worker.in_blocks, job)
 
 
 def _in_time(worker: Worker, timed: tuple[Callable[[Worker, Job], Reported], Job, float]) -> Reported:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydrodsl.sddp.engines.plan import has_many_states
 from hydrodsl.sddp.jobs.populations import rounds_followed
 from hydrodsl.sddp.problem.highs import solve_work
 from hydrodsl.sddp.training.contracts import Status
 from hydrodsl.sddp.training.rounds import Rounds
-from hydrodsl.sddp.training.sweeps import has_many_states
 
 USUAL_SIZE = 12  # of a population
 FEWEST_PATHS = 4
@@ -46,9 +46,9 @@ class PathWork:
         self._length = rounds_followed(graph) * len(graph.stages)
         self._successors = self._solves(None) / len(graph.stages)
         whole = 1.3 * rounds_followed(graph) * sum(solve_work(stage.program) for stage in graph.stages)
-        self.of_dispatch = whole if self._plan.split else 0.0
+        self.of_dispatch = whole if self._plan.split or self._plan.in_blocks else 0.0
         # With few states the gap gets too narrow for the noise of sampled successors. Risk needs their whole tail.
-        self._may_thin = has_many_states(graph) and not self._plan.split and graph.risk.is_neutral
+        self._may_thin = has_many_states(graph) and not self.of_dispatch and graph.risk.is_neutral
 
     def size(self, status: Status, groups: int | None, paths: float, work: float, *, of_policy: bool) -> Size:
         """As near to so many paths as so much work allows. Fewer successors come before fewer paths."""
@@ -66,7 +66,7 @@ class PathWork:
         if self._seen:
             return self._seen
         graph, counts = self._graph, self._rounds.counts
-        if self._may_thin:
+        if self._may_thin or self._plan.in_blocks:
             of_a_solve = counts["work"] / max(counts["native_solves"] + counts["highs_solves"], 1)
             return max(min(of_a_solve, solve_work(graph.stages[0].program)), 1.0) * self._length * self._successors
         lengths = rounds_followed(graph) / graph.expected_cycles

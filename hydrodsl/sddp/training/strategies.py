@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from hydrodsl.sddp.engines.plan import has_many_states, is_long
 from hydrodsl.sddp.training.contracts import (
     CutMaker,
     GapEstimator,
@@ -14,7 +15,7 @@ from hydrodsl.sddp.training.head_start import FromPoints, HeadStart
 from hydrodsl.sddp.training.many_states.maker import ManyStates
 from hydrodsl.sddp.training.passes import PassMaker
 from hydrodsl.sddp.training.rounds import Rounds
-from hydrodsl.sddp.training.sweeps import PassesAndSweeps, has_many_states, is_long
+from hydrodsl.sddp.training.sweeps import PassesAndSweeps
 from hydrodsl.sddp.training.trails import AlongTrails
 
 

@@ -16,7 +16,7 @@ from itertools import pairwise
 import numpy as np
 
 from hydrodsl.sddp.jobs.sweeps import SweepPart, Visited, follow_paths, sweep_part
-from hydrodsl.sddp.problem.graph import OPTIMALITY, Flags, Floats, Graph, Ints
+from hydrodsl.sddp.problem.graph import OPTIMALITY, Flags, Floats, Ints
 from hydrodsl.sddp.problem.grouping import Groups
 from hydrodsl.sddp.problem.paths import SWEEPING
 from hydrodsl.sddp.training.contracts import (
@@ -29,8 +29,6 @@ from hydrodsl.sddp.training.contracts import (
 from hydrodsl.sddp.training.passes import PassMaker
 from hydrodsl.sddp.training.rounds import Rounds, total
 
-_FEWEST_STAGES = 12  # on a path; with fewer, a pass leaves few cuts behind it too low
-_MOST_STATES = 16  # with many more, passes do better
 _FIRST_SWEEP = 20  # passes, at the least
 _GROWTH = 1.4  # of the passes, from one sweep to the next
 _PATHS_A_PASS, _PATHS_A_PASS_WITHOUT_GROUPS = 12, 3
@@ -43,14 +41,6 @@ _FEWEST_PATHS = 8  # that a worker moves through the stages together
 _SHORTEST_ROUND, _LONGEST_ROUND = 2_000, 500_000  # work for each worker
 _SLICE = 2  # an iteration of a sweep does the work of so many passes
 _MOST_UNEVEN = 1.25  # the largest load over the mean
-
-
-def is_long(graph: Graph) -> bool:
-    return len(graph.stages) * graph.expected_cycles >= _FEWEST_STAGES
-
-
-def has_many_states(graph: Graph) -> bool:
-    return graph.states > _MOST_STATES
 
 
 class PassesAndSweeps:

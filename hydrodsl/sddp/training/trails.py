@@ -29,8 +29,9 @@ class AlongTrails:
         while waiting:
             size = self._rounds.executor.size  # a cluster may have shrunk since the check
             trails, waiting = waiting[:size], waiting[size:]
-            if self._rounds.executor.plan.split:
+            rounds = self._rounds.in_blocks() if check.is_in_blocks else self._rounds
+            if rounds is self._rounds and rounds.executor.plan.split:
                 budget = _REFINING_SHARE * check.work / len(check.trails)
                 work += total(self._rounds.run(refine_along, [(each.stages, each.visits, budget) for each in trails]))
-            work += total(self._rounds.run(cut_along, [(trail.points, groups) for trail in trails]))
+            work += total(rounds.run(cut_along, [(trail.points, groups) for trail in trails]))
         return work

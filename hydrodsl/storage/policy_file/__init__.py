@@ -1,6 +1,6 @@
 """policy.nc: the cuts and any guide, in the model's units, and what they belong to. See docs/policy-format.md."""
 
-from hydrodsl.storage.policy_file.guides import Guide, in_force
+from hydrodsl.storage.policy_file.guides import Guide
 from hydrodsl.storage.policy_file.layout import FORMAT_VERSION, RISK_IN_FUTURE, HourCuts, Labelled, Problems, Provenance
 from hydrodsl.storage.policy_file.reading import SavedPolicy, opened
 from hydrodsl.storage.policy_file.writing import save
@@ -14,7 +14,6 @@ __all__ = [
     "Problems",
     "Provenance",
     "SavedPolicy",
-    "in_force",
     "opened",
     "save",
 ]

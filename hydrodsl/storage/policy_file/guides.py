@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hydrodsl.sddp.engines.plan import Cuts
 from hydrodsl.sddp.problem.graph import Floats, Graph
 from hydrodsl.sddp.problem.guide import EDGES, StageGuide
 
@@ -16,18 +15,16 @@ if TYPE_CHECKING:
     import netCDF4
 
 Guide = Mapping[int, StageGuide]  # by stage
-
-
-def in_force(cuts: Cuts) -> Guide:
-    """Empty if decisions follow the cuts."""
-    return cuts.guide if cuts.is_guided else {}
+_FITTED, _STEADIED_CUTS = 1, 2  # in the variable `guided`
 
 
 def guide_arrays(graph: Graph, guide: Guide) -> dict[str, tuple[str, np.ndarray]]:
     """Each variable's dimensions and numbers, which are 0 in a stage without a guide."""
-    most = max(its.planes.shape[1] for its in guide.values())
     # A stage that could not be fitted has kept an earlier guide, with fewer planes. Repeating them changes nothing.
-    even = {t: replace(its, planes=its.planes[:, np.arange(most) % its.planes.shape[1]]) for t, its in guide.items()}
+    most = max(1, *(its.planes.shape[1] for its in guide.values()))
+    even = {t: replace(its, planes=_repeated(its.planes, most)) for t, its in guide.items()}
+    guided = np.zeros(len(graph.stages), dtype=np.int8)
+    guided[list(guide)] = [_FITTED if its.is_fitted else _STEADIED_CUTS for its in guide.values()]
     stages = {t: _rescaled(its, graph.money, graph.state_scale) for t, its in even.items()}
 
     def stacked(name: str) -> Floats:
@@ -38,7 +35,7 @@ def guide_arrays(graph: Graph, guide: Guide) -> dict[str, tuple[str, np.ndarray]
 
     planes = stacked("planes")
     return {
-        "guided": ("stage", np.isin(np.arange(len(graph.stages)), list(stages)).astype(np.int8)),
+        "guided": ("stage", guided),
         "guide_intercept": ("stage markov plane", planes[..., 0]),
         "guide_slope": ("stage markov plane state", planes[..., 1:]),
         "steadying_slope": ("stage segment state", stacked("steps")),
@@ -49,6 +46,11 @@ def guide_arrays(graph: Graph, guide: Guide) -> dict[str, tuple[str, np.ndarray]
     }
 
 
+def _repeated(planes: Floats, count: int) -> Floats:
+    markov_states, held, width = planes.shape
+    return planes[:, np.arange(count) % held] if held else np.zeros((markov_states, count, width))
+
+
 def read_guide(file: netCDF4.Dataset) -> Guide:
     """In the model's units."""
     if "guided" not in file.variables:
@@ -57,7 +59,11 @@ def read_guide(file: netCDF4.Dataset) -> Guide:
         raise ValueError("its guide has other segments than hydrodsl writes")
     planes = np.concatenate([file["guide_intercept"][:][..., None], file["guide_slope"][:]], axis=3)
     steps, low, high = (file[f"steadying_{name}"][:] for name in ("slope", "low", "high"))
-    return {t: StageGuide(planes[t], steps[t], low[t], high[t]) for t in np.flatnonzero(file["guided"][:]).tolist()}
+    return {
+        t: StageGuide(planes[t] if kind == _FITTED else planes[t, :, :0], steps[t], low[t], high[t])
+        for t, kind in enumerate(file["guided"][:].tolist())
+        if kind
+    }
 
 
 def laid_on(guide: StageGuide, graph: Graph, placing: Floats, usual: Floats) -> StageGuide:

@@ -112,7 +112,7 @@ class SavedPolicy:
     def restore(self, cuts: Cuts, model: Labelled, *, corrected: bool = False) -> None:
         """Give the whole policy to empty `cuts`, which no worker has seen yet."""
         self.load_into(cuts.future, model, corrected=corrected)
-        cuts.guide, cuts.is_guided = {t: self.guide_for(t, model) for t in self.guide}, bool(self.guide)
+        cuts.follow({t: self.guide_for(t, model) for t in self.guide})
 
     @netcdf.exclusive()
     def load_into(self, cuts: CutStore, model: Labelled, *, corrected: bool = False) -> None:

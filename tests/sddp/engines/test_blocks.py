@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from hydrodsl.sddp.engines.blocks import hours_in_blocks
 from hydrodsl.sddp.engines.split import pricing
-from hydrodsl.sddp.engines.split.blocks import in_blocks
 from hydrodsl.sddp.engines.split.structure import Parts
 from hydrodsl.sddp.problem.highs import Solver, SolverPool, Status
 from tests.support.independent_program import reference_optimum
@@ -30,7 +30,7 @@ def test_blocks_by_hand():
     graph = compiled(DAY).graph
     [stage] = graph.stages
     hours = Parts(stage).hours()
-    one, two = (in_blocks(stage, hours, count) for count in (1, 2))
+    one, two = (hours_in_blocks(stage, hours, count) for count in (1, 2))
     # As one block, water and coal meet the 260 MWh. As two, each peak hour burns 40 MW of gas, as in truth.
     assert graph.money * least_cost(one) == pytest.approx(200 * 10)
     assert graph.money * least_cost(two) == pytest.approx(120 * 10 + 80 * 100)
@@ -51,7 +51,7 @@ def test_blocks_never_cost_more_than_the_hours(seed):
             if solver.solve() is Status.OPTIMAL:
                 given = solver.highs.getSolution().col_value[:count]
                 exact = least_cost(hours.program, given)
-                assert least_cost(in_blocks(stage, hours, blocks), given) <= exact + 1e-7 * (1 + abs(exact))
+                assert least_cost(hours_in_blocks(stage, hours, blocks), given) <= exact + 1e-7 * (1 + abs(exact))
                 compared += np.isfinite(exact)
     assert compared
 

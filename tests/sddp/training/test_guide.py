@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from hydrodsl.sddp.engines.plan import guide_news
+from hydrodsl.sddp.engines.plan import Future, guide_news
 from hydrodsl.sddp.jobs.enumeration import enumerate_states
 from hydrodsl.sddp.jobs.populations import Populations, sample_populations
 from hydrodsl.sddp.problem.guide import EDGES, SEGMENTS, StageGuide
@@ -77,7 +77,7 @@ def test_each_way_of_costing_a_guided_policy_agrees_with_a_recursion(engine):
         # The second guide lies below the first, so any plane that a solver kept would still bind.
         for level in (50.0, -20.0):
             guides = random_guide(graph, random, level)
-            executor.share([guide_news(executor.plan, guides, True)])
+            executor.share([guide_news({Future.GUIDE: guides}, Future.GUIDE)])
             expected = cost_by_recursion(graph, guides, 0, -1, graph.initial_state)
             [exact] = executor.run(enumerate_states, [1e9])
             [whole] = executor.run(sample_populations, [Populations((0,), np.arange(1), 200, of_policy=True)])
@@ -117,7 +117,7 @@ def test_a_guide_that_would_spend_all_the_water_obeys_the_feasibility_cuts(engin
     """
     worthless = StageGuide(np.zeros((1, 1, 2)), np.zeros((SEGMENTS, 1)), np.zeros(1), np.ones(1))
     with executor_for(model, engine) as executor:
-        executor.share([guide_news(executor.plan, {0: worthless, 1: worthless}, True)])
+        executor.share([guide_news({Future.GUIDE: {0: worthless, 1: worthless}}, Future.GUIDE)])
         costs = []
         for _ in range(6):
             [report] = executor.run(enumerate_states, [1e9])

@@ -10,7 +10,8 @@ from hydrodsl.loading.loader import load
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.plan import given_cuts
 from hydrodsl.sddp.jobs.mean_value import cut_by_mean_values
-from hydrodsl.sddp.jobs.passes import Passes, make_projected_passes
+from hydrodsl.sddp.jobs.passes import Passes, make_passes
+from hydrodsl.sddp.jobs.trial_points import ProjectedPath
 from hydrodsl.sddp.parallel.threads import Threads
 from hydrodsl.sddp.problem.extensive import solve_extensive
 from hydrodsl.sddp.problem.graph import FinalCost
@@ -81,8 +82,8 @@ def test_every_cut_lies_below_the_future_cost(graph, error, monkeypatch):
         assert error or len(report.cuts.future) == graph.reachable[:-1].sum()
         for passes in (0, 50 + 12):  # one total, and then a lake by itself too
             rounds.run(
-                make_projected_passes,
-                [(Passes((passes,), 2, None, None), projection(graph, [report.slopes], passes, 0))],
+                make_passes,
+                [Passes((passes,), 2, None, None, ProjectedPath(projection(graph, [report.slopes], passes, 0)))],
             )
         assert rounds.lower_bound() <= solve_extensive(graph)[1] * (1 + 1e-9)
         batch = executor.cuts.future.batch(0, 2 * graph.node(len(graph.stages) - 1, 0))
@@ -102,7 +103,7 @@ def test_with_one_lake_a_projection_loses_nothing():
     model = MARKOV[: MARKOV.index("reservoir low")]
     with executor_for(model, "native") as executor:
         rounds = Rounds(executor)
-        rounds.run(make_projected_passes, [(Passes((0,), 60, None, None), -np.ones((2, 1, 1)))])
+        rounds.run(make_passes, [Passes((0,), 60, None, None, ProjectedPath(-np.ones((2, 1, 1))))])
         assert rounds.lower_bound() == pytest.approx(by_extensive_form(model), rel=1e-7)
 
 

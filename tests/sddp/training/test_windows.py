@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydrodsl.sddp.problem.failures import Infeasible
-from hydrodsl.sddp.training import passes, sweeps
+from hydrodsl.sddp.training import passes
 from hydrodsl.sddp.training.windows import windows
 from tests.support.independent_program import reference_optimum
 from tests.support.random_systems import random_system
@@ -14,8 +14,8 @@ from tests.support.solving import ENGINES, TEXTBOOK, train
 
 @pytest.fixture(autouse=True)
 def in_any_model(monkeypatch):
-    monkeypatch.setattr(sweeps, "_MOST_STATES", -1)
-    monkeypatch.setattr(sweeps, "_FEWEST_STAGES", 0)
+    monkeypatch.setattr("hydrodsl.sddp.engines.plan._MOST_STATES", -1)
+    monkeypatch.setattr("hydrodsl.sddp.engines.plan._FEWEST_STAGES", 0)
 
 
 @pytest.mark.parametrize("residual", [0.0, -1.0, 2.5])

@@ -7,7 +7,7 @@ from collections import Counter, deque
 import numpy as np
 
 from hydrodsl.sddp.cuts.store import CutBatch, pool_of
-from hydrodsl.sddp.engines.split.blocks import in_blocks
+from hydrodsl.sddp.engines.blocks import hours_in_blocks
 from hydrodsl.sddp.engines.split.hours import HoursPricer
 from hydrodsl.sddp.engines.split.structure import HOURS, Split
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints, LinearProgram
@@ -89,7 +89,7 @@ class Pricing:
         # Blocks merge columns of equal cost, which random prices would part again.
         if blocks is None or len(stage.priced_columns) or not len(hours.decisions) or stage.row_steps.max() < 0:
             return hours.program
-        return in_blocks(stage, hours, blocks)
+        return hours_in_blocks(stage, hours, blocks)
 
 
 class Budget:

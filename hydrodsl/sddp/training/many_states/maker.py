@@ -2,6 +2,8 @@
 
 It starts with the cuts of a mean-value problem. Then passes on projections raise the bound, a guide is fitted to
 improve the policy, and plain passes mend the cuts where their own policy goes. Races choose the policy.
+
+Where the stages have many hours, all of that is done on the stages in blocks, and only some passes take the hours.
 """
 
 from __future__ import annotations
@@ -13,8 +15,10 @@ from enum import Enum, auto
 
 import numpy as np
 
+from hydrodsl.sddp.engines.plan import Future
 from hydrodsl.sddp.jobs.mean_value import cut_by_mean_values, mean_value_work
-from hydrodsl.sddp.jobs.passes import Passes, make_projected_passes
+from hydrodsl.sddp.jobs.passes import Passes, make_passes
+from hydrodsl.sddp.jobs.trial_points import ProjectedPath
 from hydrodsl.sddp.problem.graph import Floats
 from hydrodsl.sddp.problem.guide import can_be_guided
 from hydrodsl.sddp.problem.paths import TRAINING
@@ -27,6 +31,8 @@ from hydrodsl.sddp.training.rounds import Rounds, total
 _HARDSHIPS = (0.0, 0.2)  # deviations; spill makes water scarcer than its mean
 _SLICE = 1_000_000  # work of an iteration that fits, for each worker
 _PROJECTED_PASSES = 2  # of a job
+_HALF_HOURLY_AT = 6000  # passes, by which those on blocks have little more to give
+_LEAST_HOURLY, _MOST_HOURLY = 0.25, 0.85  # of the work
 _FITS_TO_LOSE = 2  # in a row, after which the guide gets little work
 
 
@@ -35,28 +41,31 @@ class _Task(Enum):
     PROJECT = auto()
     PASS = auto()
     RACE = auto()
+    HOURLY_PASS = auto()
 
 
 class ManyStates:
-    """A `CutMaker`. Under `split`, whole stage problems are too dear for anything but the start."""
+    """A `CutMaker`."""
 
-    def __init__(self, rounds: Rounds, seed: int, earlier_iterations: int) -> None:
-        self._rounds, self._executor, self._seed = rounds, rounds.executor, seed
-        self._passes, self._guider = (
-            PassMaker(rounds, seed, with_windows=True),
-            Guider(rounds, (seed, earlier_iterations)),
-        )
-        self._may_guide = can_be_guided(rounds.graph) and not self._executor.plan.split
+    def __init__(self, hourly: Rounds, seed: int, earlier_iterations: int) -> None:
+        self._rounds = rounds = hourly.in_blocks()
+        self._executor, self._seed = rounds.executor, seed
+        self._passes = PassMaker(rounds, seed, with_windows=True)
+        self._hourly = None if rounds is hourly else PassMaker(hourly, seed)
+        self._guider, self._may_guide = Guider(rounds, (seed, earlier_iterations)), can_be_guided(rounds.graph)
         self._hardships = list(_HARDSHIPS) if math.isfinite(mean_value_work(rounds.graph)) else []
         self._slopes: list[Floats] = []
-        self._turns = dict.fromkeys(_Task, 0.0)  # each task's work, over its share
+        self._turns: dict[_Task, float] = {}  # each task's work, over its share
         self._fitting: Iterator[float] | None = None
-        self._projected = 0
+        self._projected = self._hourly_passes = 0
 
     def step(self, status: Status, groups: GroupSchedule, guidance: Guidance) -> Step:
         if self._hardships:
             return self._start(groups)
-        shares = self._shares()
+        shares = self._shares(status, guidance)
+        # A task that joins late has no arrears to make up.
+        now = min((self._turns[task] for task in shares if task in self._turns), default=0.0)
+        self._turns = {task: self._turns.get(task, now) for task in shares}
         task = _Task.FIT if self._fitting else min(shares, key=self._turns.__getitem__)
         if not status.passes:  # there must be a bound to report
             task = _Task.PASS
@@ -66,23 +75,29 @@ class ManyStates:
             step = self._project(status, groups)
         elif task is _Task.RACE:
             step = Step(self._guider.choose_policy(with_draft=False))
+        elif task is _Task.HOURLY_PASS and self._hourly:
+            step = self._hourly.step(replace(status, own_passes=self._hourly_passes, pass_work=0.0), groups, guidance)
+            self._hourly_passes += step.passes
         else:
             even = replace(guidance, residuals=np.zeros_like(guidance.residuals))
             step = self._passes.step(status, groups, even if self._executor.cuts.is_guided else guidance)
         self._turns[task] += step.work / shares[task]
         return step
 
-    def _shares(self) -> dict[_Task, float]:
+    def _shares(self, status: Status, guidance: Guidance) -> dict[_Task, float]:
         """Of the work. Plain passes matter most where the cuts are the policy."""
         is_guided = self._executor.cuts.is_guided
         shares = {}
-        if self._slopes and not self._executor.plan.split:
+        if self._slopes:
             shares[_Task.PROJECT] = 0.5 if is_guided else 0.3
         shares[_Task.PASS] = 0.03 if is_guided and _Task.PROJECT in shares else 0.6
-        if self._executor.cuts.guide:
+        if self._executor.cuts.guides[Future.GUIDE]:
             shares[_Task.RACE] = 0.02
         if self._may_guide:
             shares[_Task.FIT] = 0.5 if self._guider.lost_fits < _FITS_TO_LOSE else 0.05
+        hourly = min(max(status.passes / (status.passes + _HALF_HOURLY_AT), guidance.share_of_blocks), _MOST_HOURLY)
+        if self._hourly and hourly >= _LEAST_HOURLY:
+            shares[_Task.HOURLY_PASS] = sum(shares.values()) * hourly / (1 - hourly)
         return shares
 
     def _start(self, groups: GroupSchedule) -> Step:
@@ -90,8 +105,10 @@ class ManyStates:
         now, self._hardships = self._hardships[:size], self._hardships[size:]
         reports = self._rounds.run(cut_by_mean_values, [(hardship, groups.of_passes) for hardship in now])
         self._slopes += [report.slopes for report in reports if report.slopes is not None]
-        if self._may_guide and self._slopes and not self._executor.cuts.guide:
-            self._guider.keep_as_guide([report.cuts.future for report in reports])
+        if self._may_guide and self._slopes:
+            self._guider.steady(self._slopes[-1])
+            if not self._executor.cuts.guides[Future.GUIDE]:
+                self._guider.keep_as_guide([report.cuts.future for report in reports])
         return Step(total(reports), self._rounds.lower_bound(), passes=1, check=CheckTiming.LATER)
 
     def _fit(self) -> Step:
@@ -106,10 +123,9 @@ class ManyStates:
     def _project(self, status: Status, groups: GroupSchedule) -> Step:
         graph, jobs = self._rounds.graph, []
         for worker in range(self._executor.size):
-            passes = Passes(
-                (self._seed, TRAINING, status.iterations + 1, worker), _PROJECTED_PASSES, groups.of_passes, None
-            )
-            jobs.append((passes, projection(graph, self._slopes, self._projected, worker)))
-        reports = self._rounds.run(make_projected_passes, jobs)
+            forward = ProjectedPath(projection(graph, self._slopes, self._projected, worker))
+            seed = self._seed, TRAINING, status.iterations + 1, worker
+            jobs.append(Passes(seed, _PROJECTED_PASSES, groups.of_passes, None, forward))
+        reports = self._rounds.run(make_passes, jobs)
         self._projected += (count := _PROJECTED_PASSES * len(jobs))
         return Step(total(reports), graph.money * max(report.bound for report in reports), count)
