@@ -18,7 +18,7 @@ from hydrodsl.sddp.training.rounds import Rounds, total
 from hydrodsl.sddp.training.sample_sizes import USUAL_SIZE, Layout, PathWork, Size, shared_out
 
 # Shares of the training work.
-_ROUGH_SHARE, _FIRST_ROUGH_SHARE, _MEASURING_SHARE, _ALL_CHECKS_SHARE = 0.05, 0.5, 0.12, 0.21
+_ROUGH_SHARE, _FIRST_ROUGH_SHARE, _MEASURING_SHARE, _ALL_CHECKS_SHARE = 0.05, 0.5, 0.12, 0.23
 _RARE_STATES_MATTER = 0.25  # their share of the gap from which rough checks lead the training
 _FIRST_CHECK = 10  # passes
 _FREE_WORK = 1_000_000  # too little to matter, once
@@ -150,7 +150,7 @@ class GapMeter:
 
     def _measured_size(self, status: Status) -> Size:
         """All checks together are held to a share of the training, unless only large samples can tell the truth."""
-        work = max(_ALL_CHECKS_SHARE * status.work - self._spent, _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
+        work = max(_ALL_CHECKS_SHARE * status.work - self._spent, 2 * _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
         if self._leads_training or self._intervals.paths_without_spread:
             work = math.inf
         return self._path_work.size(

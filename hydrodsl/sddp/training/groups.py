@@ -61,7 +61,8 @@ class DoublingGroups:
         tolerated = gap * (share if self.of_sweeps.fine else _TOLERATED_IN_ROUGH_LOOKS)
         if loss <= tolerated:
             return self
-        if loss > _MOST_OF_THE_GAP * gap:
+        # Rough looks only choose where to cut, so finer ones always serve better than none.
+        if loss > _MOST_OF_THE_GAP * gap and self.of_sweeps.fine:
             return replace(self, fine=_LEAP * self.fine)
         return self.refined() if loss < 3 * tolerated else self.refined().refined()
 

@@ -97,7 +97,7 @@ class SplitEngine:
             if index < len(trials.stages):
                 self._fallbacks += 1
                 t, parent, state = (column[index] for column in trials)
-                self._whole.backward_one(t, parent, state, groups, least_gain)
+                self._whole.steps.take_one(t, parent, state, groups, least_gain)
                 index += 1
 
     def evaluate(

@@ -10,10 +10,12 @@ import numpy as np
 
 from hydrodsl.sddp.cuts import bellman
 from hydrodsl.sddp.cuts.store import CutStore, pool_of
-from hydrodsl.sddp.engines.contract import EVERY, Cases, Guesses, Successors, TrialPoints, Visits, likeness_order
+from hydrodsl.sddp.engines.contract import Cases, Guesses, Successors, TrialPoints, Visits, likeness_order
 from hydrodsl.sddp.engines.plan import Cuts, Plan
+from hydrodsl.sddp.engines.whole.backward import BackwardSteps
+from hydrodsl.sddp.engines.whole.ordering import solving_order
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked, Solution, StageSolver
-from hydrodsl.sddp.problem.cancelling import end_if_cancelled, seconds_left
+from hydrodsl.sddp.problem.cancelling import end_if_cancelled
 from hydrodsl.sddp.problem.failures import Infeasible
 from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats, Ints, Stage
 from hydrodsl.sddp.problem.grouping import Groups, Scenarios
@@ -33,7 +35,7 @@ class WholeEngine:
     def __init__(self, plan: Plan, shared: Cuts, fresh: Cuts, tally: Counter[str] | None = None) -> None:
         self.plan, self.graph, self.shared, self.fresh = plan, plan.graph, shared, fresh
         self._solvers: dict[int, StageSolver] = {}
-        self._answers = bellman.make_answers(self.graph)
+        self.steps = BackwardSteps(self)
         self.tally: Counter[str] = Counter() if tally is None else tally
         self._native = None
         if plan.is_native:
@@ -80,10 +82,10 @@ class WholeEngine:
         return self.solver(t).vector(solution)
 
     def load_kernels(self) -> None:
-        graph, known = self.graph, self._futures()
+        graph, known = self.graph, self.futures()
         odds, state, nobody = np.zeros(graph.markov_states), np.zeros(graph.states), np.zeros(0, dtype=bool)
-        bellman.is_worth_a_cut(self._answers, 0, odds, 0, state, 0.0, known, 0.0)
-        bellman.add_cuts(self._answers, 0, graph.stages[0].transitions, nobody, odds, 0, state, 0.0, known)
+        bellman.is_worth_a_cut(self.steps.answers, 0, odds, 0, state, 0.0, known, 0.0)
+        bellman.add_cuts(self.steps.answers, 0, graph.stages[0].transitions, nobody, odds, 0, state, 0.0, known)
         StageSolver(graph, 0, 0.0, self.shared.future, self.fresh.future).violated(state, np.inf)
         if self._native:
             stage, floor, _ = self.posed(0)
@@ -113,10 +115,7 @@ class WholeEngine:
         return outgoing
 
     def backward(self, trials: TrialPoints, groups: Groups, least_gain: float = 0.0) -> None:
-        for t, parent, state in zip(*trials, strict=True):
-            if seconds_left() <= 0:
-                return
-            self.backward_one(t, parent, state, groups, least_gain)
+        self.steps.take(trials, groups, least_gain)
 
     def evaluate(
         self, t: int, parents: Ints, states: Floats, groups: int | None = None, *, decide: bool = False
@@ -141,14 +140,17 @@ class WholeEngine:
             rows = np.repeat(its, sizes)
             cells = rows, np.arange(len(rows)) + np.repeat(filled[its] + sizes - sizes.cumsum(), sizes)
             filled[its] += sizes
-            cases = Cases.of(states[rows], np.concatenate([part.noise for part in parts]))
+            noise = np.concatenate([part.noise for part in parts])
+            found.odds[cells] = odds[rows, child] * np.concatenate([part.weights for part in parts])
+            found.markov_states[cells], found.outcomes[cells] = child, np.concatenate([part.outcomes for part in parts])
+            turns = solving_order(self.graph.stages[t], states[its], sizes, noise)
+            rows, _ = cells = rows[turns], cells[1][turns]
+            cases = Cases.of(states[rows], noise[turns])
             wanted = np.ones(len(rows), dtype=bool)
             for index, blocked in self.solve(t, child, cases, decide=decide, wanted=wanted):
                 self.forbid(t, parents[rows[index]], child, states[rows[index]], blocked)
                 # Finding a feasibility cut is costly, and one is enough to move the policy on.
                 found.blocked[rows[index]], wanted[rows == rows[index]] = True, False
-            found.odds[cells] = odds[rows, child] * np.concatenate([part.weights for part in parts])
-            found.markov_states[cells], found.outcomes[cells] = child, np.concatenate([part.outcomes for part in parts])
             found.values[cells], found.futures[cells], found.outgoing[cells] = (
                 cases.values,
                 cases.futures,
@@ -170,7 +172,7 @@ class WholeEngine:
         """Keep later paths away from a state at which one was blocked."""
         if parent < 0:
             raise Infeasible(blocked.origin)
-        self._add_feasibility_cut(t, child, state, blocked)
+        self.add_feasibility_cut(t, child, state, blocked)
 
     def counts(self) -> Counter[str]:
         return self.tally.copy()
@@ -191,30 +193,7 @@ class WholeEngine:
             cases.states[0] = failure[1].nearest.point
         return cases.outgoing[0]
 
-    def backward_one(self, t: int, parent: int, state: Floats, groups: Groups, least_gain: float) -> None:
-        graph, floor, first = self.graph, self.plan.floors[t], self.graph.node(t, 0)
-        if parent != EVERY and any(store.future.forbids(first + parent, state) for store in (self.shared, self.fresh)):
-            return
-        following = (t + 1) % len(graph.stages)
-        transitions = graph.stages[following].transitions
-        odds = transitions[graph.reachable[t]].sum(axis=0) if parent == EVERY else transitions[parent].copy()
-        count, blocked = self._answer(following, odds > 0, state, groups.fine if parent == EVERY else groups.rough)
-        if parent != EVERY and not blocked:
-            known = self._futures()
-            if not bellman.is_worth_a_cut(self._answers, count, odds, first + parent, state, floor, known, least_gain):
-                return
-            if groups.fine != groups.rough:
-                count, blocked = self._answer(following, odds > 0, state, groups.fine)
-        for child, answer in blocked.items():
-            self._add_feasibility_cut(following, child, state, answer)
-            odds[child] = 0
-        self.tally["backward_steps"] += 1
-        self.fresh.reserve(np.array([t]))
-        bellman.add_cuts(
-            self._answers, count, transitions, graph.reachable[t], odds, first, state, floor, self._futures()
-        )
-
-    def _futures(self) -> bellman.Futures:
+    def futures(self) -> bellman.Futures:
         return bellman.Futures(self.shared.future.pools, self.fresh.future.pools)
 
     def evaluate_one(
@@ -224,21 +203,7 @@ class WholeEngine:
         for table, its in zip(found, one, strict=True):
             table[row] = its[0]
 
-    def _answer(self, t: int, children: Flags, state: Floats, groups: int | None) -> tuple[int, dict[int, Blocked]]:
-        """Solve the scenarios of some Markov states into `_answers`. Returns their number, and the blocked states."""
-        answers, count = self._answers, 0
-        blocked: dict[int, Blocked] = {}
-        for child in np.flatnonzero(children).tolist():
-            scenarios = self.plan.scenarios(groups)[self.graph.node(t, child)]
-            cases, rows = Cases.of(state, scenarios.noise), slice(count, count + len(scenarios.weights))
-            if failure := next(self.solve(t, child, cases), None):
-                blocked[child] = failure[1]
-                continue
-            answers.values[rows], answers.slopes[rows] = cases.values, cases.slopes
-            answers.weights[rows], answers.markov_states[rows], count = scenarios.weights, child, rows.stop
-        return count, blocked
-
-    def _add_feasibility_cut(self, t: int, child: int, state: Floats, blocked: Blocked) -> None:
+    def add_feasibility_cut(self, t: int, child: int, state: Floats, blocked: Blocked) -> None:
         """Forbid, in every node that can lead to this one, the states that the projection shows to be infeasible."""
         graph, nearest = self.graph, blocked.nearest
         before = (t - 1) % len(graph.stages)
