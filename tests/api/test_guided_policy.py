@@ -174,6 +174,25 @@ def test_it_resumes_with_its_guide(engine, tmp_path, monkeypatch):
     xr.testing.assert_equal(guide_in(folder), guide_in(STORED))
 
 
+def test_steadied_cuts_are_saved_and_followed(tmp_path):
+    run = hydrodsl.solve(MODEL, iterations=3, engine="native", out=tmp_path / "run", **PATHS)
+    file = xr.load_dataset(run.folder / "policy.nc")
+    assert file.attrs["format_version"] == 2 and file["guided"].values.tolist() == [2] * 11 + [0]
+    again = hydrodsl.simulate(run.folder, out=tmp_path / "again", **PATHS)
+    assert run.summary["policy_follows"] == again.summary["policy_follows"] == "steadied_cuts"
+    assert_allclose(costs(again), costs(run), rtol=1e-7)
+    xr.testing.assert_allclose(guide_in(again.folder), guide_in(run.folder))
+
+    # The future cost of a decision is the cuts' own.
+    policy = hydrodsl.open_run(run.folder).policy
+    decision, cuts = policy.decide(3, markov_state="dry", outcome=2), policy.cuts(3, "dry")
+    left = xr.DataArray([decision[name].item() for name in cuts["state"].values], dims="state")
+    discount = file["discount"].values[2]
+    assert decision["future_cost"].item() == pytest.approx(
+        discount * (cuts["intercept"] + cuts["slope"].dot(left)).max()
+    )
+
+
 def test_a_short_model_that_ends_on_it_is_warned(tmp_path):
     text = MODEL.read_text().replace("stages = 12", f'stages = 2, future_cost = policy("{STORED.as_posix()}")')
     system = compile_system(hydrodsl.load(written(tmp_path, text))).system

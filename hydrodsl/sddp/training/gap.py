@@ -22,6 +22,7 @@ _ROUGH_SHARE, _FIRST_ROUGH_SHARE, _MEASURING_SHARE, _ALL_CHECKS_SHARE = 0.05, 0.
 _RARE_STATES_MATTER = 0.25  # their share of the gap from which rough checks lead the training
 _FIRST_CHECK = 10  # passes
 _FREE_WORK = 1_000_000  # too little to matter, once
+_LONG_WAIT = 20_000_000  # the work of a measurement, of which training would have to do over four times
 _FEWEST_POPULATIONS = {Basis.ROUGH: 3, Basis.SAMPLED: 8}
 _FEWEST_ROUGH, _FEWEST_TO_STOP, _FEWEST_MEASURED, _MOST_PATHS = 8, 8, 24, 1000
 _USUAL_VARIATION, _ITS_WEIGHT = 0.5, 2  # what is expected before any sample, and as how many populations that counts
@@ -58,6 +59,7 @@ class GapMeter:
         self._recent: list[_Seen] = []
         self._error_of_blocks = self._share_of_blocks = 0.0  # in the last measurement that they stood in for
         self._populations = self._attempts = 0
+        self._is_well_met = False  # the target, by the last forecast
         self._path_work = PathWork(rounds)
         self._groups: int | None = None  # of the passes, whose work tells that of a path until one has been checked
         self._checked_at = self._next_measurement = self._wasted = self._spent = 0.0
@@ -96,6 +98,7 @@ class GapMeter:
         gap = self._forecast(status)
         if gap is None or status.work < self._next_measurement:
             return False
+        self._is_well_met = gap <= allowed / 2
         size = self._measured_size(status)
         if size.paths < _FEWEST_TO_STOP:
             return False
@@ -151,6 +154,10 @@ class GapMeter:
     def _measured_size(self, status: Status) -> Size:
         """All checks together are held to a share of the training, unless only large samples can tell the truth."""
         work = max(_ALL_CHECKS_SHARE * status.work - self._spent, 2 * _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
+        # Training on for minutes, only so that a measurement is a small share of the run, would serve nobody.
+        least = (_FEWEST_TO_STOP + 0.5) * (self._path_work.of_one(status, self._groups) + self._path_work.of_dispatch)
+        if self._is_well_met and not self._attempts and _LONG_WAIT <= least <= 2 * status.work:
+            work = max(work, least)
         if self._leads_training or self._intervals.paths_without_spread:
             work = math.inf
         return self._path_work.size(

@@ -19,6 +19,7 @@ _MOST_POPULATIONS = 16
 _FEW_PATHS, _SCOUTS = 64, 4
 _FEWEST_SUCCESSORS = 4
 _BESIDE_A_SAMPLE = 3  # solves' worth of work for a path in a stage, which starts far from its answer
+_FAR, _FAR_WITH_MANY_STATES = 1.3, 3.0  # likewise for the whole stage, in warm solves
 
 
 class Size(NamedTuple):
@@ -45,7 +46,8 @@ class PathWork:
         graph, self._seen = rounds.graph, 0.0
         self._length = rounds_followed(graph) * len(graph.stages)
         self._successors = self._solves(None) / len(graph.stages)
-        whole = 1.3 * rounds_followed(graph) * sum(solve_work(stage.program) for stage in graph.stages)
+        far = _FAR_WITH_MANY_STATES if self._plan.in_blocks else _FAR
+        whole = far * rounds_followed(graph) * sum(solve_work(stage.program) for stage in graph.stages)
         self.of_dispatch = whole if self._plan.split or self._plan.in_blocks else 0.0
         # With few states the gap gets too narrow for the noise of sampled successors. Risk needs their whole tail.
         self._may_thin = has_many_states(graph) and not self.of_dispatch and graph.risk.is_neutral

@@ -90,6 +90,30 @@ def test_each_way_of_costing_a_guided_policy_agrees_with_a_recursion(engine):
             assert abs(costs.mean() - expected) < 4 * costs.std() / np.sqrt(len(costs)) < 0.2 * expected
 
 
+@pytest.mark.parametrize("engine", ["highs", "native", "split"])
+def test_steadied_cuts_cost_what_a_recursion_over_their_sum_says(engine):
+    graph, random = compiled(MODEL).graph, np.random.default_rng(4)
+    with executor_for(MODEL, engine) as executor:
+        bound = Trainer(executor, Rules(iterations=3), 0).run().lower_bound
+        plain, guides, summed = exact_cost(executor), random_guide(graph, random, 0.0), {}
+        for t, guide in guides.items():
+            pools = [2 * graph.node(t, markov_state) for markov_state in range(2)]
+            floor = [executor.plan.floors[t], 0, 0]
+            planes = [np.vstack([floor, executor.cuts.future.batch(pool, pool + 1).cuts]) for pool in pools]
+            summed[t], guides[t] = replace(guide, planes=planes), replace(guide, planes=guide.planes[:, :0])
+        executor.share([guide_news({Future.STEADIED_CUTS: guides}, Future.STEADIED_CUTS)])
+        expected = cost_by_recursion(graph, summed, 0, -1, graph.initial_state)
+        [exact] = executor.run(enumerate_states, [1e9])
+        [whole] = executor.run(sample_populations, [Populations((0,), np.arange(1), 200, of_policy=True)])
+        assert [exact.cost, whole.costs[0], exact_cost(executor) / graph.money] == pytest.approx(
+            [expected] * 3, rel=1e-7
+        )
+        assert abs(graph.money * expected / plain - 1) > 1e-3
+        # The steadying is no part of a value, so no path's estimate can lie below the bound.
+        [paths] = executor.run(sample_populations, [Populations((0,), np.arange(30), 2, of_policy=True, plain=30)])
+        assert graph.money * paths.costs.min() >= bound * (1 - 1e-7)
+
+
 @pytest.mark.parametrize(("engine", "workers"), [("highs", 1), ("native", 2)])
 def test_a_guide_far_above_the_truth_never_lifts_the_bound(engine, workers, monkeypatch):
     def too_high(*arguments):

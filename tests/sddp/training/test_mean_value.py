@@ -9,11 +9,13 @@ import pytest
 from hydrodsl.loading.loader import load
 from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.engines.plan import given_cuts
+from hydrodsl.sddp.engines.whole.stage_solver import StageSolver
 from hydrodsl.sddp.jobs.mean_value import cut_by_mean_values
 from hydrodsl.sddp.jobs.passes import Passes, make_passes
-from hydrodsl.sddp.jobs.trial_points import ProjectedPath
+from hydrodsl.sddp.jobs.trial_points import ProjectedPath, SampledPath
 from hydrodsl.sddp.parallel.threads import Threads
 from hydrodsl.sddp.problem.extensive import solve_extensive
+from hydrodsl.sddp.problem.failures import NumericalTrouble, Situation
 from hydrodsl.sddp.problem.graph import FinalCost
 from hydrodsl.sddp.problem.highs import Solver, Status
 from hydrodsl.sddp.training.many_states.projections import projection
@@ -97,6 +99,34 @@ def test_every_cut_lies_below_the_future_cost(graph, error, monkeypatch):
         shares += [*(2.5 * lags), *(0.5 - lags)] if t == 1 else []
         for state in (point, *(low + share * (high - low) for share in shares)):
             assert cut[0] + cut[1:] @ state <= later_cost(graph, pool // 2, state) + 1e-7
+
+
+def test_a_total_that_repeats_another_but_for_rounding_is_left_out():
+    with executor_for(MARKOV, "native") as executor:
+
+        def added_rows(worker, totals):
+            worker.relaxed.relax(1, np.array(totals), keep_totals=True)
+            return len(worker.relaxed.posed(1).stage.program.row_lower) - len(worker.graph.stages[1].program.row_lower)
+
+        assert executor.run(added_rows, [[[-2, -1], [-4, -2.000001]]]) == [1]
+        assert executor.run(added_rows, [[[-2, -1], [-4, -2.1], [1, 0]]]) == [2]
+
+
+def test_a_relaxed_stage_that_cannot_be_solved_gives_way_to_the_stage_itself(monkeypatch):
+    solve = StageSolver.solve
+
+    def failing_if_relaxed(solver, markov_state, state, noise, **options):
+        if solver.stage not in compiled_stages:
+            raise NumericalTrouble(Situation(1, markov_state, state, noise))
+        return solve(solver, markov_state, state, noise, **options)
+
+    monkeypatch.setattr(StageSolver, "solve", failing_if_relaxed)
+    bounds = []
+    for forward in (ProjectedPath(-np.ones((2, 1, 2))), SampledPath()):
+        with executor_for(MARKOV, "highs") as executor:
+            compiled_stages = executor.plan.graph.stages
+            bounds += [report.bound for report in executor.run(make_passes, [Passes((0,), 10, None, None, forward)])]
+    assert bounds[0] == pytest.approx(bounds[1], rel=1e-6)
 
 
 def test_with_one_lake_a_projection_loses_nothing():

@@ -25,6 +25,7 @@ from hydrodsl.sddp.problem.penalties import CAUTION, STEEP, column_units, fine_u
 
 # A state this near to a feasible one is on the boundary, and off it by rounding alone.
 _ROUNDING = 1e-6
+_STEEPEST_EDGES_FROM = 1000  # rows; solves then take so many pivots that choosing them well pays
 _CLINGING = 5 * TOLERANCE  # a gain forgone, for each unit of a state
 
 
@@ -78,6 +79,8 @@ class StageSolver:
         self.solver = Solver(
             LinearProgram(matrix, program.row_lower, program.row_upper, lower, upper, cost), stage.parameters, tally
         )
+        if self._rows >= _STEEPEST_EDGES_FROM:
+            self.solver.highs.setOptionValue("simplex_dual_edge_weight_strategy", 2)
 
         self._markov_state = -1
         self._loaded: dict[bytes, float] = {}  # with the largest weight in each one's row

@@ -33,6 +33,7 @@ _SLICE = 1_000_000  # work of an iteration that fits, for each worker
 _PROJECTED_PASSES = 2  # of a job
 _HALF_HOURLY_AT = 6000  # passes, by which those on blocks have little more to give
 _LEAST_HOURLY, _MOST_HOURLY = 0.25, 0.85  # of the work
+_NARROW = 0.02  # a gap, as a share of the bound, within which a race cannot tell a better guide from a worse
 _FITS_TO_LOSE = 2  # in a row, after which the guide gets little work
 
 
@@ -81,7 +82,8 @@ class ManyStates:
         else:
             even = replace(guidance, residuals=np.zeros_like(guidance.residuals))
             step = self._passes.step(status, groups, even if self._executor.cuts.is_guided else guidance)
-        self._turns[task] += step.work / shares[task]
+        if task in shares:
+            self._turns[task] += step.work / shares[task]
         return step
 
     def _shares(self, status: Status, guidance: Guidance) -> dict[_Task, float]:
@@ -93,7 +95,7 @@ class ManyStates:
         shares[_Task.PASS] = 0.03 if is_guided and _Task.PROJECT in shares else 0.6
         if self._executor.cuts.guides[Future.GUIDE]:
             shares[_Task.RACE] = 0.02
-        if self._may_guide:
+        if self._may_guide and guidance.gap > _NARROW * abs(status.bound):
             shares[_Task.FIT] = 0.5 if self._guider.lost_fits < _FITS_TO_LOSE else 0.05
         hourly = min(max(status.passes / (status.passes + _HALF_HOURLY_AT), guidance.share_of_blocks), _MOST_HOURLY)
         if self._hourly and hourly >= _LEAST_HOURLY:

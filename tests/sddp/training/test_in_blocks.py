@@ -1,0 +1,72 @@
+"""With many states, hourly models train on stages in blocks. The bound stays true, and the gap is that of the hours."""
+
+import numpy as np
+import pytest
+
+from hydrodsl.sddp.engines.blocks import stage_in_blocks
+from hydrodsl.sddp.jobs.populations import Populations, sample_populations
+from hydrodsl.sddp.problem.highs import Solver, Status
+from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.many_states import maker
+from hydrodsl.sddp.training.stopping import Rules
+from tests.support.calibration import as_if_many_states
+from tests.support.random_systems import random_system
+from tests.support.solving import by_extensive_form, compiled, exact_cost, executor_for
+
+# Three blocks cannot tell the six loads apart, so they miss some of the gas that the peaks burn.
+PEAKY = f"""
+horizon {{ stages = 3, stage = 6 h }}
+outcomes sky {{ series = {{ rain = [2, 21] MW, fuel = [1.3, 0.8] }} }}
+demand load {{ power = {[[10, 130, 45, 85, 28, 66]] * 3} MW, shed_cost = 400 USD/MWh }}
+thermal coal {{ capacity = 40 MW, cost = 20 USD/MWh }}
+thermal gas {{ capacity = 60 MW, cost = sky.fuel * 90 USD/MWh }}
+reservoir high {{ capacity = 300 MWh, initial = 170 MWh, inflow = sky.rain, max_power = 25 MW, final_value = 0 }}
+reservoir low {{ capacity = 90 MWh, initial = 55 MWh, inflow = 5 MW, max_power = 10 MW, final_value = 0 }}
+"""
+
+
+def value(stage, state, noise):
+    solver = Solver(stage.program, stage.parameters)
+    solver.set_costs(np.arange(len(stage.program.cost)), stage.cost(noise))
+    solver.fix(np.append(state, noise))
+    return solver.highs.getObjectiveValue() if solver.solve() is Status.OPTIMAL else np.inf
+
+
+def test_a_stage_in_one_block_by_hand():
+    graph = compiled(PEAKY).graph
+    stage = graph.stages[2]
+    in_one = stage_in_blocks(stage, 1)
+    found = [graph.money * value(in_one, np.zeros(2), noise) for noise in stage.noise]
+    # Of 364 MWh, coal can give 240. The lakes give 12 + 30 when it is dry, and 126 + 30 when it is wet.
+    assert sorted(found) == pytest.approx([208 * 20, 240 * 20 + 82 * 1.3 * 90])
+    assert len(in_one.program.cost) < len(stage.program.cost) / 2
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stage_in_blocks_never_costs_more(seed):
+    graph, random, compared = compiled(random_system(seed).text()).graph, np.random.default_rng(seed), 0
+    for stage in graph.stages:
+        low, high = (np.clip(side[: graph.states], -9, 9) for side in (stage.program.lower, stage.program.upper))
+        for state in (graph.initial_state, random.uniform(low, high)):
+            noise = stage.noise[random.integers(len(stage.noise))]
+            exact = value(stage, state, noise)
+            compared += np.isfinite(exact)
+            for count in (1, 2):
+                assert value(stage_in_blocks(stage, count), state, noise) <= exact + 1e-7 * (1 + abs(exact))
+    assert compared
+
+
+def test_the_gap_counts_what_blocks_miss_and_then_the_hours_close_it(monkeypatch):
+    optimum = by_extensive_form(PEAKY)
+    with as_if_many_states(), executor_for(PEAKY, "split") as executor:
+        on_blocks = Trainer(executor, Rules(iterations=40), 0).run()
+        assert on_blocks.lower_bound < 0.995 * optimum
+        job = Populations((0,), np.arange(1), 50, of_policy=True, in_blocks=True)
+        [sample] = executor.run(sample_populations, [job])
+        money, cost = executor.plan.graph.money, exact_cost(executor)
+        assert [money * sample.costs[0], on_blocks.estimate.cost] == pytest.approx([cost] * 2, rel=1e-7)
+        assert money * sample.dispatch_errors > 0.005 * optimum
+    monkeypatch.setattr(maker, "_HALF_HOURLY_AT", 20)
+    with as_if_many_states(), executor_for(PEAKY, "split") as executor:
+        outcome = Trainer(executor, Rules(relative_gap=1e-5, iterations=400), 0).run()
+    assert (outcome.stopped_by, outcome.lower_bound) == ("gap", pytest.approx(optimum, rel=1e-5))
