@@ -46,7 +46,7 @@ def one_bus(bench):
 
 def network(bench):
     """The target is 5 % in 10 minutes and under 4 GB, and the goal is 1 %."""
-    return bench.solve(_brazil(bench)[0], bench.long_run()).figures()
+    return bench.solve(_brazil(bench)[0], f"--gap 1% {bench.long_run()}").figures()
 
 
 def new_zealand(bench):

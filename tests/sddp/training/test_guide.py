@@ -121,8 +121,7 @@ def test_a_guide_far_above_the_truth_never_lifts_the_bound(engine, workers, monk
         return replace(guide, planes=3 * guide.planes + [100, 0, 0])
 
     monkeypatch.setattr(guiding, "fit", too_high)
-    monkeypatch.setattr(guiding, "_CLEARLY", -np.inf)
-    with as_if_many_states(), executor_for(MODEL, engine, workers) as executor:
+    with as_if_many_states(must_be_guided=True), executor_for(MODEL, engine, workers) as executor:
         outcome = Trainer(executor, Rules(iterations=25), 0).run()
         assert executor.cuts.is_guided
         assert outcome.estimate.cost == pytest.approx(exact_cost(executor), rel=1e-7)
