@@ -13,7 +13,7 @@ EngineName = Literal["auto", "highs", "native", "split"]
 ENGINES: tuple[str, ...] = get_args(EngineName)
 
 _LARGEST_MASTER = 400  # variables; a pivot costs their square
-# Where `split` stops paying: docs/performance.md has the measurements.
+# Where `split` stops paying. The benchmark's case `choice` compares the engines.
 _FEWEST_SOLVES = 200  # in a pass
 _FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
 _FEWEST_HOURLY_A_LINK = 28  # variables, where `native` could take the model

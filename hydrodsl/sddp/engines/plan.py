@@ -13,6 +13,8 @@ import numpy as np
 
 from hydrodsl.sddp.cuts.store import CutBatch, CutStore
 from hydrodsl.sddp.engines.blocks import stage_in_blocks
+from hydrodsl.sddp.problem.failures import NumericalTrouble, Unbounded
+from hydrodsl.sddp.problem.floors import stage_floors
 from hydrodsl.sddp.problem.graph import OPTIMALITY, Floats, Graph, Ints
 from hydrodsl.sddp.problem.grouping import Scenarios, scenarios
 from hydrodsl.sddp.problem.guide import StageGuide
@@ -70,12 +72,24 @@ class Plan:
         graph = self.graph
         if not (self._may_use_blocks and is_long(graph) and has_many_states(graph) and graph.is_random):
             return None
+        # Blocks would put the wrong outcomes in the tail, if the worst are so only by the hour.
+        if not graph.risk.is_neutral:
+            return None
         largest = max(graph.stages, key=lambda stage: solve_work(stage.program))
         less = solve_work(stage_in_blocks(largest, _BLOCKS).program)
         if not self.split and _BLOCKS_PAY_FROM * less > solve_work(largest.program):
             return None
         relaxed = replace(graph, stages=tuple(stage_in_blocks(stage, _BLOCKS) for stage in graph.stages))
+        try:
+            stage_floors(relaxed)
+        except (Unbounded, NumericalTrouble):  # a block can buy in a cheap hour and sell in a dear one
+            return None
         return Plan(relaxed, self.floors, is_native=fits_native(relaxed))
+
+    @property
+    def has_cheap_stages(self) -> bool:
+        """Whether the methods for many states can afford to solve stages whole, be it in blocks."""
+        return self.split is None or self.in_blocks is not None
 
     def scenarios(self, groups: int | None) -> list[Scenarios]:
         """What to solve at each node, for a number of groups or (None) for every outcome."""

@@ -38,7 +38,7 @@ class Status:
 
     def after(self, step: Step) -> Status:
         bound, stalled, record = max(self.bound, step.bound), self.stalled, self.record
-        if step.passes:
+        if step.passes and step.may_stall:
             has_risen = record is None or bound > record + 1e-9 * abs(record)
             stalled, record = (0, bound) if has_risen else (stalled + 1, record)
         return replace(
@@ -74,6 +74,7 @@ class Step:
     pass_work: float = 0.0
     check: CheckTiming = CheckTiming.WHEN_DUE
     needs_finer_groups: bool = False
+    may_stall: bool = True  # or else a bound that has not risen says nothing
     is_promising: bool = False  # the gap is probably met, more surely than a rough check could tell
 
 

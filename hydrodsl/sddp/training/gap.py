@@ -203,6 +203,7 @@ class GapMeter:
             return Check(None, work, trails, is_late=True)
         costs = money * np.concatenate([report.costs for report in reports])
         if not np.isfinite(costs).all():
+            self._share_of_blocks = 1.0 if of_policy else self._share_of_blocks
             return self._blocked(Check(None, work, trails))
 
         costs += self._error_of_blocks if in_blocks and not of_policy else 0.0

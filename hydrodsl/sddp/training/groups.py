@@ -38,7 +38,7 @@ class DoublingGroups:
         # The means of groups hide the tail that a risk measure weighs.
         pays = work >= _PAYS_FROM and graph.risk.is_neutral
         fine = math.inf if not pays else _ROUGHNESS if with_sweeps else 2
-        if with_many_states:
+        if with_many_states and plan.has_cheap_stages:
             fine = max(fine, _WITH_MANY_STATES)
         return cls(fine, int(outcomes.max()), with_sweeps, in_masters=plan.split is not None)
 

@@ -56,7 +56,8 @@ def test_a_stage_in_blocks_never_costs_more(seed):
     assert compared
 
 
-def test_the_gap_counts_what_blocks_miss_and_then_the_hours_close_it(monkeypatch):
+def test_the_gap_counts_what_blocks_miss(monkeypatch):
+    monkeypatch.setattr(maker.ManyStates, "_hourly_share", lambda *_: 1e-9)
     optimum = by_extensive_form(PEAKY)
     with as_if_many_states(), executor_for(PEAKY, "split") as executor:
         on_blocks = Trainer(executor, Rules(iterations=40), 0).run()
@@ -66,7 +67,39 @@ def test_the_gap_counts_what_blocks_miss_and_then_the_hours_close_it(monkeypatch
         money, cost = executor.plan.graph.money, exact_cost(executor)
         assert [money * sample.costs[0], on_blocks.estimate.cost] == pytest.approx([cost] * 2, rel=1e-7)
         assert money * sample.dispatch_errors > 0.005 * optimum
-    monkeypatch.setattr(maker, "_HALF_HOURLY_AT", 20)
+
+
+@pytest.mark.parametrize("rules", [Rules(relative_gap=1e-5, iterations=400), Rules(stall=10)])
+def test_the_hours_close_the_gap_that_blocks_leave(rules):
     with as_if_many_states(), executor_for(PEAKY, "split") as executor:
-        outcome = Trainer(executor, Rules(relative_gap=1e-5, iterations=400), 0).run()
-    assert (outcome.stopped_by, outcome.lower_bound) == ("gap", pytest.approx(optimum, rel=1e-5))
+        outcome = Trainer(executor, rules, 0).run()
+    assert outcome.lower_bound == pytest.approx(by_extensive_form(PEAKY), rel=1e-5)
+
+
+def test_what_only_the_peak_hour_forbids_is_learnt():
+    """Each stage's peak needs 10 MWh of water, though its block's mean load needs none."""
+    model = f"""
+    horizon {{ stages = 6, stage = 6 h }}
+    outcomes sky {{ series = {{ rain = [0, 1] MW }} }}
+    demand load {{ power = {[[10, 12, 50, 52, 90, 110]] * 6} MW }}
+    thermal coal {{ capacity = 100 MW, cost = [90, 80, 70, 60, 50, 40] USD/MWh }}
+    reservoir lake {{ capacity = 300 MWh, initial = 100 MWh, inflow = sky.rain, max_power = 25 MW, final_value = 0 }}
+    """
+    with as_if_many_states(), executor_for(model, "split") as executor:
+        Trainer(executor, Rules(iterations=100), 0).run()
+        assert exact_cost(executor) == pytest.approx(by_extensive_form(model), rel=1e-4)
+
+
+PRICES = np.array([[10, 12, 50, 52, 80, 110]] * 3)
+TRADE = f"""interconnector abroad {{
+  import_limit = unlimited, export_limit = unlimited
+  import_price = {(PRICES + 1).tolist()} USD/MWh, export_price = {PRICES.tolist()} USD/MWh
+}}"""
+
+
+@pytest.mark.parametrize("block", [TRADE, "risk { tail = 50 %, weight = 1 }"], ids=["unlimited trade", "risk"])
+def test_blocks_stand_aside(block):
+    with as_if_many_states(), executor_for(PEAKY + block, "split") as executor:
+        assert executor.plan.in_blocks is None
+        outcome = Trainer(executor, Rules(stall=20), 0).run()
+    assert outcome.lower_bound == pytest.approx(by_extensive_form(PEAKY + block), rel=1e-5)

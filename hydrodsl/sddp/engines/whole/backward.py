@@ -27,7 +27,7 @@ class BackwardSteps:
     def take(self, trials: TrialPoints, groups: Groups, least_gain: float) -> None:
         for run in np.split(np.arange(len(trials.stages)), np.flatnonzero(np.diff(trials.stages)) + 1):
             for part in np.array_split(run, -(-len(run) // MOST_STATES) or 1):
-                stages, parents, states = (column[part] for column in trials)
+                stages, parents, states = trials.stages[part], trials.markov_states[part], trials.states[part]
                 # Without a rough look, all the points are solved anyway.
                 is_together = len(part) >= FEWEST_STATES and groups.rough == groups.fine and EVERY not in parents
                 if (

@@ -27,11 +27,10 @@ def solving_order(stage: Stage, states: Floats, sizes: Ints, noise: Floats) -> I
 
 def _tour(points: Floats) -> tuple[Ints, float]:
     """From each point to the nearest that is left, and the mean length of those steps."""
-    from scipy.spatial.distance import cdist  # slow to import, and small models never come here
-
-    distances, tour, length = cdist(points, points, "cityblock"), [int(points.sum(axis=1).argmin())], 0.0
+    tour, length, barred = [int(points.sum(axis=1).argmin())], 0.0, np.zeros(len(points))
     for _ in range(len(points) - 1):
-        distances[:, tour[-1]] = np.inf
-        tour.append(int(distances[tour[-1]].argmin()))
-        length += distances[tour[-2], tour[-1]]
+        barred[tour[-1]] = np.inf
+        distances = np.abs(points - points[tour[-1]]).sum(axis=1) + barred
+        tour.append(int(distances.argmin()))
+        length += distances[tour[-1]]
     return np.array(tour), length / len(points)

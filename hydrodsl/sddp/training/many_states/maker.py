@@ -32,7 +32,9 @@ _HARDSHIPS = (0.0, 0.2)  # deviations; spill makes water scarcer than its mean
 _SLICE = 1_000_000  # work of an iteration that fits, for each worker
 _PROJECTED_PASSES = 2  # of a job
 _HALF_HOURLY_AT = 6000  # passes, by which those on blocks have little more to give
-_LEAST_HOURLY, _MOST_HOURLY = 0.25, 0.85  # of the work
+_LEAST_HOURLY, _HOURLY_IF_FORBIDDING, _MOST_HOURLY = 0.05, 0.3, 0.85  # of the work
+_CLOSED_IN_BLOCKS = 0.003  # a gap, as a share of the bound
+_HOURLY_START = 20  # passes in which `split` learns the cost of the hours, before it can raise a bound from blocks
 _NARROW = 0.02  # a gap, as a share of the bound, within which a race cannot tell a better guide from a worse
 _FITS_TO_LOSE = 2  # in a row, after which the guide gets little work
 
@@ -53,7 +55,8 @@ class ManyStates:
         self._executor, self._seed = rounds.executor, seed
         self._passes = PassMaker(rounds, seed, with_windows=True)
         self._hourly = None if rounds is hourly else PassMaker(hourly, seed)
-        self._guider, self._may_guide = Guider(rounds, (seed, earlier_iterations)), can_be_guided(rounds.graph)
+        self._guider = Guider(rounds, (seed, earlier_iterations))
+        self._may_guide = can_be_guided(rounds.graph) and self._executor.plan.has_cheap_stages
         self._hardships = list(_HARDSHIPS) if math.isfinite(mean_value_work(rounds.graph)) else []
         self._slopes: list[Floats] = []
         self._turns: dict[_Task, float] = {}  # each task's work, over its share
@@ -84,23 +87,33 @@ class ManyStates:
             step = self._passes.step(status, groups, even if self._executor.cuts.is_guided else guidance)
         if task in shares:
             self._turns[task] += step.work / shares[task]
-        return step
+        is_telling = task is _Task.HOURLY_PASS and self._hourly_passes > _HOURLY_START
+        return replace(step, may_stall=is_telling or not self._hourly)
 
     def _shares(self, status: Status, guidance: Guidance) -> dict[_Task, float]:
         """Of the work. Plain passes matter most where the cuts are the policy."""
         is_guided = self._executor.cuts.is_guided
         shares = {}
-        if self._slopes:
+        if self._slopes and self._executor.plan.has_cheap_stages:
             shares[_Task.PROJECT] = 0.5 if is_guided else 0.3
         shares[_Task.PASS] = 0.03 if is_guided and _Task.PROJECT in shares else 0.6
         if self._executor.cuts.guides[Future.GUIDE]:
             shares[_Task.RACE] = 0.02
         if self._may_guide and guidance.gap > _NARROW * abs(status.bound):
             shares[_Task.FIT] = 0.5 if self._guider.lost_fits < _FITS_TO_LOSE else 0.05
-        hourly = min(max(status.passes / (status.passes + _HALF_HOURLY_AT), guidance.share_of_blocks), _MOST_HOURLY)
-        if self._hourly and hourly >= _LEAST_HOURLY:
+        if self._hourly:
+            hourly = self._hourly_share(status, guidance)
             shares[_Task.HOURLY_PASS] = sum(shares.values()) * hourly / (1 - hourly)
         return shares
+
+    def _hourly_share(self, status: Status, guidance: Guidance) -> float:
+        """It is never 0, since only the hours show all that is infeasible."""
+        if guidance.gap <= _CLOSED_IN_BLOCKS * abs(status.bound):
+            return _MOST_HOURLY
+        least = _HOURLY_IF_FORBIDDING if self._rounds.counts["feasibility_cuts"] else _LEAST_HOURLY
+        return min(
+            max(status.passes / (status.passes + _HALF_HOURLY_AT), guidance.share_of_blocks, least), _MOST_HOURLY
+        )
 
     def _start(self, groups: GroupSchedule) -> Step:
         size = self._executor.size
