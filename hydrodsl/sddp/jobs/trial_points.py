@@ -12,6 +12,8 @@ from hydrodsl.sddp.engines.contract import EVERY, Engine, TrialPoints, Visits
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.problem.graph import Floats, Graph, Ints
 
+_PLAIN_SHARE = 0.2  # of the passes, where the others are steadied
+
 
 class ForwardPass(Protocol):
     """A way to choose trial points. It travels to the workers, so it is small and never changes."""
@@ -34,9 +36,12 @@ class SampledPath:
 
     def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
         markov_states, outcomes = worker.sampler.one(random)
-        states = worker.leader.forward(markov_states, outcomes, gap)
+        # Steadied passes never visit the shallow holes, which would then hold the bound down for ever.
+        is_plain = worker.leader is worker.engine or random.random() < _PLAIN_SHARE
+        leader = worker.engine if is_plain else worker.leader
+        states = leader.forward(markov_states, outcomes, gap)
         for window in self.windows:
-            _resample(worker, window, markov_states, states, random)
+            _resample(worker, leader, window, markov_states, states, random)
             yield backwards(worker.graph, window, states)
         yield backwards(worker.graph, range(len(states)), states)
 
@@ -57,13 +62,15 @@ class ProjectedPath:
         yield backwards(worker.graph, range(len(states)), states)
 
 
-def _resample(worker: Worker, window: range, markov_states: Ints, states: Floats, random: np.random.Generator) -> None:
+def _resample(
+    worker: Worker, leader: Engine, window: range, markov_states: Ints, states: Floats, random: np.random.Generator
+) -> None:
     """Follow part of a path again, with new outcomes and the newest cuts, and replace its `states` there."""
     for t in window:
         worker.go_on(2)
         parent, state = (markov_states[t - 1 : t], states[t - 1 : t]) if t else worker.start()
         outcome = np.array([worker.sampler.outcome(random, t, markov_states[t])])
-        states[t] = worker.leader.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
+        states[t] = leader.advance(t, Visits(parent, state, markov_states[t : t + 1], outcome))[0]
 
 
 def backwards(graph: Graph, window: range, states: Floats) -> TrialPoints:

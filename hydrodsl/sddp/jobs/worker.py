@@ -63,7 +63,7 @@ class Worker:
 
     @property
     def leader(self) -> Engine:
-        """It makes the forward passes, which are steadied unless that has proved to be the worse policy."""
+        """It makes most forward passes, which are steadied unless that has proved to be the worse policy."""
         is_plain = self.plan.split or self.shared.follows is Future.CUTS
         return self.engine if is_plain else self.following[Future.STEADIED_CUTS]
 
