@@ -41,12 +41,14 @@ def executor_for(
     scheduler: Scheduler = None,
     notify: Callable[[str], None] = lambda message: None,
     time_limit: float | None = None,
+    *,
+    trains: bool = False,
 ) -> Iterator[Executor]:
     """The one place where executors are made."""
     with explained(compiled), ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if isinstance(scheduler, str) else scheduler
         try:
-            plan = make_plan(compiled.graph, engine)
+            plan = make_plan(compiled.graph, engine, trains=trains)
         except CannotSplit as obstacle:
             message = f"the engine `split` cannot take this model: {obstacle}"
             raise error("usage", message, help="use the engine `auto`, `highs` or `native`") from None

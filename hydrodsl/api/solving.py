@@ -93,7 +93,9 @@ def solve(
     foresee(len(system.blocks) * int(system.context.calendar.steps.sum()))
     compiled = compile_system(system, sampling.workers)
     with (
-        executor_for(compiled, engine, sampling.workers, scheduler, reporter.note, rules.seconds) as executor,
+        executor_for(
+            compiled, engine, sampling.workers, scheduler, reporter.note, rules.seconds, trains=True
+        ) as executor,
         writing_to(out, compiled, reporter, executor.plan.floors) as output,
     ):
         earlier, warnings = _resume(output, compiled, executor, reporter) if resume else (None, [])

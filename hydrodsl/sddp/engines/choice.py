@@ -20,8 +20,8 @@ _FEWEST_HOURLY_A_LINK = 28  # variables, where `native` could take the model
 _FEWEST_NATIVE_SOLVES = 120
 
 
-def make_plan(graph: Graph, engine: str) -> Plan:
-    """Raises CannotSplit if `split` was asked for and does not apply."""
+def make_plan(graph: Graph, engine: str, *, trains: bool = True) -> Plan:
+    """Raises CannotSplit if `split` was asked for and does not apply. Only a plan that `trains` may have blocks."""
     least = stage_floors(graph)
     floors = future_floors(graph, least)
     if engine in ("highs", "native"):
@@ -36,18 +36,18 @@ def make_plan(graph: Graph, engine: str) -> Plan:
             raise CannotSplit(f"its master would have {size} variables, and the limit is {_LARGEST_MASTER}")
         if engine == "split":
             return Plan(
-                graph, floors, build_split(graph, least, floors, parts), "it was asked for", may_use_blocks=True
+                graph, floors, build_split(graph, least, floors, parts), "it was asked for", may_use_blocks=trains
             )
         _require_benefit(graph, parts)
         if is_native and max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_LINK * links:
             raise CannotSplit("the hours are small for their links")
         reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
-        return Plan(graph, floors, build_split(graph, least, floors, parts), reason, may_use_blocks=True)
+        return Plan(graph, floors, build_split(graph, least, floors, parts), reason, may_use_blocks=trains)
     except CannotSplit as obstacle:
         if engine == "split":
             raise
         reason = f"`split` does not suit: {obstacle}"
-        return Plan(graph, floors, reason=reason, is_native=is_native, may_use_blocks=not is_native)
+        return Plan(graph, floors, reason=reason, is_native=is_native, may_use_blocks=trains and not is_native)
 
 
 def _solves(graph: Graph) -> int:

@@ -45,6 +45,11 @@ def fits_native(graph: Graph) -> bool:
     return equalities <= _MOST_EQUALITIES and max(len(program.row_lower) for program in programs) <= _MOST_ROWS
 
 
+def _blocks_pay(graph: Graph) -> bool:
+    largest = max(graph.stages, key=lambda stage: solve_work(stage.program))
+    return _BLOCKS_PAY_FROM * solve_work(stage_in_blocks(largest, _BLOCKS).program) <= solve_work(largest.program)
+
+
 class Plan:
     """A graph with its floors and, for the split engine, its split. `reason` says why that engine was chosen."""
 
@@ -75,9 +80,7 @@ class Plan:
         # Blocks would put the wrong outcomes in the tail, if the worst are so only by the hour.
         if not graph.risk.is_neutral:
             return None
-        largest = max(graph.stages, key=lambda stage: solve_work(stage.program))
-        less = solve_work(stage_in_blocks(largest, _BLOCKS).program)
-        if not self.split and _BLOCKS_PAY_FROM * less > solve_work(largest.program):
+        if not self.split and not _blocks_pay(graph):
             return None
         relaxed = replace(graph, stages=tuple(stage_in_blocks(stage, _BLOCKS) for stage in graph.stages))
         try:
@@ -173,7 +176,7 @@ class Cuts:
 
     def add(self, new: NewCuts) -> None:
         for store, batch in ((self.future, new.future), (self.hours, new.hours)):
-            if len(batch):
+            if len(batch):  # news of the guides alone has batches of no width
                 store.add(batch)
         for future, changed in new.guides.items():
             self.guides[future].update(changed)

@@ -3,7 +3,10 @@
 import numpy as np
 import pytest
 
+import hydrodsl
+from hydrodsl.sddp.engines import plan
 from hydrodsl.sddp.engines.blocks import stage_in_blocks
+from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.jobs.populations import Populations, sample_populations
 from hydrodsl.sddp.problem.highs import Solver, Status
 from hydrodsl.sddp.training.loop import Trainer
@@ -11,6 +14,7 @@ from hydrodsl.sddp.training.many_states import maker
 from hydrodsl.sddp.training.stopping import Rules
 from tests.support.calibration import as_if_many_states
 from tests.support.random_systems import random_system
+from tests.support.runs import QUICK, written
 from tests.support.solving import by_extensive_form, compiled, exact_cost, executor_for
 
 # Three blocks cannot tell the six loads apart, so they miss some of the gas that the peaks burn.
@@ -74,6 +78,30 @@ def test_the_hours_close_the_gap_that_blocks_leave(rules):
     with as_if_many_states(), executor_for(PEAKY, "split") as executor:
         outcome = Trainer(executor, rules, 0).run()
     assert outcome.lower_bound == pytest.approx(by_extensive_form(PEAKY), rel=1e-5)
+
+
+def test_auto_gives_highs_blocks_where_they_pay(monkeypatch):
+    with as_if_many_states():
+        assert make_plan(compiled(PEAKY).graph, "auto").in_blocks is None
+        monkeypatch.setattr(plan, "_BLOCKS_PAY_FROM", 1)
+        with executor_for(PEAKY, "auto") as executor:
+            assert (executor.plan.engine, executor.plan.in_blocks.engine) == ("highs", "native")
+            outcome = Trainer(executor, Rules(relative_gap=1e-5, iterations=400), 0).run()
+            found = [outcome.lower_bound, outcome.estimate.cost, exact_cost(executor)]
+    assert found == pytest.approx([by_extensive_form(PEAKY)] * 3, rel=1e-5)
+
+
+def test_only_training_builds_blocks(tmp_path, monkeypatch):
+    built = []
+    monkeypatch.setattr(plan, "stage_in_blocks", lambda *given: built.append(given) or stage_in_blocks(*given))
+    model = written(tmp_path, PEAKY)
+    hydrodsl.solve(model, iterations=2, engine="split", out=tmp_path / "run", **QUICK)
+    monkeypatch.setattr("hydrodsl.sddp.engines.choice._require_benefit", lambda *_: None)
+    with as_if_many_states():
+        hydrodsl.simulate(tmp_path / "run", simulations=2, workers=1)
+        assert not built
+        hydrodsl.solve(model, iterations=2, engine="split", **QUICK)
+        assert built
 
 
 def test_what_only_the_peak_hour_forbids_is_learnt():
