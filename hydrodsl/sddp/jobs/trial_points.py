@@ -53,12 +53,12 @@ class ProjectedPath:
     totals: Floats
 
     def engine(self, worker: Worker) -> Engine:
-        for t, its in enumerate(self.totals):
-            worker.relaxed.relax(t + 1, its, keep_totals=True)
         return worker.relaxed
 
     def trial_points(self, worker: Worker, random: np.random.Generator, gap: float | None) -> Iterator[TrialPoints]:
-        states = self.engine(worker).forward(*worker.sampler.one(random), None)
+        for t, its in enumerate(self.totals):
+            worker.relaxed.relax(t + 1, its, keep_totals=True)
+        states = worker.relaxed.forward(*worker.sampler.one(random), None)
         yield backwards(worker.graph, range(len(states)), states)
 
 

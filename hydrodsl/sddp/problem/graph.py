@@ -82,6 +82,11 @@ class Stage:
         return slice(self.parameters, self.parameters + self.states)
 
     @cached_property
+    def parameter_effects(self) -> Floats:
+        """How far a unit of each parameter moves the rows, in all."""
+        return np.asarray(abs(self.program.matrix[:, : self.parameters]).sum(axis=0))
+
+    @cached_property
     def priced_columns(self) -> Ints:
         return np.flatnonzero(np.diff(self.price_terms.indptr))
 

@@ -31,6 +31,7 @@ class Status:
     seconds: float = 0.0
     work: float = 0.0  # of making cuts, in estimated microseconds
     pass_work: float = 0.0  # of one recent pass, without its pricing
+    pass_groups: int | None = None  # of the outcomes in a pass; None is every outcome
     stalled: int = 0  # iterations of passes since they last raised the bound
     record: float | None = None  # the bound when they last did
     room: float = math.inf  # the most work that the time limit allows a measurement
@@ -130,7 +131,7 @@ class GroupSchedule(Protocol):
 class GapEstimator(Protocol):
     def guidance(self, status: Status) -> Guidance: ...
 
-    def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool: ...
+    def is_rough_check_due(self, status: Status, timing: CheckTiming) -> bool: ...
 
     def check_roughly(self, status: Status, groups: GroupSchedule) -> Check:
         """A cheap estimate, which steers training and never stops it."""

@@ -59,9 +59,7 @@ class GapMeter:
         self._recent: list[_Seen] = []
         self._error_of_blocks = self._share_of_blocks = 0.0  # in the last measurement that they stood in for
         self._populations = self._attempts = 0
-        self._is_well_met = False  # the target, by the last forecast
         self._path_work = PathWork(rounds)
-        self._groups: int | None = None  # of the passes, whose work tells that of a path until one has been checked
         self._checked_at = self._next_measurement = self._wasted = self._spent = 0.0
 
     def guidance(self, status: Status) -> Guidance:
@@ -69,14 +67,13 @@ class GapMeter:
         gap = 0.1 * abs(status.bound) if gap is None else max(gap, 0.0)
         return Guidance(gap, self._residuals, share_of_blocks=self._share_of_blocks)
 
-    def is_rough_check_due(self, status: Status, timing: CheckTiming, groups: GroupSchedule) -> bool:
-        self._groups = groups.of_passes
+    def is_rough_check_due(self, status: Status, timing: CheckTiming) -> bool:
         since = status.work - self._checked_at
         if self._leads_training:
-            return since >= self._rough_size(status, groups).work / 2
+            return since >= self._rough_size(status).work / 2
         if timing is CheckTiming.LATER or status.own_passes < _FIRST_CHECK:
             return False
-        least = self._path_work.size(status, groups.of_passes, _FEWEST_ROUGH, 0.0, of_policy=False)
+        least = self._path_work.size(status, _FEWEST_ROUGH, 0.0, of_policy=False)
         least_work = least.work / least.paths * _FEWEST_ROUGH
         # The first comes early, since the groups and the pricing of hours are steered by the gap.
         share = _ROUGH_SHARE if self._populations or least.successors else _FIRST_ROUGH_SHARE
@@ -84,7 +81,7 @@ class GapMeter:
         return timing is CheckTiming.NOW or since >= interval
 
     def check_roughly(self, status: Status, groups: GroupSchedule) -> Check:
-        size = self._rough_size(status, groups)
+        size = self._rough_size(status)
         self._checked_at = status.work
         is_noisy = size.successors is not None or self._rounds.executor.cuts.is_guided
         check = self._sample(status, size, Basis.ROUGH, None if is_noisy else groups.watched)
@@ -98,8 +95,7 @@ class GapMeter:
         gap = self._forecast(status)
         if gap is None or status.work < self._next_measurement:
             return False
-        self._is_well_met = gap <= allowed / 2
-        size = self._measured_size(status)
+        size = self._measured_size(status, is_urgent=gap <= allowed / 2)
         if size.paths < _FEWEST_TO_STOP:
             return False
         risk, error = risk_of_attempt(self._attempts + 1), gap * self._variation() / math.sqrt(size.paths)
@@ -110,7 +106,7 @@ class GapMeter:
         return self._measured_size(status).work
 
     def measure(self, status: Status, may_stop: bool) -> Check:
-        size = self._measured_size(status)
+        size = self._measured_size(status, is_urgent=may_stop)
         check = self._enumerate(status)
         if check is None and not fits(size.work, status):
             return Check(None, 0.0, (), is_late=True)
@@ -133,36 +129,34 @@ class GapMeter:
     def _is_ordinary(self) -> bool:
         return bool(self._recent) and self._missed_share < _RARE_STATES_MATTER / 5
 
-    def _rough_size(self, status: Status, groups: GroupSchedule) -> Size:
-        each = self._path_work.of_one(status, groups.of_passes)
+    def _rough_size(self, status: Status) -> Size:
+        each = self._path_work.of_one(status)
         work = _ROUGH_SHARE * (status.work - self._checked_at)
         least = (
             2 * USUAL_SIZE if self._leads_training else max(_FEWEST_ROUGH, min(2 * USUAL_SIZE, _FREE_WORK / 10 / each))
         )
         paths = min(max(work / each, least), 200)
-        size = self._path_work.size(status, groups.of_passes, paths, work, of_policy=False)
+        size = self._path_work.size(status, paths, work, of_policy=False)
         return Size(paths, size.successors, size.work / size.paths * paths)
 
     def _measured_paths(self, status: Status) -> float:
         """Those worth having, whatever they cost."""
-        path_work = self._path_work.of_one(status, self._groups) + self._path_work.of_dispatch
+        path_work = self._path_work.of_one(status) + self._path_work.of_dispatch
         affordable = min(_MEASURING_SHARE * status.work / path_work, (2 * self._variation() / _PRECISION) ** 2)
         free = min(_FEWEST_POPULATIONS[Basis.SAMPLED] * USUAL_SIZE, 1.5 * _FREE_WORK / path_work)
         least = _FEWEST_MEASURED * (2 if self._leads_training else 1) * min(1 + self._attempts / 2, 3)
         return min(max(affordable, free, least, self._intervals.paths_without_spread), _MOST_PATHS)
 
-    def _measured_size(self, status: Status) -> Size:
+    def _measured_size(self, status: Status, *, is_urgent: bool = False) -> Size:
         """All checks together are held to a share of the training, unless only large samples can tell the truth."""
         work = max(_ALL_CHECKS_SHARE * status.work - self._spent, 2 * _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
         # Training on for minutes, only so that a measurement is a small share of the run, would serve nobody.
-        least = (_FEWEST_TO_STOP + 0.5) * (self._path_work.of_one(status, self._groups) + self._path_work.of_dispatch)
-        if self._is_well_met and not self._attempts and _LONG_WAIT <= least <= 2 * status.work:
+        least = (_FEWEST_TO_STOP + 0.5) * (self._path_work.of_one(status) + self._path_work.of_dispatch)
+        if is_urgent and not self._attempts and _LONG_WAIT <= least <= 2 * status.work:
             work = max(work, least)
         if self._leads_training or self._intervals.paths_without_spread:
             work = math.inf
-        return self._path_work.size(
-            status, self._groups, self._measured_paths(status), min(work, status.room), of_policy=True
-        )
+        return self._path_work.size(status, self._measured_paths(status), min(work, status.room), of_policy=True)
 
     def _layout(self, size: Size, basis: Basis) -> Layout:
         is_dear = bool(self._path_work.of_dispatch or size.successors)

@@ -11,13 +11,7 @@ from hydrodsl.sddp.engines.plan import given_cuts
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.parallel.executor import Executor
 from hydrodsl.sddp.training.clock import Clock
-from hydrodsl.sddp.training.contracts import (
-    Check,
-    CheckTiming,
-    Status,
-    Step,
-    StoppingRule,
-)
+from hydrodsl.sddp.training.contracts import Check, CheckTiming, Status, Step, StoppingRule
 from hydrodsl.sddp.training.head_start import HeadStart
 from hydrodsl.sddp.training.history import Iteration, Outcome
 from hydrodsl.sddp.training.rounds import Rounds
@@ -79,11 +73,11 @@ class Trainer:
         self._measured, self.rounds.deadline = None, self._clock.end_of_cuts(self.status)
         step = self._maker.step(self.status, self._groups, guidance)
         self._heed_feasibility_cuts()
-        self.status = self.status.after(step)
-        self._read_clock()
-        status = self.status
         if step.needs_finer_groups:
             self._groups = self._groups.refined()
+        self.status = replace(self.status.after(step), pass_groups=self._groups.of_passes)
+        self._read_clock()
+        status = self.status
         seconds, cuts = self._earlier.seconds + status.seconds, len(self.rounds.executor.cuts.future)
         self.history.append(Iteration(status.iterations, seconds, status.bound, status.passes, cuts))
         return step
@@ -98,7 +92,7 @@ class Trainer:
     def _check_gap(self, timing: CheckTiming) -> str | None:
         # Before a stall ends training, the rare states get their turn.
         is_last_chance = self.status.stalled + 1 == self._rules.stall
-        if is_last_chance or self._gap.is_rough_check_due(self.status, timing, self._groups):
+        if is_last_chance or self._gap.is_rough_check_due(self.status, timing):
             groups = self._groups
             check = self._checked(lambda: self._gap.check_roughly(self.status, groups))
             if check.estimate and groups.watched:

@@ -53,11 +53,10 @@ class Rounds:
 
 
 class RoundsInBlocks(Rounds):
-    """The same rounds, with every job done on the stages in blocks."""
+    """The same rounds, with every job done on the stages in blocks. They share the counts and the deadline."""
 
     def __init__(self, rounds: Rounds, plan: Plan) -> None:
-        super().__init__(rounds.executor)
-        self._rounds, self.graph, self.counts = rounds, plan.graph, rounds.counts
+        self._rounds, self.executor, self.graph, self.counts = rounds, rounds.executor, plan.graph, rounds.counts
 
     def run(self, task: Callable[[Worker, Job], Reported], jobs: Sequence[Job]) -> list[Reported]:
         return self._rounds.run(_in_blocks, [(task, job) for job in jobs])

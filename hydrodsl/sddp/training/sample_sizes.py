@@ -52,9 +52,9 @@ class PathWork:
         # With few states the gap gets too narrow for the noise of sampled successors. Risk needs their whole tail.
         self._may_thin = has_many_states(graph) and not self.of_dispatch and graph.risk.is_neutral
 
-    def size(self, status: Status, groups: int | None, paths: float, work: float, *, of_policy: bool) -> Size:
+    def size(self, status: Status, paths: float, work: float, *, of_policy: bool) -> Size:
         """As near to so many paths as so much work allows. Fewer successors come before fewer paths."""
-        each, successors = self.of_one(status, groups) + of_policy * self.of_dispatch, None
+        each, successors = self.of_one(status) + of_policy * self.of_dispatch, None
         if self._may_thin and paths * each > work:
             wanted = work / paths / each * (self._successors + _BESIDE_A_SAMPLE) - _BESIDE_A_SAMPLE
             successors = max(int(wanted), _FEWEST_SUCCESSORS)
@@ -63,7 +63,7 @@ class PathWork:
         paths = max(min(paths, work / each), FEWEST_PATHS)
         return Size(paths, successors, paths * each)
 
-    def of_one(self, status: Status, groups: int | None = None) -> float:
+    def of_one(self, status: Status) -> float:
         """With all its successors, and by the engine's own answers."""
         if self._seen:
             return self._seen
@@ -71,10 +71,8 @@ class PathWork:
         if self._may_thin or self._plan.in_blocks:
             of_a_solve = counts["work"] / max(counts["native_solves"] + counts["highs_solves"], 1)
             return max(min(of_a_solve, solve_work(graph.stages[0].program)), 1.0) * self._length * self._successors
-        lengths = rounds_followed(graph) / graph.expected_cycles
-        return (
-            max(status.pass_work, 1.0) * 1.5 * lengths * self._solves(None) / self._solves(groups) / graph.markov_states
-        )
+        lengths, in_a_pass = rounds_followed(graph) / graph.expected_cycles, self._solves(status.pass_groups)
+        return max(status.pass_work, 1.0) * 1.5 * lengths * self._solves(None) / in_a_pass / graph.markov_states
 
     def note(self, work: float, paths: float, successors: int | None) -> None:
         self._seen = work / paths / self._share(successors)

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from hydrodsl.sddp.training.contracts import (
-    Status,
-)
+from hydrodsl.sddp.training.contracts import Status
 from hydrodsl.sddp.training.history import Estimate
 
 

@@ -3,12 +3,7 @@
 from __future__ import annotations
 
 from hydrodsl.sddp.engines.plan import has_many_states, is_long
-from hydrodsl.sddp.training.contracts import (
-    CutMaker,
-    GapEstimator,
-    GroupSchedule,
-    Status,
-)
+from hydrodsl.sddp.training.contracts import CutMaker, GapEstimator, GroupSchedule, Status
 from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.groups import DoublingGroups
 from hydrodsl.sddp.training.head_start import FromPoints, HeadStart
@@ -35,8 +30,4 @@ def choose_strategies(
     if head_start:
         groups = head_start.groups(groups)
         maker = FromPoints(rounds, seed, head_start, maker) if head_start.points else maker
-    return (
-        AlongTrails(rounds, maker),
-        groups,
-        GapMeter(rounds, seed, start.iterations),
-    )
+    return AlongTrails(rounds, maker), groups, GapMeter(rounds, seed, start.iterations)

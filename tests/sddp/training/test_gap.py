@@ -7,9 +7,11 @@ from hydrodsl.sddp.jobs.enumeration import enumerate_states
 from hydrodsl.sddp.jobs.populations import Populations, sample_populations
 from hydrodsl.sddp.problem.graph import RiskMeasure
 from hydrodsl.sddp.simulation import simulate
+from hydrodsl.sddp.training import gap
 from hydrodsl.sddp.training.gap import GapMeter
 from hydrodsl.sddp.training.history import Basis
 from hydrodsl.sddp.training.loop import Trainer
+from hydrodsl.sddp.training.sample_sizes import PathWork
 from hydrodsl.sddp.training.stopping import Rules
 from tests.support.solving import ALL_ENGINES, by_extensive_form, compiled, every_path, exact_cost, executor_for
 
@@ -122,3 +124,19 @@ def test_a_sampled_claim_is_true_of_the_policy(finite, engine, monkeypatch):
             outcome = Trainer(executor, Rules(relative_gap=1e-2), seed).run()
             assert outcome.estimate.basis is Basis.SAMPLED
             assert -1e-9 <= 1 - outcome.lower_bound / exact_cost(executor) <= 1e-2
+
+
+def test_a_dear_measurement_comes_early_where_the_target_is_well_met(finite, monkeypatch):
+    monkeypatch.setattr(GapMeter, "_enumerate", lambda *_: None)
+    monkeypatch.setattr(gap, "_FREE_WORK", 30)
+    monkeypatch.setattr(PathWork, "of_one", lambda *_: 5_000.0)
+    monkeypatch.setattr(GapMeter, "is_rough_check_due", lambda *_: True)
+    iterations = {}
+    for long_wait in (0, np.inf):
+        monkeypatch.setattr(gap, "_LONG_WAIT", long_wait)
+        with executor_for(finite) as executor:
+            outcome = Trainer(executor, Rules(relative_gap=0.2, iterations=500), 0).run()
+            assert outcome.stopped_by == "gap" and outcome.estimate.paths >= 8
+            assert 1 - outcome.lower_bound / exact_cost(executor) <= 0.2
+        iterations[long_wait] = len(outcome.history)
+    assert 4 * iterations[0] < iterations[np.inf]

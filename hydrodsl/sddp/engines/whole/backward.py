@@ -11,7 +11,7 @@ from hydrodsl.sddp.engines.contract import EVERY, Cases, TrialPoints
 from hydrodsl.sddp.engines.whole.ordering import FEWEST_STATES, MOST_STATES, solving_order
 from hydrodsl.sddp.engines.whole.stage_solver import Blocked
 from hydrodsl.sddp.problem.cancelling import seconds_left
-from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats, Ints
+from hydrodsl.sddp.problem.graph import FEASIBILITY, Flags, Floats
 from hydrodsl.sddp.problem.grouping import Groups
 
 if TYPE_CHECKING:
@@ -25,21 +25,21 @@ class BackwardSteps:
         self.answers = bellman.make_answers(engine.graph)
 
     def take(self, trials: TrialPoints, groups: Groups, least_gain: float) -> None:
+        # Without a rough look, all the points are solved anyway.
+        if groups.rough != groups.fine or EVERY in trials.markov_states:
+            self._take_in_turn(trials, groups, least_gain)
+            return
         for run in np.split(np.arange(len(trials.stages)), np.flatnonzero(np.diff(trials.stages)) + 1):
-            for part in np.array_split(run, -(-len(run) // MOST_STATES) or 1):
-                stages, parents, states = trials.stages[part], trials.markov_states[part], trials.states[part]
-                # Without a rough look, all the points are solved anyway.
-                is_together = len(part) >= FEWEST_STATES and groups.rough == groups.fine and EVERY not in parents
-                if (
-                    is_together
-                    and seconds_left() > 0
-                    and self._take_together(stages[0], parents, states, groups.fine, least_gain)
-                ):
-                    continue
-                for t, parent, state in zip(stages, parents, states, strict=True):
-                    if seconds_left() <= 0:
-                        return
-                    self.take_one(t, parent, state, groups, least_gain)
+            for rows in np.array_split(run, -(-len(run) // MOST_STATES) or 1):
+                part = TrialPoints._make(column[rows] for column in trials)
+                if len(rows) < FEWEST_STATES or not self._take_together(part, groups.fine, least_gain):
+                    self._take_in_turn(part, groups, least_gain)
+
+    def _take_in_turn(self, trials: TrialPoints, groups: Groups, least_gain: float) -> None:
+        for t, parent, state in zip(*trials, strict=True):
+            if seconds_left() <= 0:
+                return
+            self.take_one(t, parent, state, groups, least_gain)
 
     def take_one(self, t: int, parent: int, state: Floats, groups: Groups, least_gain: float) -> None:
         graph, first = self._graph, self._graph.node(t, 0)
@@ -61,10 +61,12 @@ class BackwardSteps:
             odds[child] = 0
         self._add_cuts(t, state, count, odds)
 
-    def _take_together(self, t: int, parents: Ints, states: Floats, groups: int | None, least_gain: float) -> bool:
-        """Returns False, and makes no cut, where feasibility is in question."""
+    def _take_together(self, trials: TrialPoints, groups: int | None, least_gain: float) -> bool:
+        """For points of one stage. Returns False, and makes no cut, where feasibility is in question or time is up."""
+        t, parents, states = trials.stages[0], trials.markov_states, trials.states
         graph, following, answers = self._graph, (t + 1) % len(self._graph.stages), self.answers
-        if any(store.future.pools.counts[FEASIBILITY::2].any() for store in (self._shared, self._fresh)):
+        forbids = any(store.future.pools.counts[FEASIBILITY::2].any() for store in (self._shared, self._fresh))
+        if forbids or seconds_left() <= 0:
             return False
         odds = graph.stages[following].transitions[parents]
         solved: list[list[tuple[int, Floats, Floats, Floats]]] = [[] for _ in parents]

@@ -16,7 +16,7 @@ def solving_order(stage: Stage, states: Floats, sizes: Ints, noise: Floats) -> I
     """
     if not FEWEST_STATES <= len(states) <= MOST_STATES or sizes.min() != sizes.max():
         return np.arange(len(noise))
-    effects = abs(stage.program.matrix[:, : stage.parameters]).sum(axis=0)
+    effects = stage.parameter_effects
     tour, step = _tour(states * effects[: stage.states])
     cases = np.arange(len(noise)).reshape(len(states), -1)[tour]
     if step * (sizes[0] - 1) < (np.abs(np.diff(noise[: sizes[0]], axis=0)) @ effects[stage.states :]).sum():
