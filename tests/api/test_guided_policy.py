@@ -199,9 +199,11 @@ def test_a_short_model_that_ends_on_it_is_warned(tmp_path):
     assert any("decides by a guide" in warning.message for warning in system.warnings)
 
 
-def test_the_stored_run_of_version_2_simulates_to_its_figures():
-    old, new = hydrodsl.open_run(STORED).summary, hydrodsl.simulate(STORED, **PATHS).summary
-    assert old["policy_follows"] == new["policy_follows"] == "guide"
+@pytest.mark.parametrize(("name", "follows"), [("lakes", "guide"), ("steadied", "steadied_cuts")])
+def test_the_stored_runs_of_version_2_simulate_to_their_figures(name, follows):
+    folder = STORED.with_name(name)
+    old, new = hydrodsl.open_run(folder).summary, hydrodsl.simulate(folder, **PATHS).summary
+    assert old["policy_follows"] == new["policy_follows"] == follows
     assert new["simulated_cost"] == pytest.approx(old["simulated_cost"], rel=1e-5)
 
 
