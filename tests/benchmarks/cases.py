@@ -156,16 +156,18 @@ def _beside(local, remote):
 
 def choice(bench):
     """Each engine's bound after the same time, beside the engine that `auto` takes."""
+    every = ("highs", "native", "split")
     models = {
-        "three_regions": (ROOT / "models" / "three_regions" / "three_regions.hydro", 10),
-        "brazil": (systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120), 10),
-        "large": (systems.large(bench.scratch("large")), 30),
+        "three_regions": (ROOT / "models" / "three_regions" / "three_regions.hydro", 10, every),
+        "m1": (URUGUAY / "m1.hydro", 10, every),
+        "brazil": (systems.brazil(bench.scratch("brazil"), bench.data / "brazil", 120), 10, every),
+        "large": (systems.large(bench.scratch("large")), 30, ("highs", "split")),
     }
     found = {}
-    for name, (model, seconds) in models.items():
+    for name, (model, seconds, engines) in models.items():
         flags = f"--time-limit {bench.limit(seconds)} --workers 2 --engine"
-        runs = {engine: bench.solve(model, f"{flags} {engine}").summary for engine in ("auto", "highs", "split")}
-        found[name] = {engine: {key: run[key] for key in ("engine", "lower_bound")} for engine, run in runs.items()}
+        bounds = {engine: bench.solve(model, f"{flags} {engine}").summary["lower_bound"] for engine in engines}
+        found[name] = {"auto": bench.solve(model, f"{flags} auto").summary["engine"], **bounds}
     return found
 
 

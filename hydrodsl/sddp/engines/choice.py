@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, get_args
 
-from hydrodsl.sddp.engines.plan import Plan, fits_native
+from hydrodsl.sddp.engines.plan import Plan, fits_native, has_many_states
 from hydrodsl.sddp.engines.split.structure import CannotSplit, Parts, build_split
 from hydrodsl.sddp.problem.floors import future_floors, stage_floors
 from hydrodsl.sddp.problem.graph import Graph
@@ -17,6 +17,7 @@ _LARGEST_MASTER = 400  # variables; a pivot costs their square
 _FEWEST_SOLVES = 200  # in a pass
 _FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
 _FEWEST_HOURLY_A_LINK = 28  # variables, where `native` could take the model
+_FEW_LINKS = 6  # in which the cost of the hours is soon learnt, however small they are
 _FEWEST_NATIVE_SOLVES = 120
 
 
@@ -39,7 +40,8 @@ def make_plan(graph: Graph, engine: str, *, trains: bool = True) -> Plan:
                 graph, floors, build_split(graph, least, floors, parts), "it was asked for", may_use_blocks=trains
             )
         _require_benefit(graph, parts)
-        if is_native and max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_LINK * links:
+        has_small_hours = max(len(part.decisions) for part in parts) < _FEWEST_HOURLY_A_LINK * links
+        if is_native and has_small_hours and (links > _FEW_LINKS or has_many_states(graph)):
             raise CannotSplit("the hours are small for their links")
         reason = f"the hours meet the rest of a stage through {links} number{'s' * (links != 1)} only"
         return Plan(graph, floors, build_split(graph, least, floors, parts), reason, may_use_blocks=trains)

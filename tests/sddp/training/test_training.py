@@ -120,9 +120,12 @@ def test_the_choice_of_engine_is_explained(model):
     assert plan.engine == "highs"
     assert "too small" in plan.reason
     long = MODEL.replace("stages = 3", "stages = 40").replace("[[90, 110], [120, 95], [100, 130]]", "100")
-    plan = make_plan(compiled(long).graph, "auto")
+    assert make_plan(compiled(long).graph, "auto").engine == "split"
+    pond = "capacity = 9 MWh, initial = 0, max_power = 1 MW, final_value = 0"
+    with_ponds = long + f'\nfor n in range(1, 6) {{ reservoir ("pond", n) {{ {pond} }} }}'
+    plan = make_plan(compiled(with_ponds).graph, "auto")
     assert (plan.engine, "the hours are small for their links" in plan.reason) == ("native", True)
-    hourly = long.replace("stage = 2 h", "stage = 1 week")
+    hourly = with_ponds.replace("stage = 2 h", "stage = 1 week")
     assert make_plan(compiled(hourly).graph, "auto").engine == "split"
     with pytest.raises(CannotSplit, match="no stage has an hourly decision"):
         make_plan(compiled("horizon { stages = 2, stage = 1 h }\ndemand load { power = 0 }").graph, "split")
