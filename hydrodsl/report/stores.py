@@ -66,7 +66,10 @@ def _curve_panels(curves: list[xr.DataArray], timeline: Timeline) -> list[Panel]
     states = spread_out(curves[0].sizes["markov"], int(np.clip(room // 4, 2, _MOST_STATES)))
     times = curves[0]["curve_time"].values
     dates = spread_out(len(times), int(np.clip(room // len(states), 1, _MOST_DATES)))
-    note = "At the end of the stage, with the other stores at their median levels."
+    note = (
+        "At the end of the stage, with the other stores at their median levels. A curve is accurate near the levels "
+        "that the paths reach, and less so elsewhere. In the first stages, the paths stay near the starting level."
+    )
     if len(states) < (count := curves[0].sizes["markov"]):
         note += f" {len(states)} of the {count} states are shown; results.nc has all."
     by_level: dict[tuple[str, ...], Chart] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from hydrodsl.wording import counted, energy_text, listed, number, percent
 # Shares of a store's range, then of the paths.
 _EMPTY, _STOCKED = 0.05, 0.15
 _OFTEN = 0.25
+_TOLD_ONE_BY_ONE = 3  # blocks; the warnings of a whole country's dams would hide all the others
 
 
 def findings(results: xr.Dataset) -> list[str]:
@@ -58,15 +60,35 @@ def _rarely_stuck(results: xr.Dataset) -> Iterator[str]:
 
 
 def _violations(results: xr.Dataset) -> Iterator[str]:
+    by_name: dict[str, list[xr.DataArray]] = defaultdict(list)
     for violation in with_role(results, "violation"):
-        used = violation.values > VIOLATION_NOISE
-        if used.any():
-            peaks = violation.values.max(axis=1)
-            amount = f"{number(peaks.max())} {by_role.unit_of(violation)}".removesuffix(" 1")
-            yield (
-                f"The penalised limit `{key_of(violation)}` is broken in {_how_often(results, used.any(axis=1))}, "
-                f"and in {percent(used.mean())} of all stages. The worst stage has {amount}, {_worst(results, peaks)}."
-            )
+        if (violation.values > VIOLATION_NOISE).any():
+            by_name[key_of(violation).removeprefix(f"{block_of(violation)}.")].append(violation)
+    for name, violations in by_name.items():
+        if len(violations) > _TOLD_ONE_BY_ONE:
+            yield _broken_in_many_blocks(results, name, violations)
+        else:
+            yield from (_broken(results, violation) for violation in violations)
+
+
+def _broken(results: xr.Dataset, violation: xr.DataArray) -> str:
+    used, peaks = violation.values > VIOLATION_NOISE, violation.values.max(axis=1)
+    amount = f"{number(peaks.max())} {by_role.unit_of(violation)}".removesuffix(" 1")
+    return (
+        f"The penalised limit `{key_of(violation)}` is broken in {_how_often(results, used.any(axis=1))}, "
+        f"and in {percent(used.mean())} of all stages. The worst stage has {amount}, {_worst(results, peaks)}."
+    )
+
+
+def _broken_in_many_blocks(results: xr.Dataset, name: str, violations: list[xr.DataArray]) -> str:
+    used = {block_of(violation): violation.values > VIOLATION_NOISE for violation in violations}
+    on_paths = np.any([stages.any(axis=1) for stages in used.values()], axis=0)
+    ranked = sorted(used, key=lambda block: -used[block].mean())
+    return (
+        f"The penalised limit `{name}` is broken by {len(used)} blocks, in {_how_often(results, on_paths)}. By the "
+        f"share of all stages, they are {listed([f'`{block}` ({percent(used[block].mean())})' for block in ranked])}. "
+        'The report lists each under "Penalised limits".'
+    )
 
 
 def _drained(results: xr.Dataset) -> Iterator[str]:

@@ -32,6 +32,18 @@ def test_each_broken_limit_is_reported():
     assert "7 m3/s, on path 3" in text
 
 
+def test_a_limit_that_many_blocks_break_is_reported_once():
+    made = system().add("lone", "excess", "violation", values=1)
+    for dam in range(7):
+        short = np.zeros((8, 4))
+        short[:dam, 0] = 5
+        made.add(f"dam{dam}", "short", "violation", "m3/s", short, hourly=False)
+    lone, many = findings(made.data)
+    assert "`lone.excess` is broken in 8 of 8 paths" in lone
+    assert "`short` is broken by 6 blocks, in 6 of 8 paths" in many
+    assert "they are `dam6` (19 %), `dam5` (16 %), " in many and " and 1 more" in many
+
+
 def test_a_drained_lake_is_reported_but_not_an_empty_battery_or_a_cycle():
     def stores(made):
         made.store("lake", values=[50, 40, 20, 1]).store("kept", values=[50, 5, 1, 40])
