@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from hydrodsl.loading.loader import load
+from hydrodsl.sddp.engines.choice import make_plan
 from hydrodsl.sddp.problem.paths import Paths
 from hydrodsl.sddp.simulation import simulate
 from hydrodsl.sddp.training.loop import Trainer
@@ -28,6 +29,7 @@ def test_the_script_reproduces_the_committed_files(tmp_path):
 def test_the_plan_obeys_the_network_the_ramp_and_the_rules():
     model = compiled(load(FOLDER / "three_regions.hydro"))
     assert model.system.warnings == []
+    assert make_plan(model.graph, "auto").engine == "native"  # a pass has few solves, but they are large
     first = np.zeros((1, 8), dtype=np.int64)
     with executor_for(model) as executor:
         Trainer(executor, Rules(iterations=2), 0).run()

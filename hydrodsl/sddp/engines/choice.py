@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from statistics import fmean
 from typing import Literal, get_args
 
 from hydrodsl.sddp.engines.plan import Plan, fits_native, has_many_states
 from hydrodsl.sddp.engines.split.structure import CannotSplit, Parts, build_split
 from hydrodsl.sddp.problem.floors import future_floors, stage_floors
 from hydrodsl.sddp.problem.graph import Graph
+from hydrodsl.sddp.problem.highs import solve_work
 
 EngineName = Literal["auto", "highs", "native", "split"]
 ENGINES: tuple[str, ...] = get_args(EngineName)
@@ -18,7 +20,7 @@ _FEWEST_SOLVES = 200  # in a pass
 _FEWEST_SOLVES_A_LINK = 0.5  # for each variant, which has to learn its own cuts in all its links
 _FEWEST_HOURLY_A_LINK = 28  # variables, where `native` could take the model
 _FEW_LINKS = 6  # in which the cost of the hours is soon learnt, however small they are
-_FEWEST_NATIVE_SOLVES = 120
+_FEWEST_NATIVE_SOLVES, _LEAST_NATIVE_WORK = 120, 100_000  # of a pass; either is enough
 
 
 def make_plan(graph: Graph, engine: str, *, trains: bool = True) -> Plan:
@@ -59,7 +61,9 @@ def _solves(graph: Graph) -> int:
 
 def _native_pays(graph: Graph) -> bool:
     """A small model is solved before the kernels would be loaded."""
-    return fits_native(graph) and _solves(graph) * graph.expected_cycles >= _FEWEST_NATIVE_SOLVES and graph.is_random
+    solves = _solves(graph) * graph.expected_cycles
+    work = solves * fmean(solve_work(stage.program) for stage in graph.stages)
+    return fits_native(graph) and graph.is_random and (solves >= _FEWEST_NATIVE_SOLVES or work >= _LEAST_NATIVE_WORK)
 
 
 def _require_benefit(graph: Graph, parts: list[Parts]) -> None:
