@@ -42,7 +42,8 @@ def gap_standing(summary: Mapping[str, Any]) -> str:
         return "exact, since every state that the policy can reach was visited"
     if summary.get("risk_adjusted"):
         return f"an estimate that may be too low under risk; its interval reaches {percent(gap['upper95'])}"
-    return f"at most {percent(gap['upper95'])} within its 95 % interval"
+    noise = "below 0 only through sampling error, and " * (gap["relative"] < 0)
+    return f"{noise}at most {percent(gap['upper95'])} within its 95 % interval"
 
 
 def chance_text(chance: float, margin: float) -> str:

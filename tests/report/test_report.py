@@ -116,7 +116,9 @@ def test_charts_follow_plotlys_schema():
 
 
 def test_a_gap_is_labelled_for_what_it_is():
-    assert "within its 95 % interval" in prose(report(small()))
+    text = prose(report(small()))
+    assert "within its 95 % interval" in text and "sampling error" not in text
+    assert "below 0 only through sampling error" in prose(report(small(), gap={"relative": -0.1, "upper95": 0.2}))
     assert "exact, since every state" in prose(report(small(), gap={"relative": 0.1, "upper95": 0.1, "exact": True}))
     text = prose(report(small(), risk_adjusted=True))
     assert "Risk-adjusted bound" in text and "may be too low under risk" in text
