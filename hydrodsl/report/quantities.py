@@ -14,7 +14,7 @@ from hydrodsl.report.labelling import state_names
 from hydrodsl.report.page import Panel, Section, Table, chosen, side_by_side, single
 from hydrodsl.report.stores import FAN
 from hydrodsl.report.timeline import Timeline
-from hydrodsl.results.by_role import VIOLATION_NOISE, block_of, key_of, path_noun, unit_of, with_role
+from hydrodsl.results.by_role import VIOLATION_NOISE, block_of, key_of, path_noun, quantity_of, unit_of, with_role
 from hydrodsl.wording import number, percent
 
 _SHOWN_ELSEWHERE = {"level", "value", "energy_value", "price", "shadow_price", "transfer", "one_way", "drawn"}
@@ -84,7 +84,7 @@ def others(results: xr.Dataset, timeline: Timeline) -> Section:
     # Quantities without a role come first, since no other section has them.
     found = sorted(with_role(results, *roles), key=lambda variable: "role" in variable.attrs)
     views: dict[tuple[str, ...], Chart] = {
-        (block_of(variable), key_of(variable).rpartition(".")[2]): timeline.fan(variable) for variable in found
+        (block_of(variable), quantity_of(variable)): timeline.fan(variable) for variable in found
     }
     parts = [Panel("Stage by stage", views, ("Component", "Quantity"), FAN + timeline.thinning, wide=True)]
     return Section("Components", "Everything else that each component publishes.", parts if views else [])

@@ -45,6 +45,11 @@ def block_of(variable: xr.DataArray) -> str:
     return str(variable.attrs.get("block") or key_of(variable).partition(".")[0])
 
 
+def quantity_of(variable: xr.DataArray) -> str:
+    """The name that its block publishes it under."""
+    return key_of(variable).rpartition(".")[2]
+
+
 def labels_of(results: xr.Dataset) -> dict[str, str]:
     """By name, the labels of the blocks that have one."""
     return {each.attrs["block"]: each.attrs["label"] for each in results.variables.values() if "label" in each.attrs}

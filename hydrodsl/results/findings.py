@@ -63,7 +63,7 @@ def _violations(results: xr.Dataset) -> Iterator[str]:
     by_name: dict[str, list[xr.DataArray]] = defaultdict(list)
     for violation in with_role(results, "violation"):
         if (violation.values > VIOLATION_NOISE).any():
-            by_name[key_of(violation).removeprefix(f"{block_of(violation)}.")].append(violation)
+            by_name[by_role.quantity_of(violation)].append(violation)
     for name, violations in by_name.items():
         if len(violations) > _TOLD_ONE_BY_ONE:
             yield _broken_in_many_blocks(results, name, violations)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from statistics import fmean
 from typing import Literal, get_args
 
-from hydrodsl.sddp.engines.plan import Plan, fits_native, has_many_states
+from hydrodsl.sddp.engines.plan import Plan, fits_native, has_many_states, work_of_stages
 from hydrodsl.sddp.engines.split.structure import CannotSplit, Parts, build_split
 from hydrodsl.sddp.problem.floors import future_floors, stage_floors
 from hydrodsl.sddp.problem.graph import Graph
-from hydrodsl.sddp.problem.highs import solve_work
 
 EngineName = Literal["auto", "highs", "native", "split"]
 ENGINES: tuple[str, ...] = get_args(EngineName)
@@ -62,7 +60,7 @@ def _solves(graph: Graph) -> int:
 def _native_pays(graph: Graph) -> bool:
     """A small model is solved before the kernels would be loaded."""
     solves = _solves(graph) * graph.expected_cycles
-    work = solves * fmean(solve_work(stage.program) for stage in graph.stages)
+    work = solves * work_of_stages(graph) / len(graph.stages)
     return fits_native(graph) and graph.is_random and (solves >= _FEWEST_NATIVE_SOLVES or work >= _LEAST_NATIVE_WORK)
 
 

@@ -39,6 +39,11 @@ def has_many_states(graph: Graph) -> bool:
     return graph.states > _MOST_STATES
 
 
+def work_of_stages(graph: Graph) -> int:
+    """Of solving each stage whole, once."""
+    return sum(solve_work(stage.program) for stage in graph.stages)
+
+
 def fits_native(graph: Graph) -> bool:
     programs = [stage.program for stage in graph.stages]
     equalities = max(int((program.row_lower == program.row_upper).sum()) for program in programs)

@@ -13,22 +13,21 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 
 from hydrodsl.language.diagnostics import Diagnostic, SolveError
-from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan
+from hydrodsl.sddp.engines.plan import Cuts, NewCuts, Plan, work_of_stages
 from hydrodsl.sddp.jobs.worker import Worker
 from hydrodsl.sddp.kernels import tier
 from hydrodsl.sddp.parallel import replica
 from hydrodsl.sddp.parallel.children import Child, Forked, spawn
 from hydrodsl.sddp.parallel.executor import Executor, Job, Result
 from hydrodsl.sddp.parallel.threads import Threads
-from hydrodsl.sddp.problem.highs import solve_work
 
 CAN_FORK = sys.platform == "linux"  # on macOS the system's libraries do not survive it
-_PROCESSES_PAY_FROM = 20_000  # work of solving each stage once
+_PROCESSES_PAY_FROM = 20_000  # of `work_of_stages`
 
 
 def local_executor(plan: Plan, size: int, notify: Callable[[str], None] = lambda message: None) -> Executor:
     """Processes where they pay, or else threads. Forked, spawned or threads, workers give the same results."""
-    pays = size > 1 and sum(solve_work(stage.program) for stage in plan.graph.stages) >= _PROCESSES_PAY_FROM
+    pays = size > 1 and work_of_stages(plan.graph) >= _PROCESSES_PAY_FROM
     if not pays or multiprocessing.current_process().daemon:
         return Threads(plan, size)
     tier.review()

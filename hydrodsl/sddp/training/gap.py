@@ -141,7 +141,7 @@ class GapMeter:
 
     def _measured_paths(self, status: Status) -> float:
         """Those worth having, whatever they cost."""
-        path_work = self._path_work.of_one(status) + self._path_work.of_dispatch
+        path_work = self._path_work.of_one_measured(status)
         affordable = min(_MEASURING_SHARE * status.work / path_work, (2 * self._variation() / _PRECISION) ** 2)
         free = min(_FEWEST_POPULATIONS[Basis.SAMPLED] * USUAL_SIZE, 1.5 * _FREE_WORK / path_work)
         least = _FEWEST_MEASURED * (2 if self._leads_training else 1) * min(1 + self._attempts / 2, 3)
@@ -151,7 +151,7 @@ class GapMeter:
         """All checks together are held to a share of the training, unless only large samples can tell the truth."""
         work = max(_ALL_CHECKS_SHARE * status.work - self._spent, 2 * _ROUGH_SHARE * status.work, 1.5 * _FREE_WORK)
         # Training on for minutes, only so that a measurement is a small share of the run, would serve nobody.
-        least = (_FEWEST_TO_STOP + 0.5) * (self._path_work.of_one(status) + self._path_work.of_dispatch)
+        least = (_FEWEST_TO_STOP + 0.5) * self._path_work.of_one_measured(status)
         if is_urgent and not self._attempts and _LONG_WAIT <= least <= 2 * status.work:
             work = max(work, least)
         if self._leads_training or self._intervals.paths_without_spread:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodsl.sddp.engines.plan import has_many_states
+from hydrodsl.sddp.engines.plan import has_many_states, work_of_stages
 from hydrodsl.sddp.jobs.populations import rounds_followed
 from hydrodsl.sddp.problem.highs import solve_work
 from hydrodsl.sddp.training.contracts import Status
@@ -47,14 +47,14 @@ class PathWork:
         self._length = rounds_followed(graph) * len(graph.stages)
         self._successors = self._solves(None) / len(graph.stages)
         far = _FAR_WITH_MANY_STATES if self._plan.in_blocks else _FAR
-        whole = far * rounds_followed(graph) * sum(solve_work(stage.program) for stage in graph.stages)
+        whole = far * rounds_followed(graph) * work_of_stages(graph)
         self.of_dispatch = whole if self._plan.split or self._plan.in_blocks else 0.0
         # With few states the gap gets too narrow for the noise of sampled successors. Risk needs their whole tail.
         self._may_thin = has_many_states(graph) and not self.of_dispatch and graph.risk.is_neutral
 
     def size(self, status: Status, paths: float, work: float, *, of_policy: bool) -> Size:
         """As near to so many paths as so much work allows. Fewer successors come before fewer paths."""
-        each, successors = self.of_one(status) + of_policy * self.of_dispatch, None
+        each, successors = self.of_one_measured(status) if of_policy else self.of_one(status), None
         if self._may_thin and paths * each > work:
             wanted = work / paths / each * (self._successors + _BESIDE_A_SAMPLE) - _BESIDE_A_SAMPLE
             successors = max(int(wanted), _FEWEST_SUCCESSORS)
@@ -73,6 +73,10 @@ class PathWork:
             return max(min(of_a_solve, solve_work(graph.stages[0].program)), 1.0) * self._length * self._successors
         lengths, in_a_pass = rounds_followed(graph) / graph.expected_cycles, self._solves(status.pass_groups)
         return max(status.pass_work, 1.0) * 1.5 * lengths * self._solves(None) / in_a_pass / graph.markov_states
+
+    def of_one_measured(self, status: Status) -> float:
+        """With the policy's own dispatch too."""
+        return self.of_one(status) + self.of_dispatch
 
     def note(self, work: float, paths: float, successors: int | None) -> None:
         self._seen = work / paths / self._share(successors)
